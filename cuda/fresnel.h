@@ -1,0 +1,83 @@
+// The paper's sum over Fourier bins (its tranche inner product), for a unit chirp.
+#pragma once
+
+#include "maths.h"
+
+// What a stretch of data holds at one (f, fdot), in each of A, E and T.
+struct Correlation {
+  Complex value[3];  // with a unit chirp of zero mean phase; noise has unit variance in re and im
+  F gain[3];         // the value that a unit response would give
+};
+
+// g + i f, the auxiliary Fresnel functions (DLMF 7.2.10-11), for z >= 0. Least-squares fits.
+RS_FN Complex auxiliary(F z) {
+  const F u = 2.0f / (2.0f + z), x = 2.0f * u - 1.0f;
+  const F g = polynomial(x,
+      9.3964048e-02f, 2.3488763e-01f, 3.0127234e-01f, 1.5576940e-01f,
+      -1.6452459e-01f, -2.9797960e-01f, 2.1840855e-02f, 2.4132658e-01f,
+      -2.1007156e-02f, -9.5728694e-02f, 3.0168053e-02f);
+  const F f = polynomial(x,
+      3.1316634e-01f, 2.7732039e-01f, 1.6579520e-01f, -2.9564132e-02f,
+      -2.0345590e-01f, -1.7531343e-01f, 4.9870864e-02f, 1.5528793e-01f,
+      1.2402562e-02f, -7.3250239e-02f, -8.2238916e-03f, 1.5952279e-02f);
+  return {u * u * u * g, u * f};
+}
+
+// Below this fdot T^2 the Fresnel integrals cancel, and their limit, a sinc, loses under 3e-5.
+constexpr float SLOW_CHIRP = 0.02f;
+
+// Tranches as laid out by raysearch/data/tranches.py. The last bin is spare: loads run into it.
+struct Spectra {
+  const float* bins;   // (tranche, bin, channel, re or im)
+  const float* gains;  // (tranche, bin, channel)
+  int n_bins, first_bin, width;
+
+  // `centre` is f T and `chirp` is fdot T^2, both at the tranche's midpoint. Each bin's template
+  // is the integral of exp(2 pi i offset x + pi i chirp x^2) over |x| <= 1/2. Written with the
+  // auxiliary functions, its large phases cancel on paper and only the two ends' phases remain.
+  RS_FN Correlation correlate(int tranche, F centre, F chirp) const {
+    const F position = clamp(centre - float(first_bin), -1.0f * width, float(n_bins + width));
+    const F first = nearest(position + 0.5f) - float(width / 2);
+    const I slow = chirp < SLOW_CHIRP;
+    const bool any_fast = any(chirp >= SLOW_CHIRP);
+    const F a = higher(chirp, all(SLOW_CHIRP)), stretch = square_root(2.0f / a);
+    const int* row = (const int*)bins + 6LL * tranche * n_bins;
+    F offset = position - first;
+    Complex end = turn(0.5f * offset), sum[3] = {};
+    F norm = {};
+    I words[8];
+    for (int i = 0; i < width; ++i, offset = offset - 1.0f, end = Complex{} - end) {
+      Complex kernel = {magnitude(offset) < 1e-2f ? all(1) : end.im / (float(PI) * offset), F{}};
+      if (any_fast) {
+        const F early = (offset - 0.5f * a) * stretch, late = (offset + 0.5f * a) * stretch;
+        const F early_sign = early < 0.0f ? all(-1) : all(1), late_sign = late < 0.0f ? all(-1) : all(1);
+        Complex integral = auxiliary(magnitude(early)) * conjugate(end) * early_sign -
+                           auxiliary(magnitude(late)) * end * late_sign;
+        if (any(early_sign != late_sign)) {  // the track crosses this bin
+          const F crosses = 0.5f * (late_sign - early_sign);
+          integral = integral + Complex{crosses, crosses} * turn(-0.5f * offset * offset / a - 0.125f * a);
+        }
+        kernel = {slow ? kernel.re : 0.5f * stretch * integral.re, slow ? F{} : 0.5f * stretch * integral.im};
+      }
+      const F bin = first + float(i), inside = clamp(bin, 0, n_bins - 2.0f);
+      kernel = kernel * (bin == inside ? all(1) : F{});
+      load_words<6>(row, to_int(inside) * 6, words);
+      RS_UNROLL for (int c = 0; c < 3; ++c)
+        add_product(sum[c], kernel, {from_bits(words[2 * c]), from_bits(words[2 * c + 1])});
+      norm = norm + squared(kernel);
+    }
+
+    const F on_grid = clamp(position, 0, n_bins - 2.01f);
+    const I below = to_int(on_grid);
+    const F above = on_grid - to_float(below), root = square_root(norm + TINY);
+    load_words<6>((const int*)gains + 3LL * tranche * n_bins, below * 3, words);
+    const Complex to_mean_phase = turn(slow ? F{} : a * (-1.0f / 12)) * (1.0f / root);
+    Correlation result;
+    RS_UNROLL for (int c = 0; c < 3; ++c) {
+      const F low = from_bits(words[c]), high = from_bits(words[c + 3]);
+      result.value[c] = sum[c] * to_mean_phase;
+      result.gain[c] = (low + above * (high - low)) * root;
+    }
+    return result;
+  }
+};

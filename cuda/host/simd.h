@@ -1,0 +1,131 @@
+// The CPU's side of lanes.h, on the vector extensions of GCC and Clang. The compiler's target
+// decides the width: AVX-512, AVX2, or 128 bits anywhere else (SSE2, NEON).
+#pragma once
+
+#include <cstring>
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+#define RS_FN inline __attribute__((always_inline))
+#define RS_KERNEL extern "C" __attribute__((visibility("default"))) void
+#define RS_UNROLL _Pragma("GCC unroll 16")
+#define RS_FOR_EACH(item, n, groups) for (int item = 0; item < (n); item += (groups) * LANES)
+
+#if defined(__AVX512F__)
+constexpr int LANES = 16;
+#elif defined(__AVX2__)
+constexpr int LANES = 8;
+#else
+constexpr int LANES = 4;
+#endif
+
+// Vectors of templates that cross a stretch of a table together, while it is in cache.
+constexpr int GROUPS = 512 / LANES;
+
+typedef float F __attribute__((vector_size(4 * LANES)));
+typedef double D __attribute__((vector_size(8 * LANES)));
+typedef int I __attribute__((vector_size(4 * LANES)));
+
+RS_FN F to_float(D x) { return __builtin_convertvector(x, F); }
+RS_FN F to_float(I x) { return __builtin_convertvector(x, F); }
+RS_FN D to_double(F x) { return __builtin_convertvector(x, D); }
+RS_FN I to_int(F x) { return __builtin_convertvector(x, I); }
+RS_FN I bits_of(F x) { return (I)x; }
+RS_FN F from_bits(I x) { return (F)x; }
+RS_FN float get(F x, int lane) { return x[lane]; }
+RS_FN double get(D x, int lane) { return x[lane]; }
+RS_FN int get(I x, int lane) { return x[lane]; }
+RS_FN void set(D& x, int lane, double value) { x[lane] = value; }
+
+// Adding 1.5 times a power of two pushes the fraction out of the mantissa.
+RS_FN D nearest(D x) { return (x + 0x1.8p52) - 0x1.8p52; }
+
+RS_FN I lane_index() {
+  I index;
+  for (int lane = 0; lane < LANES; ++lane) index[lane] = lane;
+  return index;
+}
+
+RS_FN void store_bytes(unsigned char* out, I x) {
+  typedef unsigned char Narrow __attribute__((vector_size(LANES)));
+  const Narrow bytes = __builtin_convertvector(x, Narrow);
+  std::memcpy(out, &bytes, LANES);
+}
+
+#if defined(__AVX512F__)
+
+RS_FN bool any(I mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
+RS_FN F square_root(F x) { return _mm512_sqrt_ps(x); }
+RS_FN F nearest(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_NO_EXC); }
+RS_FN F lower(F a, F b) { return _mm512_min_ps(a, b); }
+RS_FN F higher(F a, F b) { return _mm512_max_ps(a, b); }
+
+// Loading each lane's words whole and transposing them is several times faster than gathers.
+template <int COUNT>
+RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+  // Through memory, the positions stay off the port that the shuffles need.
+  volatile union { I all; int at[LANES]; } stored;
+  stored.all = position;
+  const auto load = [&](int lane) { return _mm256_loadu_ps((const float*)base + stored.at[lane]); };
+  __m512 in[8], half[8];
+  RS_UNROLL for (int i = 0; i < 8; ++i) {
+    const int lane = i % 4 + i / 4 * 8;
+    in[i] = _mm512_insertf32x8(_mm512_castps256_ps512(load(lane)), load(lane + 4), 1);
+  }
+  RS_UNROLL for (int i = 0; i < 8; i += 4) {
+    const __m512 a = _mm512_unpacklo_ps(in[i], in[i + 1]), b = _mm512_unpacklo_ps(in[i + 2], in[i + 3]);
+    const __m512 c = _mm512_unpackhi_ps(in[i], in[i + 1]), d = _mm512_unpackhi_ps(in[i + 2], in[i + 3]);
+    half[i] = _mm512_shuffle_ps(a, b, 0x44), half[i + 1] = _mm512_shuffle_ps(a, b, 0xEE);
+    half[i + 2] = _mm512_shuffle_ps(c, d, 0x44), half[i + 3] = _mm512_shuffle_ps(c, d, 0xEE);
+  }
+  RS_UNROLL for (int w = 0; w < 4; ++w) {
+    words[w] = (I)_mm512_shuffle_f32x4(half[w], half[w + 4], 0x88);
+    words[w + 4] = (I)_mm512_shuffle_f32x4(half[w], half[w + 4], 0xDD);
+  }
+}
+
+#elif defined(__AVX2__)
+
+RS_FN bool any(I mask) { return _mm256_movemask_ps((__m256)mask); }
+RS_FN F square_root(F x) { return _mm256_sqrt_ps(x); }
+RS_FN F nearest(F x) { return _mm256_round_ps(x, _MM_FROUND_NO_EXC); }
+RS_FN F lower(F a, F b) { return _mm256_min_ps(a, b); }
+RS_FN F higher(F a, F b) { return _mm256_max_ps(a, b); }
+
+template <int COUNT>
+RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+  RS_UNROLL for (int w = 0; w < COUNT; w += 4) {
+    const float* from = (const float*)base + w;
+    __m256 in[4];
+    RS_UNROLL for (int i = 0; i < 4; ++i)
+      in[i] = _mm256_loadu2_m128(from + position[i + 4], from + position[i]);
+    const __m256 a = _mm256_unpacklo_ps(in[0], in[1]), b = _mm256_unpacklo_ps(in[2], in[3]);
+    const __m256 c = _mm256_unpackhi_ps(in[0], in[1]), d = _mm256_unpackhi_ps(in[2], in[3]);
+    words[w] = (I)_mm256_shuffle_ps(a, b, 0x44), words[w + 1] = (I)_mm256_shuffle_ps(a, b, 0xEE);
+    words[w + 2] = (I)_mm256_shuffle_ps(c, d, 0x44), words[w + 3] = (I)_mm256_shuffle_ps(c, d, 0xEE);
+  }
+}
+
+#else
+
+RS_FN bool any(I mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
+RS_FN F nearest(F x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
+RS_FN F lower(F a, F b) { return a < b ? a : b; }
+RS_FN F higher(F a, F b) { return a > b ? a : b; }
+
+RS_FN F square_root(F x) {
+  for (int lane = 0; lane < LANES; ++lane) x[lane] = __builtin_sqrtf(x[lane]);
+  return x;
+}
+
+template <int COUNT>
+RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+  RS_UNROLL for (int w = 0; w < COUNT; ++w) {
+    const int* from = base + w;
+    words[w] = I{from[position[0]], from[position[1]], from[position[2]], from[position[3]]};
+  }
+}
+
+#endif

@@ -1,0 +1,47 @@
+// The one layer that differs between back ends. The kernels are written for F, D and I, which
+// hold one item on a GPU thread and LANES items in a CPU's vector registers. Comparisons, the
+// ?: operator and arithmetic mean the same for both.
+#pragma once
+
+#ifdef RS_SIMD
+#include "host/simd.h"
+#else
+
+#define RS_FN __device__ __forceinline__
+#define RS_KERNEL extern "C" __global__ void
+#define RS_UNROLL _Pragma("unroll")
+#define RS_FOR_EACH(item, n, groups) \
+  if (const int item = blockIdx.x * blockDim.x + threadIdx.x; item < (n))
+
+constexpr int LANES = 1;
+constexpr int GROUPS = 1;
+using F = float;
+using D = double;
+using I = int;
+
+RS_FN I lane_index() { return 0; }
+RS_FN bool any(I mask) { return mask; }
+RS_FN F to_float(D x) { return float(x); }
+RS_FN F to_float(I x) { return float(x); }
+RS_FN D to_double(F x) { return x; }
+RS_FN I to_int(F x) { return int(x); }
+RS_FN I bits_of(F x) { return __float_as_int(x); }
+RS_FN F from_bits(I x) { return __int_as_float(x); }
+RS_FN F square_root(F x) { return sqrtf(x); }
+RS_FN F nearest(F x) { return rintf(x); }
+RS_FN D nearest(D x) { return rint(x); }
+RS_FN F lower(F a, F b) { return fminf(a, b); }
+RS_FN F higher(F a, F b) { return fmaxf(a, b); }
+RS_FN float get(F x, int) { return x; }
+RS_FN double get(D x, int) { return x; }
+RS_FN int get(I x, int) { return x; }
+RS_FN void set(D& x, int, double value) { x = value; }
+RS_FN void store_bytes(unsigned char* out, I x) { *out = (unsigned char)x; }
+
+// COUNT consecutive 32-bit words from each lane's own position.
+template <int COUNT>
+RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+  RS_UNROLL for (int w = 0; w < COUNT; ++w) words[w] = base[position + w];
+}
+
+#endif

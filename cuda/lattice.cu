@@ -1,0 +1,47 @@
+// Entry points of the lattice rung.
+#include "lattice.h"
+
+#ifdef RS_SIMD
+#include "host/sweep.h"
+#endif
+
+// One thread, or one SIMD lane, per map cell. A line holds one segment at one fdot / f, on a
+// grid in ln f. Segment i merges the table's rows parts[i] up to parts[i + 1].
+RS_KERNEL power_maps(int n, const int* line_starts, const int* line_segment, const float* line_f,
+                     const float* line_growth, int n_lines, float log_step, float tranche,
+                     const int* parts, const float* weights, const int* rows, const int* cells,
+                     float value_step, float bend, unsigned char* out) {
+  const Table table = {(const Row*)rows, cells, value_step, bend};
+  RS_FOR_EACH(item, n, 1) {
+    const int line = owner_of(item, line_starts, 1, n_lines), segment = line_segment[line];
+    const F f = line_f[line] * exponential(to_float(lane_index() + (item - line_starts[line])) * log_step);
+    const int first = parts[segment], count = parts[segment + 1] - first;
+    const Correlation sum = table.merge(first, count, tranche, f, f * line_growth[line]);
+    store_bytes(out + item, map_value(sum, weights + 3 * segment));
+  }
+}
+
+// For each point of each row, the best score over the sky and the first sky point that has it.
+// Both outputs start at zero, and hold the even points before the odd ones.
+RS_KERNEL lattice_scores(int n, const int* row_starts, int n_rows, int n_sky, int n_segments,
+                         const float* row_line, const float* row_shift, const float* sky_line,
+                         const float* sky_shift, const int* line_origin, const unsigned char* maps,
+                         unsigned short* best, unsigned short* best_sky) {
+  const Crossings crossings = {row_line, row_shift, sky_line, sky_shift, line_origin, n_segments};
+#ifdef RS_SIMD
+  sweep(n, crossings, row_starts, n_rows, n_sky, maps, best, best_sky);
+#else
+  RS_FOR_EACH(item, n, 1) {
+    const int row = owner_of(item, row_starts, 1, n_rows), point = item - row_starts[row];
+    int top = 0, where = 0;
+    for (int sky = 0; sky < n_sky; ++sky) {
+      int score = 0;
+      for (int segment = 0; segment < n_segments; ++segment)
+        score += maps[crossings.origin(row, sky, segment) + point];
+      if (score > top) top = score, where = sky;
+    }
+    const int at = item / 2 + item % 2 * (n / 2);
+    best[at] = (unsigned short)top, best_sky[at] = (unsigned short)where;
+  }
+#endif
+}

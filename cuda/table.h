@@ -1,0 +1,112 @@
+// Correlations tabulated over (row, chirp rate, f). A row is one tranche or a block of them.
+// raysearch/statistic/layout.py decides where the cells lie.
+#pragma once
+
+#include "fresnel.h"
+#include "waveform.h"
+
+struct Row {
+  float middle, length;     // in tranches
+  float density;            // cells per Hz
+  float first, shear;       // cell j of layer l is at frequency (first + l shear + j) / density
+  float rate, layer_scale;  // layer l starts at the chirp rate `rate + l / layer_scale`
+  int cells, layers, start;
+};
+
+// A cell is four words: A, E and T as pairs of int16, then their three gains as 10-bit floats
+// (4 bits of exponent, 6 of mantissa). One load fetches it and its neighbour.
+constexpr float LEAST_GAIN = 0x1p-16f;
+constexpr int GAIN_BIAS = (127 - 16) << 23;
+
+struct Table {
+  const Row* rows;
+  const int* cells;
+  float value_step;  // what one count of an int16 stands for
+  float bend;        // 2 (1 - the correlation of noise in neighbouring cells)
+
+  // The gains are in the table's own unit, which Υ does not depend on.
+  RS_FN Correlation correlate(int index, F f, F rate) const {
+    const Row& row = rows[index];
+    const F layer = clamp(nearest((rate - row.rate) * row.layer_scale - 0.5f), 0, row.layers - 1.0f);
+    const F position = f * row.density - row.first - layer * row.shear;
+    const F inside = clamp(position, 0, row.cells - 1.02f);
+    const I below = to_int(inside);
+    const F above = inside - to_float(below);
+    I words[8];
+    load_words<8>(cells + 4LL * row.start, (to_int(layer) * row.cells + below) * 4, words);
+
+    // Interpolation lowers the variance of noise. Undoing that keeps Υ an exact χ², and makes
+    // the loss of signal fourth order in the spacing of the cells.
+    const F dip = bend * (above - above * above);
+    const F restore = polynomial(dip, value_step, 0.5f * value_step, 0.43f * value_step) * 0x1p-16f;
+    const F high = above * restore, low = restore - high;
+    const I known = position == inside ? words[3] : I{};
+    Correlation result;
+    RS_UNROLL for (int c = 0; c < 3; ++c) {
+      // The imaginary half is read with the real one still below it: under one count of error.
+      result.value[c] = {to_float(words[c] << 16) * low + to_float(words[c + 4] << 16) * high,
+                         to_float(words[c]) * low + to_float(words[c + 4]) * high};
+      const I code = (c == 0 ? known << 17 : c == 1 ? known << 7 : known >> 3) & (1023 << 17);
+      result.gain[c] = from_bits(code + GAIN_BIAS) - LEAST_GAIN;
+    }
+    return result;
+  }
+
+  // The correlation over `count` rows with a Newtonian chirp that has (f, fdot) at their middle.
+  RS_FN Correlation merge(int first, int count, float tranche, F f, F fdot) const {
+    const Row &head = rows[first], &last = rows[first + count - 1];
+    const float begin = head.middle - head.length / 2, end = last.middle + last.length / 2;
+    const F rate = fdot / fdot_per_rate(f), growth = fdot / f * tranche;
+    // Derivatives of the phase in cycles per tranche^n. Rows are a whole number of half
+    // tranches apart, so the first counts only modulo 2, and float precision is enough.
+    const F d1 = f * tranche, d2 = d1 * growth, d3 = 11.0f / 3 * d2 * growth, d4 = 19.0f / 3 * d3 * growth;
+    const F reduced = d1 - 2.0f * nearest(0.5f * d1), mean = d2 * ((end - begin) * (end - begin) / 24);
+    Complex sum[3] = {};
+    F norm[3] = {};
+    for (int index = first; index < first + count; ++index) {
+      const float t = rows[index].middle - (begin + end) / 2, length = rows[index].length;
+      const float t2 = t * t / 2 + length * length / 24, t3 = t * t * t / 6;
+      const F cycles = reduced * t + d2 * t2 + d3 * (t3 + t * length * length / 24) + d4 * (t3 * t / 4) - mean;
+      const F here = f + (d2 * t + d3 * (t * t / 2) + d4 * t3) * (1 / tranche);
+      const Correlation part = correlate(index, here, rate);
+      const Complex phase = turn(cycles);
+      RS_UNROLL for (int c = 0; c < 3; ++c) {
+        add_product(sum[c], phase * part.gain[c], part.value[c]);
+        norm[c] = norm[c] + part.gain[c] * part.gain[c];
+      }
+    }
+    Correlation result;
+    RS_UNROLL for (int c = 0; c < 3; ++c) {
+      result.gain[c] = square_root(norm[c]);
+      result.value[c] = sum[c] * (1.0f / (result.gain[c] + TINY));
+    }
+    return result;
+  }
+};
+
+// The cells that begin at `item`, all in one layer of one row.
+struct Cells {
+  int row;
+  F f, fdot;
+
+  RS_FN Cells(const Row* rows, int n_rows, int item) {
+    row = owner_of(item, &rows->start, sizeof(Row) / sizeof(int), n_rows);
+    const Row& r = rows[row];
+    const int layer = (item - r.start) / r.cells, cell = (item - r.start) % r.cells;
+    f = (to_float(lane_index() + cell) + (r.first + layer * r.shear)) / r.density;
+    fdot = fdot_per_rate(higher(f, all(1e-5f))) * (r.rate + (layer + 0.5f) / r.layer_scale);
+  }
+};
+
+RS_FN void store_cells(int* cells, int item, const Correlation& from, float value_step, float gain_unit) {
+  I words[4] = {};
+  RS_UNROLL for (int c = 0; c < 3; ++c) {
+    const I re = to_int(nearest(clamp(from.value[c].re * (1 / value_step), -32000, 32000)));
+    const I im = to_int(nearest(clamp(from.value[c].im * (1 / value_step), -32000, 32000)));
+    const F gain = clamp(from.gain[c] * (1 / gain_unit) + LEAST_GAIN, LEAST_GAIN, 0.99f);
+    words[c] = im * 65536 + re;
+    words[3] = words[3] | ((bits_of(gain) - GAIN_BIAS + (1 << 16)) >> 17) << (10 * c);
+  }
+  RS_UNROLL for (int lane = 0; lane < LANES; ++lane)
+    RS_UNROLL for (int w = 0; w < 4; ++w) cells[4LL * (item + lane) + w] = get(words[w], lane);
+}

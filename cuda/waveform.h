@@ -1,0 +1,107 @@
+// TaylorF2Ecc as a track in time; the twin of raysearch/physics/waveform.py, which has the
+// sources of the coefficients. Both bodies share one aligned spin, and the terms in e^2 stop at
+// 2PN, which for e <= 0.01 changes the phase by under 0.01 rad.
+#pragma once
+
+#include "maths.h"
+
+constexpr double SOLAR_MASS = 4.925490947641267e-6;  // s
+constexpr float PIVOT = 0.01f;                       // Hz
+
+// Tables are layered by the chirp rate, fdot / (f / PIVOT)^(11/3), which a binary nearly keeps.
+RS_FN F fdot_per_rate(F f) { return exponential(logarithm(f * (1 / PIVOT)) * (11.0f / 3)); }
+
+struct Emission {
+  D cycles;     // up to a constant
+  D f;          // Hz
+  F rate;       // Hz/s
+  F amplitude;  // relative to t = 0
+};
+
+// With z = (f / f_in)^(1/3), the time to coalescence is
+//   z^-8 (sum a[k] z^k + tail z^6 ln z + z^(-19/3) sum e[k] z^k).
+class Inspiral {
+ public:
+  RS_FN void start(D chirp_mass, D f_in, D mass_ratio, D eccentricity, D spin) {
+    const D eta = mass_ratio / power<2>(1.0 + mass_ratio);
+    const D slowness = inverse_root<3>(PI * SOLAR_MASS * chirp_mass * f_in);
+    const D v = inverse_root<5>(eta) / slowness, v2 = v * v, v4 = v2 * v2;
+    const D scale = 5 / (256 * PI) * power<5>(slowness) / f_in;
+    const D log_4v = to_double(logarithm(to_float(4.0 * v)));
+    a[0] = scale;
+    a[2] = scale * v2 * polynomial(eta, 743. / 252, 11. / 3);
+    a[3] = scale * v2 * v * (-32. / 5 * PI + spin * polynomial(eta, 226. / 15, -152. / 15));
+    a[4] = scale * v4 * (polynomial(eta, 3058673. / 508032, 5429. / 504, 617. / 72) +
+                         spin * spin * polynomial(eta, -81. / 8, 0.5));
+    a[5] = scale * v4 * v * (PI * polynomial(eta, -7729. / 252, 13. / 3) +
+                             spin * polynomial(eta, 146597. / 756, -4852. / 27, -68. / 3));
+    tail = 6848. / 105 * scale * v4 * v2;
+    a[6] = tail * (0.5772156649015329 + log_4v) +
+           scale * v4 * v2 * (polynomial(eta, -10052469856691. / 23471078400 + 128. / 3 * PI * PI,
+                                         3147553127. / 3048192 - 451. / 12 * PI * PI,
+                                         -15211. / 1728, 25565. / 1296) +
+                              PI * spin * polynomial(eta, -454. / 3, 104.));
+    a[7] = scale * v4 * v2 * v *
+           (PI * polynomial(eta, -15419335. / 127008, -75703. / 756, 14809. / 378) +
+            spin * polynomial(eta, 5030016755. / 1524096, -2113331119. / 381024, 208433. / 1512,
+                              -1069. / 18));
+    const D weight = -157. / 43 * scale * eccentricity * eccentricity;
+    const D initial2 = 1.0 + v2 * polynomial(eta, 2833. / 1008, -197. / 36);
+    e[0] = weight * (initial2 + 377. / 72 * PI * v2 * v +
+                     v4 * polynomial(eta, -1193251. / 3048192, -66317. / 9072, 18155. / 1296));
+    e[2] = weight * initial2 * v2 * polynomial(eta, 17592719. / 5855472, 1103939. / 209124);
+    e[3] = weight * v2 * v * (-2819123. / 384336 * PI);
+    e[4] = weight * v4 * polynomial(eta, 955157839. / 302766336, 1419591809. / 88306848,
+                                    91918133. / 6307632);
+    f0 = f_in;
+    merger = a[0] + a[2] + a[3] + a[4] + a[5] + a[6] + a[7] + e[0] + e[2] + e[3] + e[4];
+    inverse_scale = to_float(1.0 / scale);
+    rate_per_fdot = 1.0f / fdot_per_rate(to_float(f_in));
+  }
+
+  // Seconds until the frequency is f.
+  RS_FN F time_at(float f) const {
+    const D inverse_y = inverse_root<9>(double(f) / f0), z = power<3>(1.0 / inverse_y);
+    const D log_z = to_double(logarithm(to_float(z)));
+    return to_float(merger - lifetime(z, inverse_y, log_z));
+  }
+
+  // A float guess of z is evaluated exactly, and the time it misses by is made up by a Taylor
+  // step, so no iteration is needed. `shortest` freezes tracks that have left the band.
+  RS_FN Emission at(D t, float shortest) const {
+    const F left = higher(to_float(merger - t), all(shortest));
+    const F newtonian = logarithm(left * inverse_scale) * (-1.0f / 8);
+    const F first = exponential(newtonian);
+    const F a2 = to_float(a[2]) * inverse_scale, a3 = to_float(a[3]) * inverse_scale;
+    const F excess = first * first * (a2 + first * a3);
+    const F log_guess = newtonian + excess * (1.0f / 8 - excess * (1.0f / 32));
+    const F y_guess = exponential(log_guess * (1.0f / 3));
+
+    const D y = to_double(y_guess), z = power<3>(y), log_z = to_double(log_guess);
+    D inverse_y = to_double(1.0f / y_guess);
+    inverse_y = inverse_y * (2.0 - y * inverse_y);
+    const D z2 = z * z, decay = power<19>(inverse_y);
+    const D circular = polynomial(z, 2.0 * a[2], 2.5 * a[3], 4.0 * a[4], -3.0 * a[5] * log_z,
+                                  tail * (3.0 - 2.0 * log_z) - 2.0 * a[6], -0.5 * a[7]);
+    const D eccentric = 43. / 34 * e[0] + z2 * polynomial(z, 37. / 28 * e[2], 34. / 25 * e[3], 31. / 22 * e[4]);
+    const D cycles = -f0 * power<15>(inverse_y) * (1.6 * a[0] + z2 * circular + decay * eccentric);
+
+    const F zf = to_float(z), a4 = to_float(a[4]) * inverse_scale;
+    const F slope = 8.0f + zf * zf * polynomial(zf, 6.0f * a2, 5.0f * a3, 4.0f * a4) +
+                    43.0f / 3 * to_float(decay * e[0]) * inverse_scale;
+    const F fdot_over_z11 = 3.0f * to_float(f0) * inverse_scale / slope;
+    const D miss = t - merger + lifetime(z, inverse_y, log_z);
+    const D f = f0 * z2 * z, step = to_double(fdot_over_z11 * power<11>(zf)) * miss;
+    return {cycles + (f + 0.5 * step) * miss, f + step, fdot_over_z11 * rate_per_fdot, zf * zf};
+  }
+
+ private:
+  RS_FN D lifetime(D z, D inverse_y, D log_z) const {
+    const D circular = polynomial(z, a[2], a[3], a[4], a[5], a[6] + tail * log_z, a[7]);
+    const D eccentric = e[0] + z * z * polynomial(z, e[2], e[3], e[4]);
+    return power<24>(inverse_y) * (a[0] + z * z * circular + power<19>(inverse_y) * eccentric);
+  }
+
+  D a[8], e[5], tail, f0, merger;
+  F inverse_scale, rate_per_fdot;
+};

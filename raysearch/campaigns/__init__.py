@@ -1,0 +1,1 @@
+"""Runs that measure raysearch itself: kernel timings and detection efficiency."""

@@ -1,0 +1,1 @@
+"""Ray actors and the scheduling of jobs on them."""

@@ -1,0 +1,1 @@
+"""From files or simulations to whitened, Fourier-transformed tranches."""

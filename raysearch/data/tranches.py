@@ -1,0 +1,148 @@
+"""Whitened data cut into tranches and Fourier transformed: what the kernels hold resident."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, ndimage, signal
+
+from raysearch.arrays import Array
+from raysearch.data.series import Series
+from raysearch.data.whitening import Whitening
+from raysearch.physics.orbits import Orbits
+
+STRAIN_UNIT = 1e-22  # gains are per this amplitude, so that their squares fit in float32
+MARGIN = 48  # bins kept either side of a band, for the sums over bins
+LEAST_SHARE = 0.02  # a tranche with less good data than this is left empty
+SAMPLES = 2000  # powers averaged for each value of the changing noise level: 2% error
+CLIP = 7.0  # times the mean: a louder bin counts as this, so that lines do not set the level
+
+
+@dataclass(frozen=True, eq=False)
+class Tranches:
+    """Noise has unit variance in the real and the imaginary part of every bin.
+
+    A signal y(t) exp(i phase), with y the `antenna` response in units of STRAIN_UNIT, adds
+    gain * y * K to a bin, where K is its Fourier kernel about the tranche's midpoint, of unit
+    norm. `gain` is thus the weight of a tranche, bin and channel: gaps and loud noise lower it.
+    """
+
+    spectra: Array  # (tranche, bin, channel) complex64. The last bin is spare, and never summed
+    gain: Array  # the same shape, float32
+    first_bin: int
+    length: float  # s
+    f_max: float  # Hz: templates end here
+    orbits: Orbits
+
+    @property
+    def duration(self) -> float:
+        return len(self.spectra) * self.length
+
+    @property
+    def times(self) -> Array:
+        """The midpoints."""
+        return (np.arange(len(self.spectra)) + 0.5) * self.length
+
+    @cached_property
+    def peaks(self) -> tuple[float, float]:
+        """The largest real or imaginary part of the data, and the largest gain."""
+        parts = self.spectra.view(np.float32)
+        return float(max(parts.max(), -parts.min(), 1e-6)), float(max(self.gain.max(), 1e-30))
+
+    def band(self, low: float, high: float) -> "Tranches":
+        """A copy with only the bins that tracks from `low` to `high` Hz need."""
+        first = max(int(low * self.length) - MARGIN - self.first_bin, 0)
+        first = min(first, self.gain.shape[1] - 4)
+        keep = np.s_[:, first : max(int(high * self.length) + MARGIN - self.first_bin, first + 4)]
+        return replace(
+            self,
+            spectra=self.spectra[keep].copy(),
+            gain=self.gain[keep].copy(),
+            first_bin=self.first_bin + first,
+        )
+
+    def redrawn(self, rng: np.random.Generator) -> "Tranches":
+        """Fresh Gaussian noise with the same gaps and weights."""
+        parts = rng.standard_normal((*self.gain.shape[:2], 6), np.float32)
+        return replace(self, spectra=parts.view(np.complex64))
+
+
+def cut_tranches(
+    white: Array,
+    series: Series,
+    whitening: Whitening,
+    seconds: float,
+    *,
+    tukey: float = 0.0,
+    drop: bool = False,
+) -> Tranches:
+    """Whitened data need no window; `tukey` applies the paper's all the same."""
+    size = max(round(seconds / series.dt), 2)
+    length, count = size * series.dt, -(-white.shape[1] // size)
+    kept = min(int(whitening.f_max * length) + 1, size // 2 + 1)
+    window = signal.windows.tukey(size, tukey, sym=False).astype(np.float32)
+    fine = (np.arange(kept)[:, None] + (np.arange(16) - 7.5) / 16) / length
+    gain = whitening.gain(fine.ravel()).reshape(3, kept, 16).mean(axis=-1).T
+    gain = (gain * np.sqrt(length) * STRAIN_UNIT).astype(np.float32)
+    about_midpoint = np.where(np.arange(kept) % 2, -1, 1).astype(np.float32)
+
+    spectra = np.zeros((count, kept + 2, 3), np.complex64)
+    gains = np.zeros((count, kept + 2, 3), np.float32)
+    for first in range(0, count, 128):
+        rows = slice(first, first + 128)
+        samples = slice(first * size, (first + 128) * size)
+        padding = -len(series.good[samples]) % size
+        good = np.pad(series.good[samples], (0, padding)).reshape(-1, size)
+        values = np.pad(white[:, samples], ((0, 0), (0, padding))).reshape(3, -1, size)
+        share, power = good @ window / size, good @ window**2 / size
+        used = good.all(axis=1) if drop else share >= LEAST_SHARE
+        scale = np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=used)
+        bins = fft.rfft(values * window)[..., :kept] * about_midpoint
+        bins *= (2 * series.dt / np.sqrt(length) * scale[:, None]).astype(np.float32)
+        spectra[rows, :kept] = np.moveaxis(bins, 0, -1)
+        gains[rows, :kept] = (share * scale)[:, None, None] * gain
+    return Tranches(spectra, gains, 0, length, whitening.f_max, series.orbits)
+
+
+def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
+    """Rescale data and weights, in place, by the noise level as it changes over the weeks.
+
+    The level is measured in bands a fifth of their frequency wide, each averaged over as short
+    a time as gives SAMPLES powers, and interpolated between the bands.
+    """
+    count, n_bins = tranches.gain.shape[:2]
+    bins = np.arange(n_bins) + tranches.first_bin
+    for channel, is_white in enumerate(whitening.is_white(bins / tranches.length)):
+        chosen = np.flatnonzero(is_white)
+        present = tranches.gain[:, chosen[:1], channel].any(axis=1).astype(float)
+        if present.sum() * len(chosen) < SAMPLES:
+            continue
+        least = max(6, SAMPLES / present.sum())
+        edges = [0]
+        while (end := edges[-1] + int(max(least, 0.2 * bins[chosen[edges[-1]]]))) + least <= len(
+            chosen
+        ):
+            edges.append(end)
+        bands = np.split(chosen, edges[1:])
+        levels = [
+            _level(np.abs(tranches.spectra[:, band, channel]) ** 2 / 2, present) for band in bands
+        ]
+        centres = [band.mean() for band in bands]
+        blend = np.stack([np.interp(np.arange(n_bins), centres, e) for e in np.eye(len(bands))])
+        amplitude = np.transpose(levels).astype(np.float32) ** -0.5
+        for first in range(0, count, 512):
+            scale = amplitude[first : first + 512] @ blend.astype(np.float32)
+            tranches.spectra[first : first + 512, :, channel] *= scale
+            tranches.gain[first : first + 512, :, channel] *= scale
+
+
+def _level(power: Array, present: Array) -> Array:
+    """The clipped mean of (tranche, bin) powers, smoothed over the tranches that hold data."""
+    width = min(SAMPLES / power.shape[1] / np.sqrt(4 * np.pi), len(power))
+    weight = ndimage.gaussian_filter1d(present, width, mode="constant")
+    level = np.ones(len(power))
+    for _ in range(4):
+        clipped = np.minimum(power, CLIP * level[:, None]).mean(axis=1) / (1 - np.exp(-CLIP))
+        total = ndimage.gaussian_filter1d(clipped * present, width, mode="constant")
+        level = np.maximum((total + 1e-9) / (weight + 1e-9), 1e-3)
+    return level

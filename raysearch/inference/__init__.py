@@ -1,0 +1,1 @@
+"""What a candidate means: false-alarm probabilities, vetoes, posteriors and scoring."""

@@ -1,0 +1,1 @@
+"""Waveform, orbits, response and noise model, in pure NumPy."""

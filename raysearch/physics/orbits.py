@@ -1,0 +1,74 @@
+"""Where the three spacecraft are: light-seconds from the barycentre, in ecliptic axes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from raysearch.arrays import Array, Real
+from raysearch.physics.constants import ARM, AU, OBLIQUITY, YEAR, C
+
+
+class Orbits(Protocol):
+    def positions(self, t: Real) -> Array:
+        """Shape (..., spacecraft, axis), for t in seconds from the start of the data."""
+
+
+@dataclass(frozen=True)
+class AnalyticOrbits:
+    """The LDC toolbox's rigid constellation (Cornish and Rubbo 2003)."""
+
+    start: float = 0.0  # s: the orbits' own time at the start of the data
+    arm: float = ARM  # s
+    initial_position: float = 0.0  # rad
+    initial_rotation: float = 0.0  # rad
+
+    def positions(self, t: Real) -> Array:
+        radius = AU / C
+        e = self.arm / (2 * np.sqrt(3) * radius)
+        alpha = 2 * np.pi * (np.asarray(t)[..., None] + self.start) / YEAR + self.initial_position
+        beta = 2 * np.pi * np.arange(3) / 3 + self.initial_rotation
+        sin, cos = np.sin(alpha), np.cos(alpha)
+        x = cos + e * (sin * cos * np.sin(beta) - (1 + sin**2) * np.cos(beta))
+        y = sin + e * (sin * cos * np.cos(beta) - (1 + cos**2) * np.sin(beta))
+        z = -np.sqrt(3) * e * np.cos(alpha - beta)
+        return radius * np.stack([x, y, z], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledOrbits:
+    """Numerical orbits, whose arms may be unequal and change."""
+
+    times: Array  # s from the start of the data
+    samples: Array  # (time, spacecraft, axis)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.times, self.samples)
+
+    def positions(self, t: Real) -> Array:
+        return self._spline(t)
+
+
+def centre(orbits: Orbits, t: Real) -> tuple[Array, Array]:
+    """Position and velocity (over c) of the constellation's centre, each (..., 3)."""
+    step = 500.0  # s
+    before, now, after = (orbits.positions(t + dt).mean(axis=-2) for dt in (-step, 0.0, step))
+    return now, (after - before) / (2 * step)
+
+
+def arm_lengths(orbits: Orbits, duration: float) -> Array:
+    """The three arms in seconds, sampled over the observation."""
+    x = orbits.positions(np.linspace(0, duration, 200))
+    return np.linalg.norm(x - np.roll(x, -1, axis=-2), axis=-1)
+
+
+ECLIPTIC_FROM_EQUATORIAL = np.array(
+    [
+        [1.0, 0.0, 0.0],
+        [0.0, np.cos(OBLIQUITY), np.sin(OBLIQUITY)],
+        [0.0, -np.sin(OBLIQUITY), np.cos(OBLIQUITY)],
+    ]
+)

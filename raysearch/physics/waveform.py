@@ -1,0 +1,195 @@
+"""TaylorF2Ecc as a track in time.
+
+The circular and aligned-spin terms are the 3.5PN ones listed by Khan et al. (2016,
+arXiv:1508.07253, appendix B); the terms in e^2 are those of Moore et al. (2016,
+arXiv:1605.00304), to 3PN. Everything follows from one series, the time to coalescence as a
+function of z = v / v_in = (f / f_in)^(1/3).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy import euler_gamma, log, pi
+
+from raysearch.arrays import Real
+from raysearch.physics.constants import MEGAPARSEC, SOLAR_MASS, C
+
+LAST_FREQUENCY = 0.3  # Hz: tracks are frozen here, above LISA's band and far below any merger
+ECCENTRIC_DECAY = -19 / 3  # e^2 falls as this power of z
+
+
+class Track(NamedTuple):
+    """The 22 mode at the barycentre."""
+
+    phase: Real  # rad, zero at t = 0
+    f: Real  # Hz
+    fdot: Real  # Hz/s
+    amplitude: Real  # relative to t = 0
+
+
+class Term(NamedTuple):
+    """One term of the time to coalescence: z^power (plain + logarithmic ln z), in seconds."""
+
+    power: float
+    plain: Real
+    logarithmic: Real = 0.0
+
+
+def symmetric_mass_ratio(mass_ratio: Real) -> Real:
+    return mass_ratio / (1 + mass_ratio) ** 2
+
+
+def newtonian_lifetime(chirp_mass: Real, f: Real) -> Real:
+    """Seconds to coalescence from frequency f, at leading order."""
+    return 5 / 256 * (chirp_mass * SOLAR_MASS) ** (-5 / 3) * (pi * f) ** (-8 / 3)
+
+
+def newtonian_fdot(chirp_mass: Real, f: Real) -> Real:
+    return 3 * f / (8 * newtonian_lifetime(chirp_mass, f))
+
+
+def strain_amplitude(chirp_mass: Real, f: Real, distance: Real) -> Real:
+    """The leading-order amplitude a, for a luminosity distance in Mpc."""
+    mass = chirp_mass * SOLAR_MASS
+    return 2 * mass ** (5 / 3) * (pi * f) ** (2 / 3) * C / (distance * MEGAPARSEC)
+
+
+def _circular_series(eta: Real, sym: Real, anti: Real, v: Real) -> list[Real]:
+    """Coefficients of z^0 to z^7 in the time to coalescence, over its Newtonian value."""
+    odd = np.sqrt(np.maximum(1 - 4 * eta, 0)) * anti
+    both = sym + odd
+    # fmt: off
+    series = [
+        1.0,
+        0.0,
+        743 / 252 + 11 / 3 * eta,
+        -32 / 5 * pi + 2 / 15 * (113 * both - 76 * eta * sym),
+        3058673 / 508032 + 5429 / 504 * eta + 617 / 72 * eta**2
+        + (40 * eta - 81 / 8) * anti**2 - 81 / 4 * odd * sym + (eta / 2 - 81 / 8) * sym**2,
+        pi * (13 / 3 * eta - 7729 / 252) + 146597 / 756 * both + 28 / 3 * eta * odd
+        - (4852 / 27 + 68 / 3 * eta) * eta * sym,
+        -10052469856691 / 23471078400 + 6848 / 105 * (euler_gamma + log(4 * v)) + 128 / 3 * pi**2
+        + (3147553127 / 3048192 - 451 / 12 * pi**2) * eta - 15211 / 1728 * eta**2
+        + 25565 / 1296 * eta**3 - pi * (454 / 3 * both - 104 * eta * sym),
+        pi * (-15419335 / 127008 - 75703 / 756 * eta + 14809 / 378 * eta**2)
+        + 5030016755 / 1524096 * both - (5360987 / 3024 - 397 / 24 * eta) * eta * odd
+        - (2113331119 / 381024 - 208433 / 1512 * eta + 1069 / 18 * eta**2) * eta * sym,
+    ]
+    # fmt: on
+    return [coefficient * v**k for k, coefficient in enumerate(series)]
+
+
+def _eccentric_series(eta: Real, v: Real) -> list[Real]:
+    """The same for the part in e^2: a series in v times one in v_in, cut at 3PN in all."""
+    # fmt: off
+    running = [
+        1.0,
+        0.0,
+        17592719 / 5855472 + 1103939 / 209124 * eta,
+        -2819123 / 384336 * pi,
+        955157839 / 302766336 + 1419591809 / 88306848 * eta + 91918133 / 6307632 * eta**2,
+        -(166558393 / 12462660 + 679533343 / 28486080 * eta) * pi,
+        -2604595243207055311 / 16582316889600000 + 31576663 / 2472750 * (euler_gamma + log(4 * v))
+        + 924853159 / 40694400 * pi**2
+        + (17598403624381 / 86141905920 - 886789 / 180864 * pi**2) * eta
+        + 203247603823 / 5127494400 * eta**2 + 2977215983 / 109874880 * eta**3
+        + 226088539 / 7418250 * log(2) - 65964537 / 2198000 * log(3),
+    ]
+    initial = [
+        1.0,
+        0.0,
+        2833 / 1008 - 197 / 36 * eta,
+        377 / 72 * pi,
+        -1193251 / 3048192 - 66317 / 9072 * eta + 18155 / 1296 * eta**2,
+        (764881 / 90720 - 949457 / 22680 * eta) * pi,
+        26531900578691 / 168991764480 - 3317 / 126 * (euler_gamma + log(4 * v))
+        + 122833 / 10368 * pi**2 + (9155185261 / 548674560 - 3977 / 1152 * pi**2) * eta
+        - 5732473 / 1306368 * eta**2 - 3090307 / 139968 * eta**3
+        + 87419 / 1890 * log(2) - 26001 / 560 * log(3),
+    ]
+    # fmt: on
+    partial = [0.0]
+    for j, coefficient in enumerate(initial):
+        partial.append(partial[-1] + coefficient * v**j)
+    return [coefficient * v**k * partial[7 - k] for k, coefficient in enumerate(running)]
+
+
+@dataclass(frozen=True)
+class Binary:
+    """The intrinsic parameters. Fields may be arrays, which broadcast with times."""
+
+    chirp_mass: Real  # solar masses, detector frame
+    f_in: Real  # Hz, of the 22 mode at t = 0
+    mass_ratio: Real = 1.0  # m2 / m1 <= 1
+    eccentricity: Real = 0.0  # at f_in
+    spin1: Real = 0.0  # aligned, of the heavier body
+    spin2: Real = 0.0
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        eta = symmetric_mass_ratio(self.mass_ratio)
+        v = np.cbrt(pi * self.chirp_mass * SOLAR_MASS * self.f_in) * eta ** (-1 / 5)
+        sym, anti = (self.spin1 + self.spin2) / 2, (self.spin1 - self.spin2) / 2
+        scale = newtonian_lifetime(self.chirp_mass, self.f_in)
+        parts = [(-8.0, scale, _circular_series(eta, sym, anti, v), 6848 / 105)]
+        if np.any(self.eccentricity):
+            weight = -157 / 43 * self.eccentricity**2 * scale
+            parts.append(
+                (ECCENTRIC_DECAY - 8, weight, _eccentric_series(eta, v), 31576663 / 2472750)
+            )
+        return [
+            Term(lowest + k, weight * coefficient, weight * tail * v**6 if k == 6 else 0.0)
+            for lowest, weight, series, tail in parts
+            for k, coefficient in enumerate(series)
+            if k != 1
+        ]
+
+    def _lifetime(self, log_z: Real) -> tuple[Real, Real]:
+        """The time to coalescence, and its derivative by ln z."""
+        value = slope = 0.0
+        for power, plain, logarithmic in self._terms:
+            rise, factor = np.exp(power * log_z), plain + logarithmic * log_z
+            value = value + rise * factor
+            slope = slope + rise * (power * factor + logarithmic)
+        return value, slope
+
+    def _cycles(self, log_z: Real) -> Real:
+        """The integral of f dt from z = 1, term by term."""
+        total = 0.0
+        for power, plain, logarithmic in self._terms:
+            p = power + 3
+            if p == 0:
+                total = total + power * plain * log_z
+                continue
+            total = total + (power * plain + 3 * logarithmic / p) * np.expm1(p * log_z) / p
+            total = total + power / p * logarithmic * log_z * np.exp(p * log_z)
+        return -self.f_in * total
+
+    @cached_property
+    def time_to_merger(self) -> Real:
+        """Seconds from t = 0."""
+        return self._lifetime(0.0)[0]
+
+    def time_at(self, f: Real) -> Real:
+        """When the frequency reaches f."""
+        return self.time_to_merger - self._lifetime(log(f / self.f_in) / 3)[0]
+
+    def _invert(self, t: Real) -> tuple[Real, Real]:
+        """ln z at time t, and the lifetime's slope there, by Newton's method."""
+        left = self.time_to_merger - np.minimum(t, self.time_at(LAST_FREQUENCY))
+        log_z = log(self.time_to_merger / left) / 8
+        for _ in range(4):
+            value, slope = self._lifetime(log_z)
+            log_z = log_z + log(left / value) * value / slope
+        return log_z, slope
+
+    def frequency(self, t: Real) -> Real:
+        return self.f_in * np.exp(3 * self._invert(t)[0])
+
+    def track(self, t: Real) -> Track:
+        """Phase, frequency, its derivative and amplitude at barycentre times t."""
+        log_z, slope = self._invert(t)
+        f = self.f_in * np.exp(3 * log_z)
+        return Track(2 * pi * self._cycles(log_z), f, -3 * f / slope, np.exp(2 * log_z))

@@ -1,0 +1,1 @@
+"""Result files, MLflow, figures, the report and alerts."""

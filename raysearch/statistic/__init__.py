@@ -1,0 +1,1 @@
+"""The statistic Υ behind one protocol: a NumPy reference and the compiled kernels."""

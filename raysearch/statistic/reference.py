@@ -1,0 +1,87 @@
+"""The paper's Fresnel sum in NumPy, one template at a time: slow, and the measure of the rest.
+
+Equation names are the labels of the paper's source (arXiv:2510.19047).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from raysearch.arrays import Array
+from raysearch.data.tranches import Tranches
+from raysearch.physics.response import observe, polarisation_weights
+from raysearch.physics.source import binary_of
+from raysearch.physics.waveform import Binary
+
+PAPER_BINS = 21
+SLOWEST_CHIRP = 1e-6  # fdot T^2: below it the Fresnel integrals cancel, and nothing changes
+
+
+def fresnel_transform(offset: Array, chirp: Array) -> Array:
+    """Equations fresnel-ft and kernel-function for a unit chirp, about the tranche's midpoint.
+
+    Time is in tranches: `offset` is (f_nm - f) ΔT and `chirp` is fdot_nm ΔT².
+    """
+    zeta = offset / chirp
+    late_s, late_c = special.fresnel(np.sqrt(2 * chirp) * (zeta + 0.5))
+    early_s, early_c = special.fresnel(np.sqrt(2 * chirp) * (zeta - 0.5))
+    kernel = (late_c - early_c) + 1j * (late_s - early_s)
+    return np.exp(-1j * np.pi * chirp * zeta**2) * kernel / np.sqrt(2 * chirp)
+
+
+class Waveform(NamedTuple):
+    """Equation tdi2, whitened: the bins around the track, for each tranche in band."""
+
+    index: tuple[Array, Array]  # into `Tranches.spectra`
+    values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
+
+
+def waveform(tranches: Tranches, binary: Binary, angles: Array, bins: int) -> Waveform:
+    """`angles` are longitude, latitude, inclination and polarisation."""
+    times = tranches.times[tranches.times < binary.time_at(tranches.f_max)]
+    track, response = observe(binary, angles[0], angles[1], tranches.orbits, times)
+    transfer = response @ polarisation_weights(angles[2], angles[3])
+    transfer = transfer * np.exp(1j * track.phase)[:, None]
+
+    rows, last = np.arange(len(times))[:, None], tranches.gain.shape[1] - 2
+    centre = (track.f * tranches.length - tranches.first_bin)[:, None]
+    columns = np.ceil(centre).astype(int) + np.arange(bins) - bins // 2
+    chirp = np.maximum(track.fdot * tranches.length**2, SLOWEST_CHIRP)[:, None]
+    kernel = fresnel_transform(centre - columns, chirp) * ((columns >= 0) & (columns <= last))
+
+    below, above = np.divmod(np.clip(centre, 0, last - 0.01), 1)
+    low, high = (tranches.gain[rows, below.astype(int) + step] for step in (0, 1))
+    gain = low + above[..., None] * (high - low)
+    # Bins outside the data are sent to the spare last one, where their zeros do no harm.
+    columns = np.where((columns >= 0) & (columns <= last), columns, last + 1)
+    return Waveform((rows, columns), gain * transfer[:, None, :] * kernel[..., None])
+
+
+def segment_of(n_tranches: int, n_segments: int) -> Array:
+    """The segment that holds each tranche's midpoint."""
+    return (2 * np.arange(n_tranches) + 1) * n_segments // (2 * max(n_tranches, 1))
+
+
+def upsilon_of(overlap: Array, norm: Array, n_segments: int) -> float:
+    """Equation Upsilon-seg, from each tranche's (y | d) and (y | y)."""
+    segment = segment_of(len(norm), n_segments)
+    total = np.bincount(segment, overlap.real) ** 2 + np.bincount(segment, overlap.imag) ** 2
+    norms = np.bincount(segment, norm)
+    return float((total[norms > 0] / norms[norms > 0]).sum())
+
+
+@dataclass(frozen=True)
+class ReferenceStatistic:
+    tranches: Tranches
+    bins: int = PAPER_BINS
+
+    def inner_products(self, template: Array) -> tuple[Array, Array]:
+        """Equation inner-tranche-tf, summed over channels: (y | d) and (y | y) by tranche."""
+        y = waveform(self.tranches, binary_of(template), template[4:8], self.bins)
+        overlap = (np.conj(y.values) * self.tranches.spectra[y.index]).sum(axis=(1, 2))
+        return overlap, (np.abs(y.values) ** 2).sum(axis=(1, 2))
+
+    def upsilon(self, templates: Array, n_segments: int) -> Array:
+        return np.array([upsilon_of(*self.inner_products(t), n_segments) for t in templates])
