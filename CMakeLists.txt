@@ -8,7 +8,7 @@ function(add_kernels name)
   target_compile_features(${name} PRIVATE cxx_std_17)
   # No -ffast-math: the rounding in cuda/host/simd.h relies on exact addition.
   target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -fno-math-errno -fno-trapping-math
-                         -fno-strict-aliasing -fwrapv -Wall -Wno-psabi ${ARGN})
+                         -fno-strict-aliasing -fwrapv -Wno-psabi ${ARGN})
   install(TARGETS ${name} DESTINATION raysearch/native)
 endfunction()
 

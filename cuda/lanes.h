@@ -15,6 +15,7 @@
 
 constexpr int LANES = 1;
 constexpr int GROUPS = 1;
+constexpr int RUN = 1;
 using F = float;
 using D = double;
 using I = int;
@@ -40,7 +41,7 @@ RS_FN void store_bytes(unsigned char* out, I x) { *out = (unsigned char)x; }
 
 // COUNT consecutive 32-bit words from each lane's own position.
 template <int COUNT>
-RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
   RS_UNROLL for (int w = 0; w < COUNT; ++w) words[w] = base[position + w];
 }
 

@@ -13,7 +13,7 @@ RS_KERNEL upsilon_table(int n, const double* templates, const float* knots, int 
                         float tranche, float f_max, int n_segments, const int* rows,
                         const int* cells, float value_step, float bend, float* out) {
   const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
-  const FromTable source = {{(const Row*)rows, cells, value_step, bend}};
+  const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
   RS_FOR_EACH(item, n, GROUPS) upsilon<FixedOrientation>(seen, source, templates, item, n, out);
 }
 
@@ -21,7 +21,7 @@ RS_KERNEL upsilon_maximised(int n, const double* templates, const float* knots, 
                             float tranche, float f_max, int n_segments, const int* rows,
                             const int* cells, float value_step, float bend, float* out) {
   const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
-  const FromTable source = {{(const Row*)rows, cells, value_step, bend}};
+  const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
   RS_FOR_EACH(item, n, GROUPS) upsilon<BestOrientation>(seen, source, templates, item, n, out);
 }
 
@@ -35,7 +35,7 @@ RS_KERNEL track_phases(int n, const double* templates, const double* spans, cons
     Inspiral inspiral;
     inspiral.start(p[0], p[1], p[2], p[3], p[8]);
     for (int i = 0; i < n_shares; ++i) {
-      const D cycles = inspiral.at(span[0] * shares[i], 1000).cycles;
+      const D t = span[0] * shares[i], cycles = inspiral.at(t, inspiral.guess(t, 1000)).cycles;
       for (int lane = 0; lane < LANES && item + lane < n; ++lane)
         out[1LL * (item + lane) * n_shares + i] = get(cycles, lane);
     }

@@ -24,29 +24,37 @@ struct Table {
   float value_step;  // what one count of an int16 stands for
   float bend;        // 2 (1 - the correlation of noise in neighbouring cells)
 
-  // The gains are in the table's own unit, which Υ does not depend on.
-  RS_FN Correlation correlate(int index, F f, F rate) const {
+  struct Place {
+    I word, known;  // `known` has all bits set inside the table, and none outside
+    F low, high;    // the weights of the two cells
+  };
+
+  RS_FN Place locate(int index, F f, F rate, I wanted) const {
     const Row& row = rows[index];
     const F layer = clamp(nearest((rate - row.rate) * row.layer_scale - 0.5f), 0, row.layers - 1.0f);
     const F position = f * row.density - row.first - layer * row.shear;
     const F inside = clamp(position, 0, row.cells - 1.02f);
     const I below = to_int(inside);
     const F above = inside - to_float(below);
-    I words[8];
-    load_words<8>(cells + 4LL * row.start, (to_int(layer) * row.cells + below) * 4, words);
-
     // Interpolation lowers the variance of noise. Undoing that keeps Υ an exact χ², and makes
     // the loss of signal fourth order in the spacing of the cells.
-    const F dip = bend * (above - above * above);
-    const F restore = polynomial(dip, value_step, 0.5f * value_step, 0.43f * value_step) * 0x1p-16f;
-    const F high = above * restore, low = restore - high;
-    const I known = position == inside ? words[3] : I{};
+    const float step = value_step * 0x1p-16f;
+    const F restore = polynomial(above - above * above, step, 0.5f * bend * step, 0.43f * bend * bend * step);
+    return {(to_int(layer) * row.cells + below) * 4, position == inside ? wanted : I{},
+            restore - above * restore, above * restore};
+  }
+
+  // The gains are in the table's own unit, which Υ does not depend on.
+  RS_FN Correlation correlate(int index, const Place& place) const {
+    I words[8];
+    load_words<8>(cells + 4LL * rows[index].start, place.word, words);
+    const I gains = words[3] & place.known;
     Correlation result;
     RS_UNROLL for (int c = 0; c < 3; ++c) {
       // The imaginary half is read with the real one still below it: under one count of error.
-      result.value[c] = {to_float(words[c] << 16) * low + to_float(words[c + 4] << 16) * high,
-                         to_float(words[c]) * low + to_float(words[c + 4]) * high};
-      const I code = (c == 0 ? known << 17 : c == 1 ? known << 7 : known >> 3) & (1023 << 17);
+      result.value[c] = {to_float(words[c] << 16) * place.low + to_float(words[c + 4] << 16) * place.high,
+                         to_float(words[c]) * place.low + to_float(words[c + 4]) * place.high};
+      const I code = (c == 0 ? gains << 17 : c == 1 ? gains << 7 : gains >> 3) & (1023 << 17);
       result.gain[c] = from_bits(code + GAIN_BIAS) - LEAST_GAIN;
     }
     return result;
@@ -63,16 +71,26 @@ struct Table {
     const F reduced = d1 - 2.0f * nearest(0.5f * d1), mean = d2 * ((end - begin) * (end - begin) / 24);
     Complex sum[3] = {};
     F norm[3] = {};
-    for (int index = first; index < first + count; ++index) {
-      const float t = rows[index].middle - (begin + end) / 2, length = rows[index].length;
-      const float t2 = t * t / 2 + length * length / 24, t3 = t * t * t / 6;
-      const F cycles = reduced * t + d2 * t2 + d3 * (t3 + t * length * length / 24) + d4 * (t3 * t / 4) - mean;
-      const F here = f + (d2 * t + d3 * (t * t / 2) + d4 * t3) * (1 / tranche);
-      const Correlation part = correlate(index, here, rate);
-      const Complex phase = turn(cycles);
-      RS_UNROLL for (int c = 0; c < 3; ++c) {
-        add_product(sum[c], phase * part.gain[c], part.value[c]);
-        norm[c] = norm[c] + part.gain[c] * part.gain[c];
+    for (int run = first; run < first + count; run += RUN) {
+      const int size = smaller(RUN, first + count - run);
+      Place places[RUN];
+      Complex phases[RUN];
+      for (int i = 0; i < size; ++i) {
+        const float t = rows[run + i].middle - (begin + end) / 2;
+        const F here = polynomial(all(t), d1, d2, d3 * 0.5f, d4 * (1.0f / 6)) * (1 / tranche);
+        places[i] = locate(run + i, here, rate, ~I{});
+      }
+      for (int i = 0; i < size; ++i) {
+        const float t = rows[run + i].middle - (begin + end) / 2, length = rows[run + i].length;
+        const float spread = length * length * (1.0f / 24), t3 = t * t * t * (1.0f / 6);
+        phases[i] = turn(reduced * t - mean + d2 * (t * t / 2 + spread) + d3 * (t3 + t * spread) + d4 * (t3 * t / 4));
+      }
+      for (int i = 0; i < size; ++i) {
+        const Correlation part = correlate(run + i, places[i]);
+        RS_UNROLL for (int c = 0; c < 3; ++c) {
+          add_product(sum[c], phases[i] * part.gain[c], part.value[c]);
+          norm[c] = norm[c] + part.gain[c] * part.gain[c];
+        }
       }
     }
     Correlation result;

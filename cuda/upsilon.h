@@ -30,9 +30,11 @@ struct FixedOrientation {
   RS_FN void project(const Complex (&in)[2], Complex (&out)[1]) const {
     out[0] = in[0] * weights[0] + in[1] * weights[1];
   }
-  RS_FN static void add(Segment& s, const Complex (&y)[1], Complex data, F weight) {
-    add_product(s.overlap, y[0], data);
-    s.norm = s.norm + squared(y[0]) * weight;
+  RS_FN static void add(Segment& s, const Complex (&y)[3][1], const Complex (&data)[3], Complex back) {
+    Complex overlap = conjugate(y[0][0]) * data[0];
+    RS_UNROLL for (int c = 1; c < 3; ++c) add_product(overlap, y[c][0], data[c]);
+    add_product(s.overlap, conjugate(back), overlap);
+    s.norm = s.norm + (squared(y[0][0]) + squared(y[1][0]) + squared(y[2][0]));
   }
   RS_FN void close(Segment& s, F ending) {
     total = total + ending * squared(s.overlap) / (s.norm + TINY);
@@ -60,13 +62,17 @@ struct BestOrientation {
   F trace;
 
   RS_FN void project(const Complex (&in)[2], Complex (&out)[2]) const { out[0] = in[0], out[1] = in[1]; }
-  RS_FN static void add(Segment& s, const Complex (&y)[2], Complex data, F weight) {
-    add_product(s.overlap[0], y[0], data);
-    add_product(s.overlap[1], y[1], data);
-    const Complex plus = y[0] * weight;
-    s.norm.plus = s.norm.plus + plus.re * y[0].re + plus.im * y[0].im;
-    s.norm.cross = s.norm.cross + squared(y[1]) * weight;
-    add_product(s.norm.mixed, plus, y[1]);
+  RS_FN static void add(Segment& s, const Complex (&y)[3][2], const Complex (&data)[3], Complex back) {
+    Complex plus = {}, cross = {};
+    RS_UNROLL for (int c = 0; c < 3; ++c) {
+      add_product(plus, y[c][0], data[c]);
+      add_product(cross, y[c][1], data[c]);
+      add_product(s.norm.mixed, y[c][0], y[c][1]);
+      s.norm.plus = s.norm.plus + y[c][0].re * y[c][0].re + y[c][0].im * y[c][0].im;
+      s.norm.cross = s.norm.cross + y[c][1].re * y[c][1].re + y[c][1].im * y[c][1].im;
+    }
+    add_product(s.overlap[0], conjugate(back), plus);
+    add_product(s.overlap[1], conjugate(back), cross);
   }
   RS_FN void close(Segment& s, F ending) {
     const F sum = s.norm.plus + s.norm.cross, share = ending / (sum + TINY), keep = 1.0f - ending;
@@ -90,21 +96,33 @@ struct BestOrientation {
   }
 };
 
-// The two ways to correlate a row with a chirp.
+// The two ways to correlate a row with a chirp of f T = `centre` and fdot T^2 = `chirp`.
 struct FromSpectra {
   Spectra spectra;
+  struct Place {
+    F centre, chirp;
+    I wanted;
+  };
   RS_FN float middle(int row) const { return row + 0.5f; }
   RS_FN float length(int) const { return 1; }
-  RS_FN Correlation at(int row, F centre, F chirp, F, float) const { return spectra.correlate(row, centre, chirp); }
+  RS_FN Place locate(int, F centre, F chirp, F, I wanted) const { return {centre, chirp, wanted}; }
+  RS_FN Correlation correlate(int row, const Place& place) const {
+    Correlation result = spectra.correlate(row, place.centre, place.chirp);
+    RS_UNROLL for (int c = 0; c < 3; ++c) result.gain[c] = from_bits(bits_of(result.gain[c]) & place.wanted);
+    return result;
+  }
 };
 
 struct FromTable {
   Table table;
+  float per_tranche;
+  using Place = Table::Place;
   RS_FN float middle(int row) const { return table.rows[row].middle; }
   RS_FN float length(int row) const { return table.rows[row].length; }
-  RS_FN Correlation at(int row, F centre, F, F rate, float per_tranche) const {
-    return table.correlate(row, centre * per_tranche, rate);
+  RS_FN Place locate(int row, F centre, F, F rate, I wanted) const {
+    return table.locate(row, centre * per_tranche, rate, wanted);
   }
+  RS_FN Correlation correlate(int row, const Place& place) const { return table.correlate(row, place); }
 };
 
 // LANES templates on their way through the data.
@@ -127,15 +145,35 @@ class Walker {
     polarisation_weights(to_float(p[6]), to_float(p[7]), sums.weights);
     life = nearest(clamp(inspiral.time_at(seen.f_max) / seen.tranche, 0, seen.knots[seen.n_knots - 1].time));
     edge = life;
-    state = evaluate(seen, seen.knots[0]);
   }
 
-  // Cross the rows between knot k and the next.
+  RS_FN bool is_going(const Knot& knot) const { return any(life > knot.time); }
+
+  // The state at knot k comes in three steps, which the groups take in turn (see RUN).
+  RS_FN void aim(const Observation& seen, int k) {
+    emission_time = double(seen.knots[k].time) * seen.tranche - to_double(dot(sky.k, seen.knots[k].centre));
+    guess = inspiral.guess(emission_time, 0.1f * seen.tranche);
+  }
+
+  RS_FN void emit(const Observation& seen, int k) {
+    const Emission emitted = inspiral.at(emission_time, guess);
+    const D f = emitted.f - emitted.f * to_double(dot(sky.k, seen.knots[k].velocity));
+    State& next = states[k % 2];
+    next.cycles = emitted.cycles, next.centre = f * double(seen.tranche), next.rate = emitted.rate;
+    frequency = clamp(to_float(f), 0, 2 * seen.f_max), amplitude = emitted.amplitude;
+  }
+
+  RS_FN void respond(const Observation& seen, int k) {
+    Complex both[3][2];
+    antenna(sky, seen.knots[k], frequency, amplitude, both);
+    RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], states[k % 2].response[c]);
+  }
+
+  // Cross the rows between the knot before k and k.
   template <class Source>
   RS_FN void advance(const Observation& seen, const Source& source, int k) {
-    const Knot &from = seen.knots[k], &to = seen.knots[k + 1];
-    if (!any(life > from.time)) return;
-    const State next = evaluate(seen, to);
+    const Knot &from = seen.knots[k - 1], &to = seen.knots[k];
+    const State &state = states[(k - 1) % 2], &next = states[k % 2];
     const double per_span = 1.0 / (to.time - from.time);
     const D mean = (next.cycles - state.cycles) * per_span;
     const F early = to_float(mean - state.centre), late = to_float(next.centre - mean);
@@ -151,27 +189,38 @@ class Walker {
         slope[c][p] = (next.response[c][p] - state.response[c][p]) * all(float(per_span));
 
     typename Orientation::Segment segment = open;
-    const float per_tranche = 1 / seen.tranche;
-    for (int row = int(from.row); row < int(to.row); ++row) {
-      const float middle = source.middle(row), length = source.length(row), t = middle - from.time;
-      const float progress = middle * seen.n_segments;
-      if (any(progress >= edge)) {
-        sums.close(segment, progress >= edge ? all(1) : F{});
-        const F index = to_float(to_int(progress / higher(life, all(1))));
-        edge = middle < life ? (index + 1.0f) * life : all(3e38f);
+    for (int run = int(from.row); run < int(to.row); run += RUN) {
+      const int size = smaller(RUN, int(to.row) - run);
+      typename Source::Place places[RUN];
+      Complex back[RUN];
+      for (int i = 0; i < size; ++i) {
+        const float middle = source.middle(run + i), t = middle - from.time;
+        places[i] = source.locate(run + i, centre + t * (2.0f * c2 + 3 * t * c3), 2.0f * c2 + 6 * t * c3,
+                                  state.rate, middle < life ? ~I{} : I{});
       }
-      const F chirp = 2.0f * c2 + 6 * t * c3;
-      const Correlation data = source.at(row, centre + t * (2.0f * c2 + 3 * t * c3), chirp, state.rate, per_tranche);
-      const Complex back = turn(-(polynomial(all(t), c0, c1, c2, c3) + chirp * (length * length / 24)));
-      RS_UNROLL for (int c = 0; c < 3; ++c) {
-        const F gain = middle < life ? data.gain[c] : F{};
-        Complex y[MODES];
-        RS_UNROLL for (int p = 0; p < MODES; ++p) y[p] = state.response[c][p] + slope[c][p] * all(t);
-        Orientation::add(segment, y, data.value[c] * back * gain, gain * gain);
+      for (int i = 0; i < size; ++i) {
+        // The phase is the row's mean, as in the tables.
+        const float t = source.middle(run + i) - from.time;
+        const float spread = source.length(run + i) * source.length(run + i) * (1.0f / 12);
+        back[i] = turn(-(c0 + c1 * t + c2 * (t * t + spread) + c3 * (t * (t * t + 3 * spread))));
+      }
+      const bool may_end = any(source.middle(run + size - 1) * seen.n_segments >= edge);
+      for (int i = 0; i < size; ++i) {
+        const float middle = source.middle(run + i), progress = middle * seen.n_segments;
+        if (may_end && any(progress >= edge)) {
+          sums.close(segment, progress >= edge ? all(1) : F{});
+          const F index = to_float(to_int(progress / higher(life, all(1))));
+          edge = middle < life ? (index + 1.0f) * life : all(3e38f);
+        }
+        const Correlation data = source.correlate(run + i, places[i]);
+        Complex y[3][MODES];
+        RS_UNROLL for (int c = 0; c < 3; ++c)
+          RS_UNROLL for (int p = 0; p < MODES; ++p)
+            y[c][p] = (state.response[c][p] + slope[c][p] * all(middle - from.time)) * data.gain[c];
+        Orientation::add(segment, y, data.value, back[i]);
       }
     }
     open = segment;
-    state = next;
   }
 
   RS_FN void finish(float* out, int first, int n) {
@@ -184,20 +233,12 @@ class Walker {
   }
 
  private:
-  RS_FN State evaluate(const Observation& seen, const Knot& knot) const {
-    const D t = double(knot.time) * seen.tranche - to_double(dot(sky.k, knot.centre));
-    const Emission emitted = inspiral.at(t, 0.1f * seen.tranche);
-    const D f = emitted.f - emitted.f * to_double(dot(sky.k, knot.velocity));
-    Complex both[3][2];
-    antenna(sky, knot, clamp(to_float(f), 0, 2 * seen.f_max), emitted.amplitude, both);
-    State result = {emitted.cycles, f * double(seen.tranche), emitted.rate, {}};
-    RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], result.response[c]);
-    return result;
-  }
-
   Inspiral inspiral;
   Sky sky;
-  State state;
+  D emission_time;
+  Guess guess;
+  F frequency, amplitude;
+  State states[2];  // at the even and the odd knot
   Orientation sums;
   typename Orientation::Segment open;
   F life;  // tranches in band
@@ -209,9 +250,17 @@ template <class Orientation, class Source>
 RS_FN void upsilon(const Observation& seen, const Source& source, const double* templates, int first,
                    int n, float* out) {
   Walker<Orientation> walkers[GROUPS];
-  const int left = (n - first + LANES - 1) / LANES, groups = left < GROUPS ? left : GROUPS;
-  for (int g = 0; g < GROUPS && g < groups; ++g) walkers[g].start(seen, templates, first + g * LANES, n);
-  for (int k = 0; k + 1 < seen.n_knots; ++k)
-    for (int g = 0; g < GROUPS && g < groups; ++g) walkers[g].advance(seen, source, k);
-  for (int g = 0; g < GROUPS && g < groups; ++g) walkers[g].finish(out, first + g * LANES, n);
+  const int groups = smaller(GROUPS, (n - first + LANES - 1) / LANES);
+  for (int g = 0; g < groups; ++g) walkers[g].start(seen, templates, first + g * LANES, n);
+  for (int k = 0; k < seen.n_knots; ++k) {
+    const auto each = [&](auto step) {
+      for (int g = 0; g < GROUPS && g < groups; ++g)
+        if (k == 0 || walkers[g].is_going(seen.knots[k - 1])) step(walkers[g]);
+    };
+    each([&](auto& walker) { walker.aim(seen, k); });
+    each([&](auto& walker) { walker.emit(seen, k); });
+    each([&](auto& walker) { walker.respond(seen, k); });
+    if (k > 0) each([&](auto& walker) { walker.advance(seen, source, k); });
+  }
+  for (int g = 0; g < groups; ++g) walkers[g].finish(out, first + g * LANES, n);
 }

@@ -11,6 +11,10 @@ constexpr float PIVOT = 0.01f;                       // Hz
 // Tables are layered by the chirp rate, fdot / (f / PIVOT)^(11/3), which a binary nearly keeps.
 RS_FN F fdot_per_rate(F f) { return exponential(logarithm(f * (1 / PIVOT)) * (11.0f / 3)); }
 
+struct Guess {
+  F y, log_z;
+};
+
 struct Emission {
   D cycles;     // up to a constant
   D f;          // Hz
@@ -56,6 +60,7 @@ class Inspiral {
     f0 = f_in;
     merger = a[0] + a[2] + a[3] + a[4] + a[5] + a[6] + a[7] + e[0] + e[2] + e[3] + e[4];
     inverse_scale = to_float(1.0 / scale);
+    RS_UNROLL for (int k = 0; k < 3; ++k) ratio[k] = to_float(a[k + 2]) * inverse_scale;
     rate_per_fdot = 1.0f / fdot_per_rate(to_float(f_in));
   }
 
@@ -66,19 +71,19 @@ class Inspiral {
     return to_float(merger - lifetime(z, inverse_y, log_z));
   }
 
-  // A float guess of z is evaluated exactly, and the time it misses by is made up by a Taylor
-  // step, so no iteration is needed. `shortest` freezes tracks that have left the band.
-  RS_FN Emission at(D t, float shortest) const {
+  // z^(1/3) at time t, to float precision. `shortest` freezes tracks that have left the band.
+  RS_FN Guess guess(D t, float shortest) const {
     const F left = higher(to_float(merger - t), all(shortest));
-    const F newtonian = logarithm(left * inverse_scale) * (-1.0f / 8);
-    const F first = exponential(newtonian);
-    const F a2 = to_float(a[2]) * inverse_scale, a3 = to_float(a[3]) * inverse_scale;
-    const F excess = first * first * (a2 + first * a3);
-    const F log_guess = newtonian + excess * (1.0f / 8 - excess * (1.0f / 32));
-    const F y_guess = exponential(log_guess * (1.0f / 3));
+    const F log_y = logarithm(left * inverse_scale) * (-1.0f / 24), y = exponential(log_y);
+    const F z = power<3>(y), excess = z * z * (ratio[0] + z * ratio[1]);
+    const F shift = excess * (1.0f / 24 - excess * (1.0f / 96));
+    return {y + y * shift * (1.0f + 0.5f * shift), 3.0f * (log_y + shift)};
+  }
 
-    const D y = to_double(y_guess), z = power<3>(y), log_z = to_double(log_guess);
-    D inverse_y = to_double(1.0f / y_guess);
+  // The guess is evaluated exactly, and the time it misses by is made up by a Taylor step.
+  RS_FN Emission at(D t, const Guess& guess) const {
+    const D y = to_double(guess.y), z = power<3>(y), log_z = to_double(guess.log_z);
+    D inverse_y = to_double(1.0f / guess.y);
     inverse_y = inverse_y * (2.0 - y * inverse_y);
     const D z2 = z * z, decay = power<19>(inverse_y);
     const D circular = polynomial(z, 2.0 * a[2], 2.5 * a[3], 4.0 * a[4], -3.0 * a[5] * log_z,
@@ -86,8 +91,8 @@ class Inspiral {
     const D eccentric = 43. / 34 * e[0] + z2 * polynomial(z, 37. / 28 * e[2], 34. / 25 * e[3], 31. / 22 * e[4]);
     const D cycles = -f0 * power<15>(inverse_y) * (1.6 * a[0] + z2 * circular + decay * eccentric);
 
-    const F zf = to_float(z), a4 = to_float(a[4]) * inverse_scale;
-    const F slope = 8.0f + zf * zf * polynomial(zf, 6.0f * a2, 5.0f * a3, 4.0f * a4) +
+    const F zf = power<3>(guess.y);
+    const F slope = 8.0f + zf * zf * polynomial(zf, 6.0f * ratio[0], 5.0f * ratio[1], 4.0f * ratio[2]) +
                     43.0f / 3 * to_float(decay * e[0]) * inverse_scale;
     const F fdot_over_z11 = 3.0f * to_float(f0) * inverse_scale / slope;
     const D miss = t - merger + lifetime(z, inverse_y, log_z);
@@ -103,5 +108,5 @@ class Inspiral {
   }
 
   D a[8], e[5], tail, f0, merger;
-  F inverse_scale, rate_per_fdot;
+  F inverse_scale, rate_per_fdot, ratio[3];  // `ratio` is a[2] to a[4] over a[0]
 };

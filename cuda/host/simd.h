@@ -24,6 +24,10 @@ constexpr int LANES = 4;
 // Vectors of templates that cross a stretch of a table together, while it is in cache.
 constexpr int GROUPS = 512 / LANES;
 
+// Rows that take each step of a loop together. One row's steps wait on each other for longer
+// than a processor looks ahead, so short loops over several rows keep it much busier.
+constexpr int RUN = 16;
+
 typedef float F __attribute__((vector_size(4 * LANES)));
 typedef double D __attribute__((vector_size(8 * LANES)));
 typedef int I __attribute__((vector_size(4 * LANES)));
@@ -64,11 +68,10 @@ RS_FN F higher(F a, F b) { return _mm512_max_ps(a, b); }
 
 // Loading each lane's words whole and transposing them is several times faster than gathers.
 template <int COUNT>
-RS_FN void load_words(const int* base, I position, I (&words)[8]) {
-  // Through memory, the positions stay off the port that the shuffles need.
-  volatile union { I all; int at[LANES]; } stored;
-  stored.all = position;
-  const auto load = [&](int lane) { return _mm256_loadu_ps((const float*)base + stored.at[lane]); };
+RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
+  // Read through memory, the positions stay off the port that the shuffles need.
+  const volatile int* at = (const int*)&position;
+  const auto load = [&](int lane) { return _mm256_loadu_ps((const float*)base + at[lane]); };
   __m512 in[8], half[8];
   RS_UNROLL for (int i = 0; i < 8; ++i) {
     const int lane = i % 4 + i / 4 * 8;
@@ -95,7 +98,7 @@ RS_FN F lower(F a, F b) { return _mm256_min_ps(a, b); }
 RS_FN F higher(F a, F b) { return _mm256_max_ps(a, b); }
 
 template <int COUNT>
-RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
   RS_UNROLL for (int w = 0; w < COUNT; w += 4) {
     const float* from = (const float*)base + w;
     __m256 in[4];
@@ -121,7 +124,7 @@ RS_FN F square_root(F x) {
 }
 
 template <int COUNT>
-RS_FN void load_words(const int* base, I position, I (&words)[8]) {
+RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
   RS_UNROLL for (int w = 0; w < COUNT; ++w) {
     const int* from = base + w;
     words[w] = I{from[position[0]], from[position[1]], from[position[2]], from[position[3]]};

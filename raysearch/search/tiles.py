@@ -1,0 +1,147 @@
+"""The region searched, and rectangles of it in (chirp mass, initial frequency)."""
+
+import zlib
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import Literal
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.errors import require
+from raysearch.physics.waveform import Binary, newtonian_lifetime
+
+MOST_TILES = 200_000
+PAD = np.array([3e-3, 2e-4])  # how far, relatively, a fit may leave its tile in mass and frequency
+
+
+@dataclass(frozen=True, order=True)
+class Tile:
+    chirp_mass: tuple[float, float]  # solar masses
+    f_in: tuple[float, float]  # Hz
+
+    @property
+    def name(self) -> str:
+        (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
+        return f"Mc{m0:.7g}-{m1:.7g}_f{1e3 * f0:.9g}-{1e3 * f1:.9g}mHz"
+
+    @property
+    def widths(self) -> tuple[float, float]:
+        """In ln chirp_mass and ln f_in."""
+        return tuple(np.log(high / low) for low, high in (self.chirp_mass, self.f_in))
+
+    def rng(self, *keys: int) -> np.random.Generator:
+        """Random numbers that depend on the keys and the tile, never on who runs it or when."""
+        return np.random.default_rng([*keys, zlib.crc32(self.name.encode())])
+
+    def contains(self, chirp_mass: float, f_in: float) -> bool:
+        (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
+        return m0 <= chirp_mass <= m1 and f0 <= f_in <= f1
+
+    def lifetimes(self) -> Array:
+        """Newtonian seconds to merger at the corners: (mass, frequency), the longest first."""
+        return newtonian_lifetime(np.array(self.chirp_mass)[:, None], np.array(self.f_in))
+
+    def times_in_band(self, f_max: float) -> Array:
+        exit_to_merger = newtonian_lifetime(np.array(self.chirp_mass)[:, None], f_max)
+        return np.maximum(self.lifetimes() - exit_to_merger, 0)
+
+    def halves(self, along_mass: bool) -> tuple["Tile", "Tile"]:
+        low, high = self.chirp_mass if along_mass else self.f_in
+        middle = float(f"{np.sqrt(low * high):.7g}")
+        if along_mass:
+            return Tile((low, middle), self.f_in), Tile((middle, high), self.f_in)
+        return Tile(self.chirp_mass, (low, middle)), Tile(self.chirp_mass, (middle, high))
+
+
+@dataclass(frozen=True)
+class Region:
+    """The config group `tiles`."""
+
+    chirp_mass: tuple[float, float] = (5.0, 100.0)
+    f_in: tuple[float, float] = (0.001, 0.1)
+    mass_ratio: tuple[float, float] = (0.1, 1.0)
+    max_eccentricity: float = 0.01
+    grid: Literal["adaptive", "regular", "paper"] = "adaptive"
+    chirp_mass_step: float = 5.0  # of the regular grid
+    f_in_steps: tuple[float, float] = (1e-4, 1e-3)  # below and above `tranche.split`
+    least_days_in_band: float = 4.0  # tiles that all leave the band sooner are left out
+
+    def __post_init__(self) -> None:
+        limits = {
+            "chirp_mass": (1.0, 500.0, " solar masses"),
+            "f_in": (6e-4, 0.1, " Hz (not mHz)"),
+            "mass_ratio": (0.02, 1.0, ""),
+        }
+        for key, (least, most, unit) in limits.items():
+            low, high = getattr(self, key)
+            shown = f"tiles.{key} = [{low:g}, {high:g}]"
+            require(low < high, f"{shown} is reversed or empty: give [low, high]")
+            require(least <= low and high <= most, f"{shown} must be {least:g} to {most:g}{unit}")
+        require(
+            0 <= self.max_eccentricity <= 0.02,
+            "tiles.max_eccentricity must be 0 to 0.02: the waveform has one harmonic",
+        )
+        require(self.chirp_mass_step > 0, "tiles.chirp_mass_step must be positive")
+        require(
+            0 < min(self.f_in_steps) and max(self.f_in_steps) < 0.1,
+            "tiles.f_in_steps must be positive, and in Hz (not mHz)",
+        )
+        require(self.least_days_in_band >= 0.5, "tiles.least_days_in_band must be at least 0.5")
+
+    def bounds(self, tile: Tile) -> tuple[Array, Array]:
+        """The lowest and highest template that a search of the tile may return.
+
+        They reach a little into the neighbours, so that a source on an edge is fitted whole.
+        """
+        own, outer = np.array([tile.chirp_mass, tile.f_in]), np.array([self.chirp_mass, self.f_in])
+        low = np.minimum(np.maximum(own[:, 0] * (1 - PAD), outer[:, 0]), own[:, 0])
+        high = np.maximum(np.minimum(own[:, 1] * (1 + PAD), outer[:, 1]), own[:, 1])
+        return (
+            np.array([*low, self.mass_ratio[0], 0, 0, -np.pi / 2, 0, 0, 0]),
+            np.array(
+                [*high, self.mass_ratio[1], self.max_eccentricity, 2 * np.pi, np.pi / 2]
+                + [np.pi, np.pi, 0]
+            ),
+        )
+
+    def bands(self, split: float) -> list[tuple[float, float]]:
+        low, high = self.f_in
+        return [(low, split), (split, high)] if low < split < high else [(low, high)]
+
+
+def _edges(low: float, high: float, step: float) -> list[float]:
+    require(
+        (high - low) / step <= MOST_TILES,
+        f"tiles: a step of {step:g} gives more than {MOST_TILES} tiles",
+    )
+    inner = step * np.arange(np.floor(low / step + 1e-6) + 1, np.ceil(high / step - 1e-6))
+    return [low, *(float(f"{edge:.12g}") for edge in inner), high]
+
+
+def regular_grid(region: Region, split: float) -> list[Tile]:
+    """Tiles of the paper's size, without its holes."""
+    masses = list(pairwise(_edges(*region.chirp_mass, region.chirp_mass_step)))
+    bands = [
+        pair
+        for low, high in region.bands(split)
+        for pair in pairwise(_edges(low, high, region.f_in_steps[low >= split]))
+    ]
+    count = len(masses) * len(bands)
+    require(count <= MOST_TILES, f"tiles: {count} tiles are over the limit of {MOST_TILES}")
+    return [Tile(mass, band) for band, mass in product(bands, masses)]
+
+
+def paper_grid(region: Region) -> list[Tile]:
+    """Those of the paper's 2680 tiles that overlap the region."""
+    low = regular_grid(Region((5.0, 95.0), (0.001, 0.0099)), 0.01)
+    high = regular_grid(Region((5.0, 95.0), (0.01, 0.077)), 0.01)
+    lasting = [t for t in high if Binary(t.chirp_mass[1], t.f_in[1]).time_at(0.1) > 50 * 10_800]
+    return [
+        tile
+        for tile in low + lasting[:1078]
+        if all(
+            own[0] < outer[1] and own[1] > outer[0]
+            for own, outer in ((tile.chirp_mass, region.chirp_mass), (tile.f_in, region.f_in))
+        )
+    ]
