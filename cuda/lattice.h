@@ -3,7 +3,7 @@
 
 #include "table.h"
 
-constexpr int MAX_SEGMENTS = 64;
+constexpr int MAX_SEGMENTS = 128;
 constexpr float LOUDEST_CELL = 63;  // so that four cells add up within one byte
 
 // The weighted power of A, E and T. Where there are no data it takes the mean of noise.

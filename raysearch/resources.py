@@ -1,8 +1,8 @@
 """Where the configs, kernel sources and compiled libraries are, in a wheel or a checkout."""
 
+import sys
 from pathlib import Path
 
-import raysearch
 from raysearch.errors import BackendError
 
 
@@ -11,7 +11,7 @@ def locate(name: str) -> Path:
 
     `importlib.resources` cannot do this when a checkout shadows an installed wheel.
     """
-    for root in map(Path, raysearch.__path__):
+    for root in map(Path, sys.modules[__package__].__path__):
         for candidate in (root / name, root.parent / name):
             if candidate.exists():
                 return candidate

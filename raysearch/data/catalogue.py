@@ -24,7 +24,7 @@ COLUMNS = {normalise(field.name): field.name for field in fields(Source)} | {
 }
 REQUIRED = ("f_in", "longitude", "latitude", "inclination", "polarisation", "distance")
 LIMITS = {
-    "chirp_mass": (0.1, 1000, "solar masses"),
+    "chirp_mass": (0.1, 200, "solar masses"),
     "f_in": (1e-4, 0.1, "Hz"),
     "mass_ratio": (0.01, 1, ""),
     "eccentricity": (0, 0.1, ""),
@@ -38,6 +38,12 @@ LIMITS = {
 }
 
 
+def check_limits(values: dict[str, float], where: str) -> None:
+    for key, (low, high, unit) in LIMITS.items():
+        if key in values and not low - 1e-4 * abs(low) <= values[key] <= high * 1.0001:
+            raise DataError(f"{where}: {key} = {values[key]:g} is not {low:g} to {high:g} {unit}")
+
+
 def _source(name: str, values: dict[str, float], where: str) -> Source:
     if "mass1" in values and "mass2" in values:
         m1, m2 = values["mass1"], values["mass2"]
@@ -49,9 +55,7 @@ def _source(name: str, values: dict[str, float], where: str) -> Source:
     if values.get("mass_ratio", 1) > 1:
         spins = {"spin1": values.get("spin2", 0.0), "spin2": values.get("spin1", 0.0)}
         values |= spins | {"mass_ratio": 1 / values["mass_ratio"]}
-    for key, (low, high, unit) in LIMITS.items():
-        if key in values and not low - 1e-4 * abs(low) <= values[key] <= high * 1.0001:
-            raise DataError(f"{where}: {key} = {values[key]:g} is not {low:g} to {high:g} {unit}")
+    check_limits(values, where)
     return Source(name, **{k: v for k, v in values.items() if k not in ("mass1", "mass2")})
 
 

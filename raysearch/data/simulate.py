@@ -144,5 +144,9 @@ def simulate(
     lines = [_galactic_binary(n * DT, model, rng) for _ in range(extra.galactic_binaries)]
     for source in (*sources, *lines):
         add_source(aet, source, orbits)
-    origin = f"SIMULATED data ({len(sources)} sources, seed {seed})"
-    return Series(aet, np.ones(n, bool), DT, orbits, origin, 2)
+    return simulated_series(aet, len(sources), seed)
+
+
+def simulated_series(aet: Array, n_sources: int, seed: int) -> Series:
+    origin = f"SIMULATED data ({n_sources} sources, seed {seed})"
+    return Series(aet, np.ones(aet.shape[1], bool), DT, AnalyticOrbits(), origin, 2)

@@ -8,8 +8,9 @@ from scipy import fft, ndimage, signal
 
 from raysearch.arrays import Array
 from raysearch.data.series import Series
-from raysearch.data.whitening import Whitening
-from raysearch.physics.orbits import Orbits
+from raysearch.data.whitening import Whitening, model_whitening
+from raysearch.physics.noise import SangriaNoise
+from raysearch.physics.orbits import AnalyticOrbits, Orbits
 
 STRAIN_UNIT = 1e-22  # gains are per this amplitude, so that their squares fit in float32
 MARGIN = 48  # bins kept either side of a band, for the sums over bins
@@ -67,6 +68,25 @@ class Tranches:
         return replace(self, spectra=parts.view(np.complex64))
 
 
+def tranche_size(seconds: float, dt: float) -> int:
+    return max(round(seconds / dt), 2)
+
+
+def _bin_gains(whitening: Whitening, length: float, n_bins: int) -> Array:
+    fine = (np.arange(n_bins)[:, None] + (np.arange(16) - 7.5) / 16) / length
+    gain = whitening.gain(fine.ravel()).reshape(3, n_bins, 16).mean(axis=-1).T
+    return (gain * np.sqrt(length) * STRAIN_UNIT).astype(np.float32)
+
+
+def model_tranches(duration: float, length: float) -> Tranches:
+    """Zeros with the weights of the noise model, as read-only views: take a `band` to fill."""
+    whitening = model_whitening(SangriaNoise(), 2, 5.0, 0.0)
+    gain = _bin_gains(whitening, length, int(whitening.f_max * length) + 3)
+    gain = np.broadcast_to(gain, (round(duration / length), *gain.shape))
+    zeros = np.broadcast_to(np.complex64(0), gain.shape)
+    return Tranches(zeros, gain, 0, length, whitening.f_max, AnalyticOrbits())
+
+
 def cut_tranches(
     white: Array,
     series: Series,
@@ -77,13 +97,11 @@ def cut_tranches(
     drop: bool = False,
 ) -> Tranches:
     """Whitened data need no window; `tukey` applies the paper's all the same."""
-    size = max(round(seconds / series.dt), 2)
+    size = tranche_size(seconds, series.dt)
     length, count = size * series.dt, -(-white.shape[1] // size)
     kept = min(int(whitening.f_max * length) + 1, size // 2 + 1)
     window = signal.windows.tukey(size, tukey, sym=False).astype(np.float32)
-    fine = (np.arange(kept)[:, None] + (np.arange(16) - 7.5) / 16) / length
-    gain = whitening.gain(fine.ravel()).reshape(3, kept, 16).mean(axis=-1).T
-    gain = (gain * np.sqrt(length) * STRAIN_UNIT).astype(np.float32)
+    gain = _bin_gains(whitening, length, kept)
     about_midpoint = np.where(np.arange(kept) % 2, -1, 1).astype(np.float32)
 
     spectra = np.zeros((count, kept + 2, 3), np.complex64)

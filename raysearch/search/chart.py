@@ -18,6 +18,7 @@ from raysearch.arrays import Array, DeviceArray, Real
 from raysearch.data.tranches import Tranches
 from raysearch.physics.constants import SOLAR_MASS
 from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
+from raysearch.statistic.compiled import track_phases
 from raysearch.statistic.device import Device
 
 COS_I, PSI, PN, E2, X, Y, FDOT, F_IN, NORTH = range(9)
@@ -172,17 +173,9 @@ class Chart:
         )
         moved = np.repeat(points[:, None], 5, axis=1)
         moved[:, [1, 2, 3, 4], [PN, E2, FDOT, F_IN]] += steps
-        out = device.xp.empty((5 * len(points), len(shares)))
-        device.launch(
-            "track_phases",
-            len(out),
-            templates=self.templates(device.upload(moved.reshape(-1, 9))),
-            spans=device.upload(np.repeat(spans, 5)),
-            shares=device.upload(shares),
-            n_shares=len(shares),
-            out=out,
-        )
-        cycles = device.download(out).reshape(len(points), 5, -1)
+        templates = self.templates(device.upload(moved.reshape(-1, 9)))
+        cycles = track_phases(device, templates, np.repeat(spans, 5), shares)
+        cycles = cycles.reshape(len(points), 5, -1)
         slopes = np.empty((len(points), 6, len(shares)))
         slopes[:, [0, 1, 4, 5]] = (cycles[:, 1:] - cycles[:, :1]) / steps[..., None]
         t, f, fdot = spans[:, None] * shares, points[:, F_IN, None], points[:, FDOT, None]
@@ -191,11 +184,36 @@ class Chart:
             slopes[:, 2 + axis] = f * np.interp(t, self._orbit[0], self._orbit[1][:, axis])
         return 2 * np.pi * slopes
 
-    def frames(self, points: Array, n_segments: int, duration: float) -> Frames:
-        """From the metric of Υ with this many segments over at most `duration` seconds."""
+    def _spans(self, points: Array, duration: float) -> Array:
         life = 3 * points[:, F_IN] / (8 * points[:, FDOT])
         in_band = life * (1 - (points[:, F_IN] / self.tranches.f_max) ** (8 / 3))
-        spans = np.clip(0.995 * in_band, self.tranches.length, duration)
+        return np.clip(0.995 * in_band, self.tranches.length, duration)
+
+    def along_ridge(self, point: Array, duration: float, count: int) -> Array:
+        """Points spread over all mass ratios and eccentricities that keep one point's phase.
+
+        The ridge is curved, so a frame follows it only nearby; Newton's method follows it all.
+        """
+        spans, shares = self._spans(point[None], duration), np.linspace(0.01, 0.85, 16)
+        slopes = self._phase_slopes(point[None], spans, shares)[0, X - PN :]
+        # A least-squares step in x, y, fdot and f_in; the first two are held where data are weak.
+        scale = np.r_[1, 1, np.abs(slopes[2:]).max(axis=1)]
+        design = np.vstack([slopes / scale[:, None], np.ones(16)])
+        correction = np.linalg.pinv(np.hstack([design, 3 * np.eye(5, 2)]))[:16, :4] / scale
+        points = np.tile(point, (count + 1, 1))
+        points[1:, PN] = np.linspace(*self.pn_range, count)
+        points[1:, E2] = np.resize([0, point[E2], 0.4 * self.e2_max, 0, self.e2_max], count)
+        for _ in range(4):
+            templates = self.templates(self.device.upload(points))
+            cycles = track_phases(self.device, templates, np.repeat(spans, len(points)), shares)
+            error = 2 * np.pi * (cycles - cycles[0]) + (points - point)[:, X:FDOT] @ slopes[:2]
+            points[:, X:NORTH] -= error @ correction
+            points = self.inside(points)
+        return points
+
+    def frames(self, points: Array, n_segments: int, duration: float) -> Frames:
+        """From the metric of Υ with this many segments over at most `duration` seconds."""
+        spans = self._spans(points, duration)
         shares, weights = _nodes(n_segments)
         slopes = self._phase_slopes(points, spans, shares.ravel()).reshape(-1, 6, *shares.shape)
         # Each segment has a phase of its own, so only the variation within it is a mismatch.

@@ -133,7 +133,9 @@ class Geometry:
         omega = 2 * np.pi / YEAR
         turned = ((omega * self.lengths) ** 2)[:, None]  # a segment sees the mean, not the middle
         growth = (self.central_growth / remaining(self.central_growth, self.times))[:, None]
-        shift = velocity[:-1, :2] * (1 - turned / 40) + growth * (position[:-1] - position[-1])[:, :2]
+        shift = (
+            velocity[:-1, :2] * (1 - turned / 40) + growth * (position[:-1] - position[-1])[:, :2]
+        )
         return shift, -(omega**2) * position[:-1, :2] * (1 - turned / 56)
 
     @cached_property
@@ -166,7 +168,7 @@ class Geometry:
     @cached_property
     def _reach(self) -> float:
         """How far in growth a source's best row can lie from its own."""
-        return float((self._step / 2 + np.hypot(*self.root[1, 2:]) / np.sqrt(len(self.sky)))) / abs(
+        return float(self._step / 2 + np.hypot(*self.root[1, 2:]) / np.sqrt(len(self.sky))) / abs(
             self.root[1, 1]
         )
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from raysearch.arrays import Array, DeviceArray
 from raysearch.errors import require
-from raysearch.search.chart import Chart
-from raysearch.search.swarm import Swarms
+from raysearch.search.chart import NORTH, Chart
+from raysearch.search.swarm import Swarms, peaks
 
 Measure = Callable[[DeviceArray, int], DeviceArray]
 """From (n, 9) templates and a number of segments to the value to maximise."""
 
-MOST_SEGMENTS = 64  # of the lattice: MAX_SEGMENTS in cuda/lattice.h
+MOST_SEGMENTS = 128  # of the lattice: MAX_SEGMENTS in cuda/lattice.h
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,18 @@ class Rung(NamedTuple):
     spread: float  # of the first positions, along each axis of the unit metric
     scatters: int = 0
     flights: int = 0
+    scouts: int = 0  # further swarms for the very best points, which start wider
 
     @property
     def evaluations(self) -> int:
-        return self.swarms * self.particles * (1 + self.scatters + self.flights)
+        return (self.swarms + self.scouts) * self.particles * (1 + self.scatters + self.flights)
 
 
 SHRINK = 0.7  # of the spread, from one scatter to the next
+SCOUT_REACH = 3.5  # a scout starts up to this many times wider than a swarm
+SCOUTS = 12
+FEWEST_SWARMS = 6
+SAME_PEAK = 0.4  # in the unit metric
 
 
 @dataclass
@@ -68,11 +73,15 @@ class Climber:
     def __post_init__(self) -> None:
         self.device_rng = self.chart.device.xp.random.default_rng(int(self.rng.integers(2**63)))
 
-    def rank(self, measure: Measure, points: Array, n_segments: int) -> Array:
-        """The points' own values."""
+    def best_first(self, measure: Measure, points: Array, n_segments: int) -> Array:
         device = self.chart.device
+
+        def batch(part: slice) -> DeviceArray:
+            return measure(self.chart.templates(device.upload(points[part])), n_segments)
+
         self.evaluations += len(points)
-        return device.download(measure(self.chart.templates(device.upload(points)), n_segments))
+        values = device.download(device.in_batches(batch, len(points), 1))
+        return points[np.argsort(-values, kind="stable")]
 
     def launch(
         self, measure: Measure, duration: float, origins: Array, rung: Rung, start: DeviceArray
@@ -86,7 +95,7 @@ class Climber:
             swarms.scatter(rung.spread * SHRINK ** (step + 1))
         for _ in range(rung.flights):
             swarms.fly()
-        self.evaluations += rung._replace(swarms=len(origins)).evaluations
+        self.evaluations += rung._replace(swarms=len(origins), scouts=0).evaluations
         return swarms
 
     def climb(
@@ -95,30 +104,47 @@ class Climber:
         """From points ordered best first to the survivors and their values, ordered likewise."""
         values = np.zeros(len(points))
         for rung in rungs:
-            origins = points[: rung.swarms]
-            shape = len(origins), rung.particles, self.chart.dimensions
-            start = rung.spread * self.device_rng.standard_normal(shape)
-            start[:, 0] = 0
-            points, values = self.launch(measure, duration, origins, rung, start).leaders()
-            order = np.argsort(-values, kind="stable")
-            points, values = points[order], values[order]
+            # The best point gets half of the scouts, the next a quarter, and so on. Some look
+            # in the other hemisphere, whose Doppler shift is the same.
+            share = (np.arange(rung.scouts) + 0.5) / max(rung.scouts, 1)
+            scouts = points[np.minimum(-np.log2(1 - share), len(points) - 1).astype(int)]
+            scouts[3::4, NORTH] *= -1
+            origins = np.concatenate([scouts, points[: rung.swarms]])
+            spread = np.full(len(origins), rung.spread)
+            spread[: rung.scouts] *= self.rng.uniform(1, SCOUT_REACH, rung.scouts)
+            start = self.device_rng.standard_normal(
+                (len(origins), rung.particles, self.chart.dimensions)
+            )
+            start *= self.chart.device.upload(spread[:, None, None])
+            start[rung.scouts :, 0] = 0
+            swarms = self.launch(measure, duration, origins, rung, start)
+            points, values = self.distinct(swarms, *swarms.leaders())
         return points, values
 
-
-import os, json
-TUNE = dict(first=0.3, prune=0.3, least=8, p0=8, s0=1, grow=1.35, spread=0.33, sp0=0.25) | json.loads(os.environ.get("TUNE", "{}"))
+    def distinct(self, swarms: Swarms, points: Array, values: Array) -> tuple[Array, Array]:
+        """One of each cluster of points, the best first."""
+        axes = self.chart.device.download(swarms.frames.axes[0])
+        steps = np.linalg.solve(axes, (points - points[0])[:, self.chart.first : NORTH].T).T
+        keep = peaks(np.column_stack([steps, points[:, NORTH]]), values, SAME_PEAK)
+        return points[keep], values[keep]
 
 
 def block_rungs(first: int, seeds: int, ladder: tuple[int, ...]) -> list[Rung]:
-    """The rungs after a lattice of `first` segments. Each keeps fewer points and tries harder."""
-    counts = [n for n in ladder if n <= 0.8 * first or n == 1]
-    swarms, effort = TUNE["first"] * seeds, TUNE["p0"] * (1 + TUNE["s0"])
-    rungs = [Rung(first, max(int(swarms), TUNE["least"]), TUNE["p0"], TUNE["sp0"], TUNE["s0"])]
-    for before, segments in zip([first, *counts], counts, strict=False):
-        halvings = np.log2(before / segments)
-        swarms *= TUNE["prune"] ** (halvings / 0.7)
-        effort *= TUNE["grow"] ** (halvings / 0.7)
-        particles = 16 * int(np.ceil(effort / 48))
-        scatters = int(np.clip(round(effort / particles) - 1, 1, 3))
-        rungs.append(Rung(segments, max(int(swarms), TUNE["least"]), particles, TUNE["spread"], scatters))
+    """The rungs after a lattice of `first` segments.
+
+    A source that can be found at all ranks high from the start, so the list is cut hard: a
+    twelfth of the seeds get a swarm, and a quarter of those are left when segments lengthen by
+    0.6. What loses sources is a side lobe near the top, hence the scouts on every rung.
+    """
+    rungs = [Rung(first, max(seeds // 12, FEWEST_SWARMS), 16, 0.3, scatters=1, scouts=SCOUTS)]
+    for segments in ladder:
+        if segments <= 0.8 * first or segments == 1:
+            swarms = max(int(seeds / 12 * (segments / first) ** 2.5), FEWEST_SWARMS)
+            rungs.append(Rung(segments, swarms, 32, 0.36, scatters=1, scouts=SCOUTS))
     return rungs
+
+
+def second_look(first: int, ladder: tuple[int, ...]) -> list[Rung]:
+    """Rungs that search widely around a promising fit, in case it is a side lobe."""
+    counts = [n for n in ladder if n <= max(first / 3, 4)]
+    return [Rung(n, FEWEST_SWARMS, 32, 0.45, scatters=3, scouts=4 * SCOUTS) for n in counts]

@@ -93,7 +93,9 @@ class Lattice:
             line = np.minimum(lowest + extra, highest).ravel()
             np.minimum.at(first, line, begin.ravel())
             np.maximum.at(last, line, end.ravel())
-        starts = np.concatenate([[0], np.cumsum(-(-np.maximum(last - first, 0) // VECTOR) * VECTOR)])
+        starts = np.concatenate(
+            [[0], np.cumsum(-(-np.maximum(last - first, 0) // VECTOR) * VECTOR)]
+        )
         segment = np.repeat(np.arange(len(counts)), counts)
         layer = np.arange(len(segment)) - first_line[segment] + 0.49
         lines = Lines(
@@ -109,7 +111,9 @@ class Lattice:
         """(segment, channel), at most 1: s / (1 + s), for a typical source's power s over noise."""
         g = self.geometry
         rise = remaining(g.central_growth, g.times) ** (-3 / 8)
-        f = np.minimum(np.array([g.tile.f_in[0], np.mean(g.tile.f_in)])[:, None] * rise, g.seen.f_max)
+        f = np.minimum(
+            np.array([g.tile.f_in[0], np.mean(g.tile.f_in)])[:, None] * rise, g.seen.f_max
+        )
         bins = np.clip(f * tranches.length - tranches.first_bin, 0, tranches.gain.shape[1] - 1)
         segment = np.repeat(np.arange(len(rise)), np.diff(g.edges))
         gain = tranches.gain[np.arange(len(segment)), bins.astype(int)[:, segment]]
@@ -170,7 +174,9 @@ class Lattice:
         row = np.searchsorted(self.row_starts, 2 * index + odd, side="right") - 1
         growth = self.rows[0][row]
         log_f = self.rows[1][row] + (2 * index + odd - self.row_starts[row]) * g.log_step
-        keep = peaks(np.column_stack([log_f, growth, sky]) @ g.root.T, score, CLUSTER_RADIUS)[:count]
+        keep = peaks(np.column_stack([log_f, growth, sky]) @ g.root.T, score, CLUSTER_RADIUS)[
+            :count
+        ]
 
         # The lattice's time starts at LISA, and a template's at the barycentre.
         delay = sky[keep] @ centre(g.seen.orbits, 0.0)[0][:2]

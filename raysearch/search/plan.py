@@ -8,33 +8,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.errors import ConfigError, require
+from raysearch.errors import require
 from raysearch.physics.constants import DAY
 from raysearch.search.geometry import LIFE_USED, Geometry, Observation, longest_segment, span_used
-from raysearch.search.ladder import MOST_SEGMENTS, LadderSettings, block_rungs
+from raysearch.search.ladder import FEWEST_SWARMS, MOST_SEGMENTS, LadderSettings, block_rungs
 from raysearch.search.tiles import MOST_TILES, Region, Tile, paper_grid, regular_grid
 
-import os, json
-T = dict(allow=150.0, spp=4e-6, least=300, most=44, spc=0) | json.loads(os.environ.get("PLAN", "{}"))
-
 WIDEST = 0.22  # in ln f_in: the lattice's step is set by the top of a tile
-EVEN_LIFE = 0.8  # the lattice reads at least this share of what a tile's longest track offers
+EVEN_LIFE = 0.76  # the lattice reads at least this share of what a tile's longest track offers
 EVEN_STAY = 2.0  # tracks of one tile stay in band for times within this factor
 FEWEST_SEGMENTS = 8
-ALLOWANCE = T["allow"]  # seconds per unit of ln chirp_mass times ln f_in, at depth 1
-SEEDS_PER_POINT = T["spp"]
-FEWEST_SEEDS = T["least"]
+# A tile may take ALLOWANCE seconds per unit of ln chirp_mass times ln f_in, at depth 1 and 25
+# segments. Where that forces more segments sources are being lost, so it may take more.
+ALLOWANCE = 110.0
+NEED = 1.7  # the allowance grows as this power of the number of segments
+SEEDS_PER_POINT = 9e-6  # at 50 segments
+FEWEST_SEEDS = 300
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 LARGEST_TILE = 450e6  # bytes
-MOST_POINTS = 1e16  # in a whole search: ten core-weeks
 
 # Seconds on one core of the machine in docs/performance.md.
-PER_SUM = 1.3e-11  # one segment of one lattice point
-PER_LOOKUP = 5e-9  # one row of one map cell
+PER_SUM = 2.3e-11  # one segment of one lattice point
+PER_LOOKUP = 5.5e-9  # one row of one map cell
 PER_ROW = 2.4e-8  # one block of one template on the ladder
 PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}
 PER_SEED = 8e-6  # to cluster and rank it
-PER_TILE = 0.12  # tables, polish and bookkeeping
+PER_TILE = 0.25  # tables, polish, and the few swarms that every rung has
 
 
 @dataclass(frozen=True)
@@ -62,12 +61,17 @@ def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings
     plane, points, cells = geometry.size
     n, blocks = len(geometry.times), len(geometry.block_edges) - 1
     # With more segments a source stands out less, and more of the noise must be followed up.
-    seeds = int(max(SEEDS_PER_POINT * points * (n / 32) ** 2, FEWEST_SEEDS * ladder.depth**0.5))
-    climbs = 2 * seeds + sum(rung.evaluations for rung in block_rungs(n, seeds, ladder.segments))
+    seeds = int(
+        max(SEEDS_PER_POINT * points * min(n / 50, 1) ** 2, FEWEST_SEEDS * ladder.depth**0.5)
+    )
+    rungs = block_rungs(n, seeds, ladder.segments)
+    climbs = 2 * seeds + sum(
+        r._replace(swarms=r.swarms - FEWEST_SWARMS, scouts=0).evaluations for r in rungs
+    )
     seconds = (
         PER_TILE
         + points * (n + 4) * PER_SUM
-        + 1.5 * cells * blocks / n * PER_LOOKUP
+        + 1.15 * cells * blocks / n * PER_LOOKUP
         + seeds * PER_SEED
         + climbs * blocks * PER_ROW
     )
@@ -75,17 +79,24 @@ def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings
     return PlannedTile(tile, segments, seeds, points, seconds, 5 * plane + cells + table)
 
 
-def plan_tile(tile: Tile, seen: Observation, ladder: LadderSettings) -> PlannedTile:
-    """With the fewest segments that the tile's share of the time allows."""
-    most = min(ladder.segments[0], MOST_SEGMENTS)
+def plan_tile(
+    tile: Tile, seen: Observation, ladder: LadderSettings, segments: int | None = None
+) -> PlannedTile:
+    """With the fewest segments that the tile's share of the time allows, unless given."""
+    if segments is not None:
+        return _costed(tile, seen, segments, ladder)
     needed = int(np.ceil(span_used(tile, seen) / longest_segment(tile)))
-    fewest = min(max(needed, min(FEWEST_SEGMENTS, most)), MOST_SEGMENTS)
-    allowed = PER_TILE + 0.1 + ALLOWANCE * ladder.depth * np.prod(tile.widths)
-    segments = fewest
-    while (planned := _costed(tile, seen, segments, ladder)).seconds > allowed and segments < most:
-        # The cost falls about as the fourth power of the number of segments.
-        wanted = segments * (planned.seconds / allowed) ** 0.25
-        segments = min(max(int(wanted), segments + 1), most)
+    fewest = min(max(needed, FEWEST_SEGMENTS), MOST_SEGMENTS)
+    share = ALLOWANCE * ladder.depth * np.prod(tile.widths)
+    planned = _costed(tile, seen, max(fewest, 30), ladder)
+    for _ in range(3):
+        # The cost falls about as the 3.3th power of the number of segments.
+        allowed = 0.05 + share * max(planned.segments / 25, 1) ** NEED
+        scale = (max(planned.seconds - PER_TILE, 1e-3) / allowed) ** (1 / (3.3 + NEED / 2))
+        segments = int(np.clip(round(planned.segments * scale), fewest, MOST_SEGMENTS))
+        if abs(segments - planned.segments) <= 0.08 * segments:
+            break
+        planned = _costed(tile, seen, segments, ladder)
     return planned
 
 
@@ -93,13 +104,35 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     """Whether to halve the tile along the mass (True) or the frequency; None to keep it."""
     if tile.widths[1] > WIDEST:
         return False
-    lives, stays = tile.lifetimes(), np.clip(tile.times_in_band(seen.f_max), shortest, seen.duration)
+    lives, stays = (
+        tile.lifetimes(),
+        np.clip(tile.times_in_band(seen.f_max), shortest, seen.duration),
+    )
     if span_used(tile, seen) < EVEN_LIFE * min(stays[0, 0], LIFE_USED * lives[0, 0]):
         return bool(lives[1, 0] < lives[0, 1])
     if stays[0, 0] > EVEN_STAY * stays[1, 1]:
         stays = tile.times_in_band(seen.f_max)
         return bool(stays[1, 0] < stays[0, 1])
     return None
+
+
+def _divide(planned: PlannedTile, seen: Observation, ladder: LadderSettings) -> list[PlannedTile]:
+    """Halve a costly tile until its parts are small enough. They keep its number of segments."""
+    excess = max(
+        planned.seconds / (LONGEST_TILE * max(ladder.depth, 1)), planned.memory / LARGEST_TILE
+    )
+    if excess <= 1:
+        return [planned]
+    require(
+        excess < MOST_TILES / 4,
+        f"the lattice of {planned.tile.name} has {planned.lattice_points:.1g} points, over the "
+        "limit; narrow tiles.chirp_mass or tiles.f_in, or raise ladder.mismatch",
+    )
+    tiles = [planned.tile]
+    for _ in range(max(int(np.log2(excess)), 1)):
+        tiles = [part for t in tiles for part in t.halves()]
+    costed = (_costed(tile, seen, planned.segments, ladder) for tile in tiles)
+    return [part for each in costed for part in _divide(each, seen, ladder)]
 
 
 def _adapt(
@@ -110,21 +143,13 @@ def _adapt(
         return
     along_mass = _uneven(tile, seen, shortest)
     if along_mass is None:
-        planned = plan_tile(tile, seen, ladder)
-        if planned.seconds / LONGEST_TILE > MOST_TILES or planned.lattice_points > MOST_POINTS:
-            raise ConfigError(
-                f"the lattice of {tile.name} alone has {planned.lattice_points:.1g} points, over "
-                "the limit; narrow the region or raise ladder.segments or ladder.mismatch"
-            )
-        if planned.seconds <= LONGEST_TILE * max(ladder.depth, 1) and planned.memory <= LARGEST_TILE:
-            yield planned
-            return
-        along_mass = bool(5 * tile.widths[0] > 8 * tile.widths[1])
+        yield from _divide(plan_tile(tile, seen, ladder), seen, ladder)
+        return
     for half in tile.halves(along_mass):
         yield from _adapt(half, seen, ladder, shortest)
 
 
-def _for_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> PlannedTile:
+def plan_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> PlannedTile:
     evaluations = 3 * ladder.particles * (ladder.iterations + 1)
     rows = min(tile.times_in_band(seen.f_max)[0, 0], seen.duration) / seen.tranche
     seconds = PER_TILE + evaluations * rows * PER_TRANCHE[ladder.kernel]
@@ -149,7 +174,7 @@ def make_plan(
             parts = _adapt(tile, data, ladder, shortest)
         else:
             brief = tile.times_in_band(data.f_max)[0, 0] < shortest
-            parts = iter([tile if brief else _for_swarms(tile, data, ladder)])
+            parts = iter([tile if brief else plan_swarms(tile, data, ladder)])
         for part in parts:
             planned.append(part) if isinstance(part, PlannedTile) else left_out.append(part)
             require(

@@ -32,8 +32,12 @@ class Swarms:
         self.best, self.best_value = start, self._evaluate(start)
 
     def _evaluate(self, steps: DeviceArray) -> DeviceArray:
-        templates = self.chart.templates(self.chart.place(self.frames, steps))
-        return self.objective(templates.reshape(-1, 9)).reshape(steps.shape[:2])
+        def batch(swarms: slice) -> DeviceArray:
+            frames = Frames(self.frames.origins[swarms], self.frames.axes[swarms])
+            templates = self.chart.templates(self.chart.place(frames, steps[swarms]))
+            return self.objective(templates.reshape(-1, 9)).reshape(templates.shape[:2])
+
+        return self.chart.device.in_batches(batch, *steps.shape[:2])
 
     def _leaders(self) -> tuple[DeviceArray, DeviceArray]:
         index = self.xp.arange(len(self.best)), self.best_value.argmax(axis=1)

@@ -10,23 +10,32 @@ import numpy as np
 
 from raysearch.arrays import Array, DeviceArray
 from raysearch.data.tranches import Tranches
-from raysearch.search.chart import NORTH, Chart
+from raysearch.search.chart import F_IN, FDOT, NORTH, Chart
 from raysearch.search.geometry import Geometry, Observation
-from raysearch.search.ladder import Climber, LadderSettings, Measure, Rung, block_rungs
+from raysearch.search.ladder import Climber, LadderSettings, Measure, Rung, block_rungs, second_look
 from raysearch.search.lattice import Lattice
-from raysearch.search.swarm import peaks
 from raysearch.search.tiles import Tile
 from raysearch.statistic.compiled import FINE, FresnelStatistic, Resident, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.orientation import oriented
 
-FINALISTS = 3  # points that go from the blocks to the tranches
-HOPELESS = 12.0  # a finalist this far below the best, in Υ, is dropped
+PROMISING = 72.0  # Υ₁ on the blocks above which a fit gets a second look; noise rarely does
+LOOKS = 4
+FINALISTS = 2  # points that go from the blocks to the tranches
+HOPELESS = 10.0  # a finalist this far below the best, in Υ, is dropped
 WHOLE = 0.97  # blocks that cover this share of a track need no further climb on the tranches
-POLISH = Rung(1, 1, 32, 0.12, scatters=7)
-LOUD = 70.0  # above this Υ a point is polished further, to a small fraction of a unit
-FINE_POLISH = [Rung(1, 1, 64, 0.3, flights=30), Rung(1, 1, 32, 0.03, scatters=6)]
-EXTEND = [Rung(4, 1, 32, 0.3, scatters=2), Rung(2, 1, 32, 0.3, scatters=2), Rung(1, 1, 48, 0.3, 2)]
+EXTEND = [Rung(3, 1, 32, 0.3, scatters=1), Rung(1, 1, 48, 0.3, scatters=2)]
+POLISH = [Rung(1, 1, 32, 0.12, scatters=5)]
+LOUD = 85.0  # above this Υ₁ a fit is polished further, to a small fraction of a unit
+RIDGE_POINTS = 200  # the mass ratio has side lobes, from the last weeks before a merger
+FINE_POLISH = [
+    Rung(1, 24, 16, 0.25, scatters=2, scouts=8),
+    Rung(1, 6, 32, 0.25, scatters=3),
+    Rung(1, 2, 32, 0.2, flights=25),
+    Rung(1, 1, 32, 0.03, scatters=6),
+]
+FOLLOW = [Rung(3, 4, 32, 0.35, scatters=2, scouts=4), Rung(1, 4, 32, 0.3, scatters=3, scouts=4)]
+FOLLOW_STEP = 1.2  # a fit is carried to this many times more data at once
 SUB_SWARM = 64  # particles, with random seeding
 
 
@@ -93,12 +102,20 @@ class TileSearch:
             points = np.repeat(points, 2, axis=0)
             points[1::2, NORTH] = -1
             first, measure = len(geometry.times), _maximised(blocks)
-            points = points[np.argsort(-self.climber.rank(measure, points, first), kind="stable")]
+            points = self.climber.best_first(measure, points, first)
             rungs = block_rungs(first, seeds, ladder.segments)
             points, values = self.climber.climb(measure, blocks.duration, points, rungs)
+            for _ in range(LOOKS if values[0] >= PROMISING else 0):
+                rungs = second_look(first, ladder.segments)
+                again, gained = self.climber.climb(measure, blocks.duration, points[:1], rungs)
+                if gained[0] < values[0] + 2:
+                    break
+                points, values = again, gained
         with self._stage("polish"):
+            if values[0] >= PROMISING:
+                return self._polish(self._carry(points, blocks.duration))
             hopeful = points[values >= values[0] - HOPELESS][:FINALISTS]
-            return self.finish(hopeful, blocks.duration)
+            return self._polish(self._leap(hopeful, blocks.duration))
 
     def with_swarms(self, ladder: LadderSettings) -> Fit:
         """The paper's search: particles start at random, in all eight parameters."""
@@ -117,7 +134,7 @@ class TileSearch:
             points, _ = climber.climb(measure, duration, points, rungs)
             self.climber.evaluations += climber.evaluations
         with self._stage("polish"):
-            return self.finish(points[:1], duration)
+            return self._polish(points)
 
     def _roam(
         self, climber: Climber, measure: Measure, count: int, ladder: LadderSettings
@@ -133,34 +150,61 @@ class TileSearch:
         axes = self.device.download(climber.chart.frames(origins, rung.segments, duration).axes)
         offsets = (points - origins[:, None])[..., :NORTH].transpose(0, 2, 1)
         start = self.device.upload(np.linalg.solve(axes, offsets).transpose(0, 2, 1))
-        points, values = climber.launch(measure, duration, origins, rung, start).members()
-        return points[peaks(np.linalg.solve(axes[0], points[:, :NORTH].T).T, values, 1.0)]
+        swarms = climber.launch(measure, duration, origins, rung, start)
+        return climber.distinct(swarms, *swarms.members())[0]
 
-    def _near(self, point: Array) -> Table:
+    def _near(self, point: Array, until: float = np.inf) -> Table:
         """A table of whole tranches, a few bins wide, along the point's track."""
-        template, tranches = self._templates(point)[0], self.tranches
-        return Table.of(self.resident, Footprint.around(template, tranches.duration, tranches.f_max))
+        template, tranches = self._templates(point[:1])[0], self.tranches
+        footprint = Footprint.around(template, tranches.duration, tranches.f_max)
+        return Table.of(self.resident, footprint, until=until)
 
-    def finish(self, points: Array, covered: float) -> Fit:
-        """The best of points that were fitted to the first `covered` seconds, fitted to all."""
+    def _refine(self, table: Table, points: Array, rungs: list[Rung]) -> tuple[float, Array]:
+        points, values = self.climber.climb(_maximised(table), table.duration, points, rungs)
+        return float(values[0]), points
+
+    def follow(self, template: Array, covered: float) -> Fit:
+        """From a fit to the first `covered` seconds of the data."""
+        with self._stage("polish"):
+            points = self.climber.chart.inside(Chart.points(template[None]))
+            return self._polish(self._carry(points, covered))
+
+    def _carry(self, points: Array, covered: float) -> Array:
+        """Extend fits to all the data in steps, which shorten as the merger nears.
+
+        The last weeks before a merger hold most of the cycles that tell mass ratios apart, so
+        a fit cannot be extrapolated far into them.
+        """
+        while True:
+            merger = 3 * points[0, F_IN] / (8 * points[0, FDOT])
+            until = min(FOLLOW_STEP * covered, (merger + covered) / 2)
+            table = self._near(points, max(until, covered + self.tranches.length))
+            if table.duration <= covered:
+                return points
+            points, covered = self._refine(table, points, FOLLOW)[1], table.duration
+
+    def _leap(self, points: Array, covered: float) -> Array:
+        """Extend fits to all the data at once, which is enough for noise, and keep the best."""
         found = []
         for point in points[:, None]:
             table = self._near(point)
-            rungs = [POLISH] if covered >= WHOLE * table.duration else EXTEND
-            point, value = self.climber.climb(_maximised(table), table.duration, point, rungs)
-            found.append((value[0], point, table))
             if covered >= WHOLE * table.duration:
+                return points
+            found.append(self._refine(table, point, EXTEND))
+        return max(found, key=lambda entry: entry[0])[1]
+
+    def _polish(self, point: Array) -> Fit:
+        table = self._near(point)
+        value, point = self._refine(table, point, POLISH)
+        for _ in range(2 * LOOKS if value >= LOUD else 0):
+            ridge = self.climber.chart.along_ridge(point[0], table.duration, RIDGE_POINTS)
+            ridge = self.climber.best_first(_maximised(table), ridge, 1)
+            gained, again = self._refine(table, ridge, FINE_POLISH)
+            if gained > value:
+                point, table = again, self._near(again)
+            if gained < value + 0.5:
                 break
-        value, point, table = max(found, key=lambda entry: entry[0])
-        if covered < WHOLE * table.duration:
-            point, (value,) = self.climber.climb(_maximised(table), table.duration, point, [POLISH])
-        for _ in range(8 if value >= LOUD else 0):
-            table, before = self._near(point), value
-            point, (value,) = self.climber.climb(
-                _maximised(table), table.duration, point, FINE_POLISH
-            )
-            if value < before + 0.3:
-                break
-        template = np.clip(self._templates(point), *self.bounds)
+            value = gained
+        template = np.clip(self._templates(point[:1]), *self.bounds)
         sums = self.device.download(table.maximised(self.device.upload(template), 1))
         return Fit(float(sums[0, 0]), oriented(template, sums)[0])

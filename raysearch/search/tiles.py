@@ -12,6 +12,7 @@ from raysearch.errors import require
 from raysearch.physics.waveform import Binary, newtonian_lifetime
 
 MOST_TILES = 200_000
+HEAVIEST = 200.0  # solar masses: heavier binaries sweep the top of the band within a tranche
 PAD = np.array([3e-3, 2e-4])  # how far, relatively, a fit may leave its tile in mass and frequency
 
 
@@ -46,7 +47,10 @@ class Tile:
         exit_to_merger = newtonian_lifetime(np.array(self.chirp_mass)[:, None], f_max)
         return np.maximum(self.lifetimes() - exit_to_merger, 0)
 
-    def halves(self, along_mass: bool) -> tuple["Tile", "Tile"]:
+    def halves(self, along_mass: bool | None = None) -> tuple["Tile", "Tile"]:
+        """By default, across the side along which the time to merger changes more."""
+        if along_mass is None:
+            along_mass = 5 * self.widths[0] > 8 * self.widths[1]
         low, high = self.chirp_mass if along_mass else self.f_in
         middle = float(f"{np.sqrt(low * high):.7g}")
         if along_mass:
@@ -69,7 +73,7 @@ class Region:
 
     def __post_init__(self) -> None:
         limits = {
-            "chirp_mass": (1.0, 500.0, " solar masses"),
+            "chirp_mass": (1.0, HEAVIEST, " solar masses"),
             "f_in": (6e-4, 0.1, " Hz (not mHz)"),
             "mass_ratio": (0.02, 1.0, ""),
         }
@@ -84,7 +88,7 @@ class Region:
         )
         require(self.chirp_mass_step > 0, "tiles.chirp_mass_step must be positive")
         require(
-            0 < min(self.f_in_steps) and max(self.f_in_steps) < 0.1,
+            min(self.f_in_steps) > 0 and max(self.f_in_steps) < 0.1,
             "tiles.f_in_steps must be positive, and in Hz (not mHz)",
         )
         require(self.least_days_in_band >= 0.5, "tiles.least_days_in_band must be at least 0.5")

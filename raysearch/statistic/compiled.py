@@ -21,6 +21,21 @@ COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)
 SORT_ABOVE = 1 << 17  # cells: a larger table leaves the cache, and templates are sorted for it
 
 
+def track_phases(device: Device, templates: DeviceArray, spans: Array, shares: Array) -> Array:
+    """(template, share): the phase in cycles, up to a constant, at shares of each one's span."""
+    out = device.xp.empty((len(spans), len(shares)))
+    device.launch(
+        "track_phases",
+        len(out),
+        templates=templates,
+        spans=device.upload(spans),
+        shares=device.upload(shares),
+        n_shares=len(shares),
+        out=out,
+    )
+    return device.download(out)
+
+
 class Resident:
     """Tranches held on a device."""
 

@@ -43,6 +43,9 @@ class CpuDevice(Device):
     def download(self, array: Array) -> Array:
         return array
 
+    def wait(self) -> None:
+        """A launch returns only when it has ended."""
+
     def _run(self, kernel: str, n: int, arguments: list[Any]) -> None:
         getattr(_library(self.build), kernel)(
             *(a.ctypes.data if isinstance(a, np.ndarray) else a.item() for a in arguments)

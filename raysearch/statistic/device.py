@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -45,15 +46,34 @@ def kernels() -> dict[str, Kernel]:
 class Device(ABC):
     name: str
     xp: Any  # numpy or cupy
+    batch = 1 << 18  # templates at a time; it is halved whenever memory runs out
 
     @abstractmethod
     def download(self, array: DeviceArray) -> Array: ...
+
+    @abstractmethod
+    def wait(self) -> None:
+        """Until every kernel launched has ended."""
 
     @abstractmethod
     def _run(self, kernel: str, n: int, arguments: list[Any]) -> None: ...
 
     def upload(self, array: Array, dtype: Any = None) -> DeviceArray:
         return self.xp.asarray(np.ascontiguousarray(array, dtype))
+
+    def in_batches(self, work: Callable[[slice], DeviceArray], n: int, each: int) -> DeviceArray:
+        """Join the results of `work` on slices of n items that hold `each` templates."""
+        parts, done = [], 0
+        while done < n:
+            size = min(max(self.batch // each, 1), n - done)
+            try:
+                parts.append(work(slice(done, done + size)))
+                done += size
+            except MemoryError:  # CuPy's OutOfMemoryError is one
+                if size == 1:
+                    raise
+                self.batch = size * each // 2
+        return self.xp.concatenate(parts)
 
     def launch(self, kernel: str, n: int, **arguments: Any) -> None:
         """Run a kernel over n items. Neither C nor CUDA checks types, so this does."""

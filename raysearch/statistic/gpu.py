@@ -51,5 +51,8 @@ class GpuDevice(Device):
     def download(self, array: DeviceArray) -> Array:
         return self.xp.asnumpy(array)
 
+    def wait(self) -> None:
+        self.xp.cuda.runtime.deviceSynchronize()
+
     def _run(self, kernel: str, n: int, arguments: list[Any]) -> None:
         self._functions[kernel]((-(-n // THREADS),), (THREADS,), tuple(arguments))

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+EXTRAS ?= test,lint
+
+.PHONY: setup demo test lint pygwtf
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/*)
+	test -d .venv || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --reinstall-package raysearch --editable '.[$(EXTRAS)]'
+	touch $@
+
+demo: setup
+	$(BIN)/python -m raysearch +experiment=quickstart
+
+test: setup
+	$(BIN)/python -m pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The paper's library, for the benchmark.
+pygwtf: setup
+	$(BIN)/uv pip install --quiet --python $(BIN)/python pygwtf==1.0.2
+	$(BIN)/python -m pip download --quiet --no-deps --no-binary pygwtf --dest build pygwtf==1.0.2
+	tar -xzf build/pygwtf-1.0.2.tar.gz -C build

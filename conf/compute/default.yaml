@@ -1,0 +1,4 @@
+backend: auto
+workers: null
+address: null
+wall_time_minutes: null

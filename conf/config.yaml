@@ -1,0 +1,51 @@
+# docs/configuration.md explains every key.
+defaults:
+  - data: default
+  - gaps: default
+  - noise: default
+  - tranche: default
+  - tiles: default
+  - ladder: default
+  - background: default
+  - compute: default
+  - tracking: default
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
+  - _self_
+
+name: search
+task: search
+output_dir: null
+seed: 0
+dry_run: false
+
+posterior:
+  enabled: false
+  segments: 1
+  steps: 6000
+  alert_fap: 0.01
+
+follow:
+  results: null
+  weak: 10
+
+sensitivity:
+  snrs: [9.0, 11.0, 13.0]
+  injections: 100
+  swarm: true
+
+benchmark:
+  pygwtf: null
+  repeats: 3
+  scaling: true
+
+# raysearch keeps its own output folder, so Hydra writes none.
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: outputs
+    subdir: .
+  job:
+    chdir: false

@@ -1,0 +1,8 @@
+segments: [50, 32, 20, 12, 7, 4, 2, 1]
+seeding: lattice
+depth: 1.0
+mismatch: 0.22
+# The rest apply to random seeding.
+kernel: fast
+particles: 20000
+iterations: 30

@@ -1,0 +1,3 @@
+psd: estimate
+foreground_years: 2.0
+gate_glitches: true

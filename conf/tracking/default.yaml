@@ -1,0 +1,3 @@
+enabled: true
+uri: sqlite:///mlflow.db
+experiment: raysearch

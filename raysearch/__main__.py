@@ -1,0 +1,70 @@
+"""python -m raysearch [+experiment=NAME] [overrides], or one of the commands in commands.py."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from raysearch import commands
+from raysearch.campaigns.benchmark import run_benchmark
+from raysearch.campaigns.sensitivity import run_sensitivity
+from raysearch.config import parse
+from raysearch.console import show_messages
+from raysearch.errors import ConfigError, RaysearchError
+from raysearch.pipeline import run_search
+from raysearch.resources import locate
+from raysearch.stopping import Stopped, stoppable
+
+TASKS = {"search": run_search, "benchmark": run_benchmark, "sensitivity": run_sensitivity}
+BAD_INPUT = 2  # exit code
+
+
+def _exit_on_fault(work: Callable[[], int]) -> None:
+    try:
+        code = work()
+    except RaysearchError as error:
+        print(f"raysearch: {error}", file=sys.stderr)
+        code = BAD_INPUT
+    except Stopped as stop:
+        print(f"raysearch: stopped ({stop}). Run the same command to resume.", file=sys.stderr)
+        sys.stdout.flush()
+        os._exit(stop.exit_code)  # a thread may still be waiting for an MLflow server
+    if code:
+        sys.exit(code)
+
+
+def _run(composed: DictConfig) -> int:
+    try:
+        config = parse(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
+    if HydraConfig.get().mode == RunMode.MULTIRUN:
+        config = replace(config, name=f"{config.name}_{HydraConfig.get().job.num}")
+        if config.output_dir is not None:
+            config = replace(config, output_dir=str(Path(config.output_dir) / config.folder_name))
+    with stoppable(config.compute.wall_time_minutes):
+        return TASKS[config.task](config)
+
+
+@hydra.main(str(locate("conf/experiment/yorsh.yaml").parents[1]), "config", version_base="1.3")
+def _experiment(composed: DictConfig) -> None:
+    _exit_on_fault(lambda: _run(composed))
+
+
+def main() -> None:
+    show_messages()
+    if len(sys.argv) > 1 and sys.argv[1] in commands.NAMES:
+        _exit_on_fault(lambda: commands.run(sys.argv[1:]))
+    else:
+        _experiment()
+
+
+if __name__ == "__main__":
+    main()

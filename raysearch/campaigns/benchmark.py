@@ -1,0 +1,217 @@
+"""Time every kernel on one core (or one GPU), on two years of noise."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from raysearch.arrays import Array
+from raysearch.campaigns.baseline import pygwtf_kernel
+from raysearch.campaigns.scaling import measure_scaling
+from raysearch.config import Config
+from raysearch.console import console, show_table
+from raysearch.data.tranches import model_tranches
+from raysearch.physics.constants import DAY
+from raysearch.record.figures import png
+from raysearch.record.files import write_bytes, write_csv
+from raysearch.search.geometry import Geometry
+from raysearch.search.lattice import Lattice
+from raysearch.search.plan import plan_tile
+from raysearch.search.tile_search import observation_of
+from raysearch.search.tiles import Region, Tile
+from raysearch.session import workplace
+from raysearch.statistic.backends import open_device
+from raysearch.statistic.compiled import FresnelStatistic, Resident, Table
+from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
+from raysearch.statistic.protocol import Statistic
+from raysearch.statistic.reference import ReferenceStatistic
+
+CASES = {
+    "source10": Tile((35.0, 40.0), (0.011, 0.012)),
+    "source9": Tile((25.0, 30.0), (0.023, 0.024)),
+}
+NEAR_SOURCE_10 = Tile((39.05, 39.25), (0.011309, 0.011313))  # about what the lattice leaves open
+BATCHES = (1, 16, 256, 4096, 65_536)
+PLANE = (5.0, 20.0, 45.0, 90.0), (0.002, 0.008, 0.015, 0.03, 0.05)  # corners of paper tiles
+SEGMENTS = 50
+TWO_YEARS = 730.5 * DAY
+
+log = logging.getLogger("raysearch")
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    if not hasattr(os, "sched_setaffinity"):  # the kernels use one thread anyway
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@dataclass
+class Bench:
+    resident: Resident
+    repeats: int
+    seconds: dict[tuple[str, str], float] = field(default_factory=dict)  # by kernel and case
+
+    def best(self, work: Callable[[], Any]) -> float:
+        times = []
+        for _ in range(self.repeats):
+            began = time.perf_counter()
+            work()
+            self.resident.device.wait()
+            times.append(time.perf_counter() - began)
+        return min(times)
+
+    def draw(self, tile: Tile, n: int) -> Array:
+        return np.random.default_rng(0).uniform(*self._bounds(tile), (n, 9))
+
+    def _bounds(self, tile: Tile) -> tuple[Array, Array]:
+        return Region(tile.chirp_mass, tile.f_in).bounds(tile)
+
+    def footprint(self, tile: Tile) -> Footprint:
+        return Footprint.box(*self._bounds(tile), TWO_YEARS, self.resident.tranches.f_max)
+
+    def time(self, kernel: str, case: str, statistic: Statistic, tile: Tile, n: int) -> None:
+        templates = self.resident.device.upload(self.draw(tile, n))
+        self.seconds[kernel, case] = self.best(lambda: statistic.upsilon(templates, SEGMENTS)) / n
+
+    def kernels(self, scale: int) -> None:
+        device, tranches = self.resident.device, self.resident.tranches
+        rng, size = np.random.default_rng(0), (3, int(tranches.f_max * TWO_YEARS))
+        spectrum = device.upload(rng.standard_normal((3, 2 * size[1])).view(complex))
+        baseline = FrequencyDomainStatistic(
+            device, spectrum, device.xp.ones(size), TWO_YEARS, tranches.f_max, tranches.orbits
+        )
+        for case, tile in CASES.items():
+            footprint = self.footprint(tile)
+            began = time.perf_counter()
+            table = Table.of(self.resident, footprint)
+            device.wait()
+            self.seconds["table_build", case] = time.perf_counter() - began
+            self.time("fast", case, table, tile, 16_384 * scale)
+            self.time(
+                "fresnel", case, FresnelStatistic(self.resident, footprint), tile, 1024 * scale
+            )
+            self.time("bm25", case, baseline, tile, 2)
+            reference = partial(ReferenceStatistic(tranches).upsilon, self.draw(tile, 4), SEGMENTS)
+            self.seconds["reference", case] = self.best(reference) / 4
+
+    def pygwtf(self, evaluate: Callable[[Array, bool], Any]) -> None:
+        """In its faster precision, and without its fixed cost for each call."""
+        for case, tile in (CASES | {"near_source10": NEAR_SOURCE_10}).items():
+            times = []
+            for mixed in (False, True):
+                evaluate(self.draw(tile, 2), mixed)
+                few, many = (
+                    self.best(partial(evaluate, self.draw(tile, n), mixed)) for n in (2, 50)
+                )
+                times.append((many - few) / 48)
+            self.seconds["pygwtf", case] = min(times)
+
+    def lattice(self, config: Config) -> None:
+        tile, seen = CASES["source10"], observation_of(self.resident.tranches)
+        segments = plan_tile(tile, seen, config.ladder).segments
+        lattice = Lattice(Geometry(tile, seen, segments, config.ladder.mismatch))
+        blocks = Table.of(self.resident, self.footprint(tile)).merged(lattice.geometry.block_edges)
+        maps = lattice.maps(blocks)
+        self.seconds["map_cell", "source10"] = self.best(lambda: lattice.maps(blocks)) / len(maps)
+        sweep = self.best(lambda: lattice.scores(blocks, maps))
+        self.seconds["lattice_point", "source10"] = sweep / lattice.points
+        self.time("block", "near_source10", blocks, NEAR_SOURCE_10, 32_768)
+        near = self.resident.device.upload(self.draw(NEAR_SOURCE_10, 32_768))
+        each = self.best(lambda: blocks.maximised(near, SEGMENTS)) / len(near)
+        self.seconds["block_maximised", "near_source10"] = each
+
+    def curves(self) -> Figure:
+        tile = CASES["source10"]
+        table = Table.of(self.resident, self.footprint(tile))
+        for n in BATCHES:
+            self.time("fast", f"source10_batch{n}", table, tile, n)
+        for mass, f in product(*PLANE):
+            tile = Tile((mass, mass + 5), (f, f + (1e-3 if f >= 0.01 else 1e-4)))
+            table = Table.of(self.resident, self.footprint(tile))
+            self.time("fast", f"Mc{mass:g}_f{1e3 * f:g}mHz", table, tile, 2048)
+
+        figure = Figure((10, 3.8), layout="constrained")
+        left, right = figure.subplots(1, 2)
+        costs = 1e6 * np.array(
+            list(self.seconds.values())[-len(BATCHES) - np.prod([*map(len, PLANE)]) :]
+        )
+        left.loglog(BATCHES, costs[: len(BATCHES)], "o-")
+        left.set(xlabel="templates in a batch", ylabel="µs each", title="fast, tile of source 10")
+        image = right.imshow(
+            costs[len(BATCHES) :].reshape(*map(len, PLANE)), origin="lower", norm=LogNorm()
+        )
+        right.set_xticks(range(len(PLANE[1])), [f"{1e3 * f:g}" for f in PLANE[1]])
+        right.set_yticks(range(len(PLANE[0])), [f"{mass:g}" for mass in PLANE[0]])
+        right.set(
+            xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)", title="fast, 3 h tranches"
+        )
+        figure.colorbar(image, label="µs each")
+        return figure
+
+
+def _shown(seconds: float) -> str:
+    size, unit = next(
+        (s for s in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= s[0]), (1e-9, "ns")
+    )
+    return f"{seconds / size:.3g} {unit}"
+
+
+def run_benchmark(config: Config) -> int:
+    with workplace(config) as (_, journal, tracker):
+        device = open_device(config.compute.backend)
+        tranches = model_tranches(TWO_YEARS, 10_800).band(0, 0.1).redrawn(np.random.default_rng(0))
+        bench = Bench(Resident(device, tranches), config.benchmark.repeats)
+        log.info("Timing on %s, with simulated noise", device.name)
+        with _one_core():
+            evaluate = pygwtf_kernel(config.benchmark.pygwtf, tranches)
+            bench.kernels(1 if device.xp is np else 16)
+            bench.lattice(config)
+            if evaluate:
+                bench.pygwtf(evaluate)
+            else:
+                log.warning("pygwtf is not timed; `make pygwtf` fetches it")
+            del evaluate
+            write_bytes(config.folder / "benchmark.png", png(bench.curves()))
+        kernels, cases = zip(*bench.seconds, strict=True)
+        columns = {
+            "kernel": kernels,
+            "case": cases,
+            "seconds_per_evaluation": [*bench.seconds.values()],
+        }
+        write_csv(config.folder / "benchmark.csv", columns)
+        lines = []
+        for (kernel, case), seconds in bench.seconds.items():
+            compared = kernel.startswith(("f", "b")) and ("pygwtf", case) in bench.seconds
+            ratio = f"{bench.seconds['pygwtf', case] / seconds:.4g}" if compared else ""
+            lines.append((kernel, case, _shown(seconds), ratio))
+        show_table(("kernel", "case", "each", "times pygwtf's speed"), lines)
+        if config.benchmark.scaling:
+            scaling = measure_scaling(config, tranches)
+            write_csv(
+                config.folder / "scaling.csv", {"measure": [*scaling], "value": [*scaling.values()]}
+            )
+            console.print("\n".join(f"{name}: {value:.3f}" for name, value in scaling.items()))
+
+        step = (journal.get("benchmark") or {}).get("runs", 0)
+        journal.put("benchmark", {"runs": step + 1})
+        tracker.log_series({f"seconds/{k}/{c}": {step: s} for (k, c), s in bench.seconds.items()})
+        for path in sorted(config.folder.glob("[bs]*")):
+            tracker.log_file(path)
+    return 0

@@ -1,0 +1,125 @@
+"""What the terminal shows."""
+
+import logging
+import shlex
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from math import isnan
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+
+from raysearch.physics.constants import YEAR
+from raysearch.record.results import Results, rows
+from raysearch.record.tracking import TrackingSettings
+
+LINE_EVERY = 60.0  # s between lines of progress, where there is no terminal to redraw
+
+console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
+log = logging.getLogger("raysearch")
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warns = record.levelno >= logging.WARNING
+        console.print(f"{'Warning: ' * warns}{record.getMessage()}", style="yellow" * warns or None)
+
+
+def show_messages() -> None:
+    log.handlers, log.propagate = [_Handler()], False
+    log.setLevel(logging.INFO)
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} seconds"
+
+
+@contextmanager
+def progress(title: str, costs: Sequence[float]) -> Iterator[Callable[[float], None]]:
+    """Yields the function to call with each finished job's cost. No title, no display."""
+    columns = (TextColumn(title), BarColumn(), TextColumn("{task.fields[count]}"))
+    bar = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        TextColumn("left:"),
+        TimeRemainingColumn(),
+        console=console,
+        speed_estimate_period=600,
+        refresh_per_second=2,
+        disable=not title,
+    )
+    task = bar.add_task(title, total=sum(costs), count=f"0/{len(costs)}")
+    done, printed = 0, time.monotonic()
+
+    def advance(cost: float) -> None:
+        nonlocal done, printed
+        done += 1
+        finished = {"completed": sum(costs)} if done == len(costs) else {"advance": cost}
+        bar.update(task, count=f"{done}/{len(costs)}", **finished)  # type: ignore[arg-type]
+        left = bar.tasks[0].time_remaining
+        if title and left and not console.is_terminal and time.monotonic() > printed + LINE_EVERY:
+            printed = time.monotonic()
+            console.print(f"{title} {done}/{len(costs)}, {duration(left)} left")
+
+    with bar if title else nullcontext():
+        yield advance
+
+
+def show_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> None:
+    table = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False)
+    for line in lines:
+        table.add_row(*line)
+    # Wide enough for every digit: a narrow terminal wraps the lines, but cuts nothing.
+    Console(markup=False, highlight=False, emoji=False, width=200).print(table)
+
+
+def show_candidates(results: Results) -> None:
+    found = rows(results.candidates)
+    trigger = results.config["background"]["trigger"]
+    console.print(f"\nCandidates with Υ₁ ≥ {trigger:g} in {results.about['origin']}: {len(found)}")
+    if found:
+        show_table(
+            ("name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP tile", "FAP all", "flags"),
+            [
+                (
+                    c["name"],
+                    f"{c['upsilon']:.1f}",
+                    f"{c['chirp_mass']:.4f}",
+                    f"{1e3 * c['f_in']:.6f}",
+                    f"{c['time_to_merger'] / YEAR:.5g}",
+                    *("" if isnan(c[k]) else f"{c[k]:.0e}" for k in ("fap_gumbel", "fap_global")),
+                    c["flags"],
+                )
+                for c in found
+            ],
+        )
+    if any(c["fap_note"].startswith("extrapolated") for c in found):
+        console.print("False-alarm probabilities beyond the background are extrapolated (Gumbel).")
+    for note in {c["fap_note"] for c in found if isnan(c["fap_gumbel"])}:
+        console.print(f"No false-alarm probability: {note}.")
+    known = [source for source in rows(results.sources) if source["searched"]]
+    for word, wanted in (("found", True), ("missed", False)):
+        if names := [s["source"] for s in known if bool(s["candidate"]) == wanted]:
+            console.print(f"Known sources {word}: {', '.join(names)}")
+
+
+def show_whereabouts(folder: Path, tracking: TrackingSettings, error: str | None) -> None:
+    console.print(f"Results: {folder}")
+    if error:
+        log.warning(
+            "MLflow was not updated (%s). Nothing is lost; log the run later with:\n"
+            "  python -m raysearch log %s",
+            error,
+            shlex.quote(str(folder)),
+        )
+    elif tracking.enabled and tracking.uri.startswith("sqlite:"):
+        console.print(f"MLflow UI: python -m raysearch ui --uri {shlex.quote(tracking.uri)}")
+    elif tracking.enabled:
+        console.print("MLflow UI: the server at tracking.uri")

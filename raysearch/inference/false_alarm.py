@@ -1,0 +1,129 @@
+"""False-alarm probabilities, from the maxima of noise-only searches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from raysearch.arrays import Array, Real
+
+FEWEST_REALISATIONS = 20
+SHORTEST_TAIL = 10  # samples above the power law's lower cut
+RESAMPLES = 200
+INTERVAL = (0.05, 0.95)
+GROUP = 100  # tiles of like cost that share a fit, for the probability over the whole search
+
+
+class Gumbel(NamedTuple):
+    location: float
+    scale: float
+
+    @classmethod
+    def fit(cls, maxima: Array) -> "Gumbel":
+        """By maximum likelihood."""
+        return cls(*stats.gumbel_r.fit(maxima))
+
+    def exceedances(self, upsilon: Real) -> Real:
+        """The mean number of noise peaks above Υ."""
+        return np.exp(np.minimum((self.location - upsilon) / self.scale, 700))
+
+    def probability(self, upsilon: Real) -> Real:
+        return -np.expm1(-self.exceedances(upsilon))
+
+
+class PowerLaw(NamedTuple):
+    """A density Υ^-index above `cut`, and the samples themselves below it."""
+
+    index_: float
+    cut: float
+    maxima: Array
+
+    @classmethod
+    def fit(cls, maxima: Array) -> "PowerLaw":
+        """With the cut that minimises the Kolmogorov-Smirnov distance (Clauset et al. 2009)."""
+        maxima = np.sort(maxima)
+        fits = []
+        for first in np.unique(maxima[: 1 - SHORTEST_TAIL], return_index=True)[1]:
+            logs = np.log(maxima[first:] / maxima[first])
+            slope = 1 / max(logs.mean(), 1e-12)
+            distance = np.abs(np.arange(len(logs)) / len(logs) + np.expm1(-slope * logs)).max()
+            fits.append((distance, 1 + slope, maxima[first]))
+        _, index, cut = min(fits)
+        return cls(float(index), float(cut), maxima)
+
+    def probability(self, upsilon: Real) -> Real:
+        share = 1 - np.searchsorted(self.maxima, np.minimum(upsilon, self.cut)) / len(self.maxima)
+        return share * np.maximum(upsilon / self.cut, 1) ** (1 - self.index_)
+
+
+@dataclass(frozen=True)
+class Significance:
+    """NaN stands for a value that was not computed; `fap_note` then says why."""
+
+    realisations: int
+    fap_note: str
+    fap_gumbel: float = np.nan
+    fap_gumbel_low: float = np.nan
+    fap_gumbel_high: float = np.nan
+    fap_power_law: float = np.nan
+    fap_power_law_low: float = np.nan
+    fap_power_law_high: float = np.nan
+    fap_global: float = np.nan
+    gumbel_location: float = np.nan
+    gumbel_scale: float = np.nan
+    power_law_index: float = np.nan
+    power_law_cut: float = np.nan
+
+
+def whole_search(maxima: Array, costs: Array) -> Callable[[float, float], float]:
+    """A function from Υ and its probability in one tile to its probability in any.
+
+    `maxima` are the tiles' own, with the sources subtracted: one sample of noise each. Tiles
+    of like cost share a Gumbel fit, and their differences widen it, which errs on the safe
+    side. With too few tiles for that, each is taken to be like the candidate's.
+    """
+    count = len(maxima)
+    groups = np.array_split(maxima[np.argsort(costs, kind="stable")], max(count // GROUP, 1))
+    fits = [(len(g), Gumbel.fit(g)) for g in groups if len(g) >= GROUP and np.ptp(g) > 0]
+
+    def probability(upsilon: float, in_tile: float) -> float:
+        if in_tile >= 1:
+            return 1.0
+        own = -np.log1p(-in_tile)
+        total = sum(n * fit.exceedances(upsilon) for n, fit in fits) if fits else count * own
+        return float(-np.expm1(-max(total, own)))
+
+    return probability
+
+
+def significance(
+    upsilon: float, background: Array, anywhere: Callable[[float, float], float]
+) -> Significance:
+    """The 90% intervals come from resampling the background."""
+    n = len(background)
+    if n < FEWEST_REALISATIONS:
+        return Significance(n, f"{n} noise realisations; a fit needs {FEWEST_REALISATIONS}")
+    resampled = np.random.default_rng(0).choice(background, (RESAMPLES, n))
+    gumbel, power_law = Gumbel.fit(background), PowerLaw.fit(background)
+    intervals = [
+        np.quantile([kind.fit(sample).probability(upsilon) for sample in resampled], INTERVAL)
+        for kind in (Gumbel, PowerLaw)
+    ]
+    louder = int((background >= upsilon).sum())
+    note = f"{louder} of {n} noise realisations are as loud"
+    if not louder:
+        note = f"extrapolated: the loudest of {n} noise realisations is {background.max():.1f}"
+    in_tile = float(gumbel.probability(upsilon))
+    return Significance(
+        n,
+        note,
+        in_tile,
+        *intervals[0],
+        float(power_law.probability(upsilon)),
+        *intervals[1],
+        anywhere(upsilon, in_tile),
+        *gumbel,
+        *power_law[:2],
+    )

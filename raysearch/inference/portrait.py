@@ -1,0 +1,75 @@
+"""What the report shows of a candidate: its track, its sky map and how its SNR builds up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.data.prepare import Dataset
+from raysearch.inference import vetoes
+from raysearch.physics.source import binary_of
+from raysearch.search.candidates import Candidate
+from raysearch.search.chart import Chart
+from raysearch.search.tiles import Region
+from raysearch.statistic.compiled import Resident, Table
+from raysearch.statistic.device import Device
+from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.reference import ReferenceStatistic
+
+SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
+ZOOM_GRID = (61, 61)
+ZOOM_PHASE = 5.0  # rad: the close-up reaches this far in Doppler phase
+CURVE_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    flags: list[str]
+    arrays: dict[str, Array]  # see docs/results.md
+
+
+def _sky_map(table: Table, template: Array, longitudes: Array, latitudes: Array) -> Array:
+    """Υ₁ with the other parameters held, as in the paper: (latitude, longitude)."""
+    templates = np.tile(template, (len(latitudes), len(longitudes), 1))
+    templates[..., 4], templates[..., 5] = longitudes, latitudes[:, None]
+    values = table.upsilon(table.device.upload(templates.reshape(-1, 9)), 1)
+    return table.device.download(values).reshape(templates.shape[:2])
+
+
+def portray(candidate: Candidate, dataset: Dataset, region: Region, device: Device) -> Portrait:
+    template, tranches = candidate.fit.template, candidate.own_data(dataset)
+    overlap, norm = ReferenceStatistic(tranches).inner_products(template)
+    chart = Chart(device, tranches, *region.bounds(candidate.planned.tile))
+    shown = np.unique(np.linspace(0, len(norm) - 1, CURVE_POINTS).astype(int))
+    so_far = np.cumsum(norm)[shown]
+    measured = np.abs(np.cumsum(overlap)[shown]) ** 2 / np.maximum(so_far, 1e-300)
+    arrays = {
+        "time": tranches.times[shown],
+        "frequency": binary_of(template).frequency(tranches.times[shown]),
+        "upsilon_so_far": measured,
+        "upsilon_expected": candidate.fit.upsilon * so_far / so_far[-1],
+    }
+
+    footprint = Footprint.around(template, tranches.duration, tranches.f_max)
+    table = Table.of(Resident(device, tranches), footprint)
+    reach = ZOOM_PHASE / (2 * np.pi * 499 * template[1])
+    near = [
+        reach / max(np.cos(template[5]), reach),
+        reach / max(abs(np.sin(template[5])), reach**0.5),
+    ]
+    grids = {
+        "sky": (
+            (np.arange(SKY_GRID[0]) + 0.5) * 2 * np.pi / SKY_GRID[0],
+            ((np.arange(SKY_GRID[1]) + 0.5) / SKY_GRID[1] - 0.5) * np.pi,
+        ),
+        "zoom": (
+            template[4] + near[0] * np.linspace(-1, 1, ZOOM_GRID[0]),
+            np.linspace(
+                *np.clip(template[5] + near[1] * np.r_[-1, 1], -np.pi / 2, np.pi / 2), ZOOM_GRID[1]
+            ),
+        ),
+    }
+    for name, (longitudes, latitudes) in grids.items():
+        arrays[f"{name}_longitude"], arrays[f"{name}_latitude"] = longitudes, latitudes
+        arrays[f"{name}_upsilon"] = _sky_map(table, template, longitudes, latitudes)
+    return Portrait(vetoes.flags(candidate, overlap, norm, region, chart), arrays)

@@ -1,0 +1,101 @@
+"""Sample a candidate's posterior with emcee, a batch of walkers at a time."""
+
+from dataclasses import dataclass
+
+import emcee
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.errors import require
+from raysearch.inference import likelihood
+from raysearch.inference.likelihood import Posterior
+from raysearch.physics.source import COLUMNS, binary_of
+from raysearch.search.jobs import InTile, Record, Searcher, digest
+
+WALKERS = 192
+SAMPLES = 4000
+BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, stranded walkers are replaced
+STRANDED = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
+ENOUGH = 400  # independent samples of chirp mass, merger time and position
+REPORTED = ("chirp_mass", "time_to_merger", "longitude", "latitude")
+
+
+@dataclass(frozen=True)
+class PosteriorSettings:
+    enabled: bool = False
+    segments: int = 1  # 1 for the coherent posterior; more for the paper's exp(Υ_N / 2)
+    steps: int = 6000
+    alert_fap: float = 0.01  # no alert if the probability over the whole search is above this
+
+    def __post_init__(self) -> None:
+        require(1 <= self.segments <= 100, "posterior.segments must be 1 to 100")
+        require(0 < self.alert_fap <= 1, "posterior.alert_fap must be above 0 and at most 1")
+        require(100 <= self.steps <= 200_000, "posterior.steps must be 100 to 200000")
+
+
+def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
+    """A small ball at the fit. A quarter of it is mirrored in the ecliptic."""
+    _, _, ratio, e, lon, lat, inclination, psi, spin = posterior.template
+    centre = [0, 0, ratio, e, spin, lon, lat, np.cos(inclination), psi, np.log(posterior.distance)]
+    widths = [0.03, 0.03, 0.01, 0.03 * posterior.high[likelihood.ECCENTRICITY], 0.02, 1e-3, 1e-3]
+    x = centre + rng.standard_normal((20 * WALKERS, 10)) * [*widths, 0.03, 0.03, 0.03]
+    x[::4, likelihood.LAT] *= -1
+    x = np.where(x < posterior.low, 2 * posterior.low - x, x)
+    x = np.where(x > posterior.high, 2 * posterior.high - x, x)
+    return x[np.isfinite(posterior(x))][:WALKERS]
+
+
+def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[dict, float]:
+    """Equal-weight samples by column, and the least effective number among the main ones."""
+    moves = [
+        (emcee.moves.DEMove(), 0.5),
+        (emcee.moves.DEMove(gamma0=0.15), 0.25),
+        (emcee.moves.DEMove(gamma0=1.0), 0.05),  # jumps between modes
+        (emcee.moves.StretchMove(), 0.2),
+    ]
+    sampler = emcee.EnsembleSampler(WALKERS, 10, posterior, moves=moves, vectorize=True)
+    sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+    x = _start(posterior, rng)
+    for share in BURN_IN:
+        state = sampler.run_mcmc(x, int(share * steps), store=False, skip_initial_state_check=True)
+        x, lost = state.coords, state.log_prob < np.median(state.log_prob) - STRANDED
+        x[lost] = x[rng.choice(np.flatnonzero(~lost), lost.sum())]
+    thin = max(steps // 300, 1)
+    kept = int((1 - sum(BURN_IN)) * steps) // thin
+    sampler.run_mcmc(x, kept, thin_by=thin, skip_initial_state_check=True)
+
+    chain = sampler.get_chain().reshape(-1, 10)
+    templates = posterior.templates(chain)
+    columns = dict(zip(COLUMNS, templates.T, strict=True))
+    columns["time_to_merger"] = binary_of(templates).time_to_merger
+    series = np.stack([columns[name].reshape(kept, WALKERS) for name in REPORTED], axis=-1)
+    # How much more the walkers' means scatter than independent samples would make them.
+    effective = (WALKERS * series.var(axis=(0, 1)) / series.mean(axis=0).var(axis=0)).min()
+    columns["longitude"] = columns["longitude"] % (2 * np.pi)
+    columns["polarisation"] = columns["polarisation"] % (np.pi / 2)
+    if posterior.segments == 1:
+        columns["distance"] = np.exp(chain[:, likelihood.LOG_DISTANCE])
+    else:
+        del columns["spin"]
+    chosen = rng.choice(len(chain), min(SAMPLES, len(chain)), replace=False)
+    return {name: values[chosen] for name, values in columns.items()}, float(effective)
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorJob(InTile):
+    template: Array
+    removed: tuple[Array, ...]
+    settings: PosteriorSettings
+
+    @property
+    def key(self) -> str:
+        what = f"{self.settings.segments} segments, {self.settings.steps} steps"
+        return f"posterior ({what}) of {digest(self.template, *self.removed)} in {self.planned.tile.name}"
+
+    def run(self, searcher: Searcher) -> Record:
+        resident = searcher.cleaned(self.planned.tile, self.removed)
+        posterior = Posterior(resident, self.template, searcher.region, self.settings.segments)
+        columns, effective = sample(
+            posterior, self.settings.steps, self.planned.tile.rng(searcher.seed, 5)
+        )
+        return {"samples": {k: v.tolist() for k, v in columns.items()}, "effective": effective}

@@ -1,0 +1,54 @@
+"""Reasons to doubt a candidate. They flag it, and never delete it."""
+
+import numpy as np
+from scipy import stats
+
+from raysearch.arrays import Array
+from raysearch.search.candidates import Candidate
+from raysearch.search.chart import F_IN, FDOT, Chart
+from raysearch.search.tiles import Region
+
+PARTS = 16  # of equal expected SNR², for the accumulation test (Allen 2005)
+FALSE_FLAGS = 1e-4  # chance that a true signal in Gaussian noise fails it
+TEMPLATE_ERROR = 0.05  # share of Υ that an imperfect template may add to its χ²
+RESIDUE = 0.01  # share of a louder source's Υ that its subtraction can leave behind
+ON_EDGE = 0.1  # of the fit's range at unit mismatch
+
+
+def accumulates_unevenly(overlap: Array, norm: Array) -> bool:
+    """From each tranche's (y | d) and (y | y): whether the SNR comes in bursts."""
+    part = ((np.cumsum(norm) - norm / 2) / norm.sum() * PARTS).astype(int)
+    norms = np.bincount(part, norm)
+    overlaps = np.bincount(part, overlap.real) + 1j * np.bincount(part, overlap.imag)
+    used = norms > 0
+    coherent = abs(overlap.sum()) ** 2 / norm.sum()
+    scatter = (np.abs(overlaps[used]) ** 2 / norms[used]).sum() - coherent
+    limit = stats.chi2.isf(FALSE_FLAGS, max(2 * used.sum() - 2, 1))
+    return bool(scatter > limit + TEMPLATE_ERROR * coherent)
+
+
+def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
+    """Whether the chirp mass or frequency cannot be told from the region's limit.
+
+    Mass ratio and eccentricity do not count: they stand in for spin, and often end on theirs.
+    """
+    point = Chart.points(template[None])
+    axes = chart.device.download(chart.frames(point, 1, chart.tranches.duration).axes[0])
+    fdot, f = np.linalg.norm(axes, axis=1)[[FDOT - chart.first, F_IN - chart.first]]
+    widths = np.array([0.6 * template[0] * fdot / point[0, FDOT], f])
+    distances = np.abs(np.array([region.chirp_mass, region.f_in]) - template[:2, None])
+    return bool((distances.min(axis=1) <= ON_EDGE * widths).any())
+
+
+def flags(
+    candidate: Candidate, overlap: Array, norm: Array, region: Region, chart: Chart
+) -> list[str]:
+    tests = {
+        "uneven_snr": accumulates_unevenly(overlap, norm),
+        "boundary": on_boundary(candidate.fit.template, region, chart),
+        "galactic_binary": candidate.line is not None,
+        "near_louder_source": any(
+            candidate.fit.upsilon < RESIDUE * other.fit.upsilon for other in candidate.louder
+        ),
+    }
+    return [name for name, failed in tests.items() if failed]

@@ -1,0 +1,84 @@
+"""What a telescope needs to know of a significant candidate: when and where."""
+
+import gzip
+import io
+import json
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from raysearch.inference.sky import SkyMap, sky_map
+from raysearch.record.files import write_bytes
+from raysearch.record.results import Results, rows
+
+FORMAT_VERSION = 1
+
+
+def _fits(sky: SkyMap, name: str) -> bytes:
+    """The flat layout of LIGO and Virgo's alerts, which healpy, ligo.skymap and Aladin read."""
+    probability = np.zeros(12 * sky.nside**2, np.float32)
+    probability[sky.pixels] = sky.probability
+    table = fits.BinTableHDU.from_columns([fits.Column("PROB", "E", "pix-1", array=probability)])
+    table.header.update(
+        PIXTYPE="HEALPIX",
+        ORDERING="NESTED",
+        COORDSYS="C",
+        NSIDE=sky.nside,
+        INDXSCHM="IMPLICIT",
+        FIRSTPIX=0,
+        LASTPIX=len(probability) - 1,
+        OBJECT=name,
+        INSTRUME="LISA",
+        CREATOR="raysearch",
+        FMTVERS=FORMAT_VERSION,
+    )
+    image = io.BytesIO()
+    fits.HDUList([fits.PrimaryHDU(), table]).writeto(image)
+    return gzip.compress(image.getvalue(), 3, mtime=0)
+
+
+def _alert(candidate: dict[str, Any], results: Results, sky: SkyMap) -> dict[str, Any]:
+    about, samples = results.about, results.posteriors[candidate["name"]]
+    low, median, high = np.quantile(samples["time_to_merger"], [0.05, 0.5, 0.95])
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": candidate["name"],
+        "data": about["origin"],
+        "simulated": about["simulated"],
+        "data_start": about["start"],
+        "data_duration": about["duration"],
+        "upsilon": candidate["upsilon"],
+        "chirp_mass": np.median(samples["chirp_mass"]),
+        "merger_time": about["start"] + median,
+        "merger_time_90": [about["start"] + low, about["start"] + high],
+        "ra_deg": sky.peak[0],
+        "dec_deg": sky.peak[1],
+        "area_90_deg2": sky.area(),
+        "sky_map": f"{candidate['name']}.fits.gz",
+        **{
+            key: candidate[key] for key in ("fap_gumbel", "fap_power_law", "fap_global", "fap_note")
+        },
+        "flags": candidate["flags"],
+    }
+
+
+def write_alerts(results: Results, folder: Path) -> None:
+    """For each candidate with a coherent posterior, unless its background shows it is noise."""
+    settings, written = results.config["posterior"], set()
+    for candidate in rows(results.candidates):
+        name = candidate["name"]
+        samples = results.posteriors.get(name, {})
+        if "distance" not in samples or candidate["fap_global"] > settings["alert_fap"]:
+            continue
+        sky = sky_map(samples["longitude"], samples["latitude"])
+        alert = _alert(candidate, results, sky)
+        alert = {k: None if isinstance(v, float) and isnan(v) else v for k, v in alert.items()}
+        write_bytes(folder / "alerts" / alert["sky_map"], _fits(sky, name))
+        write_bytes(folder / "alerts" / f"{name}.json", json.dumps(alert, indent=2).encode())
+        written.add(name)
+    for withdrawn in set(results.candidates["name"].tolist()) - written:
+        for suffix in (".json", ".fits.gz"):
+            (folder / "alerts" / f"{withdrawn}{suffix}").unlink(missing_ok=True)

@@ -1,0 +1,209 @@
+"""The report's figures, each drawn from `Results` alone."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from scipy import ndimage
+
+from raysearch.arrays import Array
+from raysearch.inference.false_alarm import Gumbel, PowerLaw
+from raysearch.physics.constants import DAY
+from raysearch.record.assemble import BOUNDS
+from raysearch.record.results import Columns, Results, rows
+
+ACCENT, SECOND, GREY = "#d55e00", "#0072b2", "#666666"
+CORNER = {
+    "chirp_mass": "chirp mass (M☉)",
+    "time_to_merger": "merger (s)",
+    "longitude": "longitude (rad)",
+    "latitude": "latitude (rad)",
+    "mass_ratio": "mass ratio",
+    "spin": "spin",
+    "eccentricity": "eccentricity",
+    "distance": "distance (Mpc)",
+}
+
+
+def png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
+    return image.getvalue()
+
+
+def _plain_log(axis: Any, low: float, high: float) -> None:
+    wide = high > 4 * low
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(6))
+    axis.set_major_formatter(ScalarFormatter(useOffset=False))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def spectrogram(results: Results) -> Figure:
+    figure = Figure((11, 4.6), layout="constrained")
+    image, strip = figure.subplots(2, sharex=True, height_ratios=[18, 1])
+    days, millihertz = results.data["time"] / DAY, 1e3 * results.data["frequency"]
+    power = results.data["spectrogram"].T
+    mesh = image.pcolormesh(days, millihertz, power, vmin=0, vmax=2, cmap="Blues")
+    for name, detail in results.details.items():
+        image.plot(detail["time"] / DAY, 1e3 * detail["frequency"], color=ACCENT, lw=1.3)
+        image.annotate(name, (detail["time"][0] / DAY, 1e3 * detail["frequency"][0]), (4, 3),
+                       textcoords="offset points", fontsize=7)  # fmt: skip
+    image.set(yscale="log", ylabel="frequency (mHz)", ylim=millihertz[[0, -1]])
+    _plain_log(image.yaxis, *millihertz[[0, -1]])
+    figure.colorbar(mesh, ax=[image, strip], label="whitened power of A and E", pad=0.01)
+    gaps = [(begin / DAY, (end - begin) / DAY) for begin, end in results.data["gaps"]]
+    strip.broken_barh(gaps, (0, 1), color="black", linewidth=0.1)
+    strip.set(yticks=[0.5], yticklabels=["gaps"], ylim=(0, 1), xlabel="days", xlim=days[[0, -1]])
+    return figure
+
+
+def _boxes(table: Columns) -> Array:
+    m0, m1, f0, f1 = (table[key] for key in BOUNDS)
+    return np.array([[f0, m0], [f1, m0], [f1, m1], [f0, m1]]).transpose(2, 0, 1) * [1e3, 1]
+
+
+def tile_map(results: Results) -> Figure:
+    figure = Figure((11, 5), layout="constrained")
+    axes, tiles = figure.subplots(), results.tiles
+    boxes, done = _boxes(tiles), np.isfinite(tiles["upsilon"])
+    top = max(
+        np.max(tiles["upsilon"][done], initial=0), 1.5 * results.config["background"]["trigger"]
+    )
+    cells = PolyCollection(
+        list(boxes[done]), norm=LogNorm(40, top), edgecolor="face", linewidth=0.2
+    )
+    cells.set_array(np.maximum(tiles["upsilon"][done], 1))
+    axes.add_collection(cells)
+    for label, colour, part in (
+        ("failed", "red", boxes[~done]),
+        ("left out", "0.85", _boxes(results.left_out)),
+    ):
+        if len(part):
+            axes.add_collection(PolyCollection(list(part), facecolor=colour, label=label))
+    for table, label, style in (
+        (
+            results.candidates,
+            "candidate",
+            {"marker": "o", "s": 110, "facecolor": "none", "edgecolor": ACCENT},
+        ),
+        (results.sources, "known source", {"marker": "+", "s": 40, "color": ACCENT}),
+    ):
+        if len(table.get("f_in", ())):
+            axes.scatter(1e3 * table["f_in"], table["chirp_mass"], label=label, zorder=3, **style)
+    low, high = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
+    axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set(xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)")
+    bar = figure.colorbar(cells, label="highest Υ₁ in the tile", pad=0.01)
+    for axis, limits in (
+        (axes.xaxis, (low[0], high[0])),
+        (axes.yaxis, (low[1], high[1])),
+        (bar.ax.yaxis, (40, top)),
+    ):
+        _plain_log(axis, *limits)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left")
+    return figure
+
+
+def _sky(axes: Any, detail: Columns, part: str, candidate: dict, truth: dict | None) -> None:
+    lon, lat = (np.degrees(detail[f"{part}_{name}"]) for name in ("longitude", "latitude"))
+    mesh = axes.pcolormesh(lon, lat, detail[f"{part}_upsilon"], vmin=0, vmax=candidate["upsilon"])
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    for point, label, marker in ((candidate, "fit", "o"), (truth, "truth", "+")):
+        if point:
+            x = (np.degrees(point["longitude"]) - lon.mean() + 180) % 360 - 180 + lon.mean()
+            y = np.degrees(point["latitude"])
+            axes.plot(x, y, marker, color=ACCENT, mfc="none", ms=11, label=label)
+    axes.set(xlabel="ecliptic longitude (°)", ylabel="latitude (°)", **limits)
+    axes.set_title("Υ₁ over the sky" if part == "sky" else "Close-up")
+    if part == "zoom":
+        axes.figure.colorbar(mesh, ax=axes, label="Υ₁")
+        axes.legend(loc="upper right", fontsize=8)
+
+
+def _background(axes: Any, detail: Columns, candidate: dict) -> None:
+    maxima = np.sort(detail["background"][np.isfinite(detail["background"])])
+    axes.set(title="Background of the tile", xlabel="Υ₁", ylabel="chance of noise above Υ₁")
+    if np.isnan(candidate["fap_gumbel"]):
+        axes.text(0.5, 0.5, candidate["fap_note"], ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    x = np.geomspace(0.9 * maxima[0], 1.1 * max(candidate["upsilon"], maxima[-1]), 300)
+    fits = {
+        "Gumbel": (Gumbel(candidate["gumbel_location"], candidate["gumbel_scale"]), SECOND),
+        "power law": (
+            PowerLaw(candidate["power_law_index"], candidate["power_law_cut"], maxima),
+            GREY,
+        ),
+    }
+    for label, (fit, colour) in fits.items():
+        axes.plot(x, np.maximum(fit.probability(x), 1e-300), color=colour, label=label)  # type: ignore[attr-defined]
+    share = 1 - np.arange(len(maxima)) / len(maxima)
+    axes.plot(maxima, share, ".", color="black", ms=4, label=f"{len(maxima)} realisations")
+    axes.axvline(candidate["upsilon"], color=ACCENT, label="candidate")
+    floor = np.clip(candidate["fap_power_law"] / 30, 1e-10, 0.1 / len(maxima))
+    axes.set(xscale="log", yscale="log", ylim=(floor, 2))
+    _plain_log(axes.xaxis, x[0], x[-1])
+    axes.legend(fontsize=8, loc="lower left")
+
+
+def candidate_panels(results: Results, candidate: dict) -> Figure:
+    detail = results.details[candidate["name"]]
+    truth = next((s for s in rows(results.sources) if s["candidate"] == candidate["name"]), None)
+    figure = Figure((11, 6.6))
+    figure.subplots_adjust(0.075, 0.08, 0.98, 0.95, 0.2, 0.36)
+    (whole, close), (background, growth) = figure.subplots(2, 2)
+    _sky(whole, detail, "sky", candidate, truth)
+    _sky(close, detail, "zoom", candidate, truth)
+    _background(background, detail, candidate)
+    days = detail["time"] / DAY
+    growth.plot(days, detail["upsilon_so_far"], color=ACCENT, label="measured")
+    growth.plot(days, detail["upsilon_expected"], "--", color=GREY, label="predicted")
+    growth.set(title="SNR accumulation", xlabel="days", ylabel="Υ₁ so far")
+    growth.legend(fontsize=8)
+    return figure
+
+
+def corner(samples: Columns, truth: dict | None) -> Figure:
+    """Histograms, and contours that hold 50% and 90% of the samples."""
+    names = [name for name in CORNER if name in samples and np.ptp(samples[name]) > 0]
+    figure = Figure((11, 11))
+    grid = figure.add_gridspec(
+        len(names), len(names), left=0.1, bottom=0.1, right=0.99, top=0.99, wspace=0.06, hspace=0.06
+    )
+    zero = dict.fromkeys(names, 0.0) | {
+        "time_to_merger": np.round(np.median(samples["time_to_merger"]))
+    }
+    labels = CORNER | {"time_to_merger": f"merger (s)\n− {zero['time_to_merger']:.0f}"}
+    values = {name: samples[name] - zero[name] for name in names}
+    for i, y in enumerate(names):
+        for j, x in enumerate(names[: i + 1]):
+            axes = figure.add_subplot(grid[i, j], xlim=(values[x].min(), values[x].max()))
+            if i == j:
+                axes.hist(values[x], 30, histtype="step", color=SECOND)
+            else:
+                counts, across, up = np.histogram2d(values[x], values[y], 30)
+                density = ndimage.gaussian_filter(counts.T, 1)
+                ranked = np.sort(density.ravel())[::-1]
+                levels = ranked[np.searchsorted(np.cumsum(ranked) / ranked.sum(), [0.9, 0.5])]
+                axes.contourf(
+                    density, [levels[0], levels[1] * (1 + 1e-9), np.inf], colors=["#b3d5e8", SECOND],
+                    extent=(*across[[0, -1]], *up[[0, -1]]),
+                )  # fmt: skip
+                if truth and y in truth:
+                    axes.axhline(truth[y] - zero[y], color=ACCENT, lw=0.8)
+            if truth and x in truth:
+                axes.axvline(truth[x] - zero[x], color=ACCENT, lw=0.8)
+            for axis, name, shown in (
+                (axes.xaxis, x, i == len(names) - 1),
+                (axes.yaxis, y, j == 0 < i),
+            ):
+                axis.set_ticks([]) if not shown else axis.set_major_locator(MaxNLocator(3))
+                axis.set_label_text(labels[name] if shown else "", fontsize=8)
+            axes.ticklabel_format(useOffset=False, style="plain")
+            axes.tick_params(labelsize=7, labelrotation=45)
+    return figure

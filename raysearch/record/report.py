@@ -1,0 +1,61 @@
+"""The report: one page that needs no other file, made from `Results` alone."""
+
+import base64
+import json
+from math import isnan
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from raysearch.physics.constants import DAY, YEAR
+from raysearch.record import figures
+from raysearch.record.files import write_bytes
+from raysearch.record.results import Results, rows
+
+FLAGS = {
+    "uneven_snr": "its SNR does not accumulate along the track as predicted",
+    "boundary": "its best fit lies on the boundary of the region searched",
+    "galactic_binary": "a Galactic binary fits it at least as well",
+    "near_louder_source": "it may be what is left of a far louder source",
+    "posterior_unconverged": "its posterior has few independent samples; raise posterior.steps",
+}
+MOST_DRAWN = 40  # candidates with figures of their own; the rest are in the table
+
+
+def _number(value: float, spec: str) -> str:
+    return "" if isnan(value) else format(value, spec)
+
+
+def write_report(results: Results, folder: Path) -> None:
+    """report.html, and each of its figures under figures/."""
+    candidates, sources = rows(results.candidates), rows(results.sources)
+    drawn = {"spectrogram": figures.spectrogram(results), "tiles": figures.tile_map(results)}
+    for candidate in candidates[:MOST_DRAWN]:
+        name = candidate["name"]
+        drawn[name] = figures.candidate_panels(results, candidate)
+        if name in results.posteriors:
+            truth = next((source for source in sources if source["candidate"] == name), None)
+            drawn[f"{name}_corner"] = figures.corner(results.posteriors[name], truth)
+    images = {}
+    for name, figure in drawn.items():
+        content = figures.png(figure)
+        write_bytes(folder / "figures" / f"{Path(name).name}.png", content)
+        images[name] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters["number"] = _number
+    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        about=results.about,
+        config=results.config,
+        config_text=json.dumps(results.config, indent=2, ensure_ascii=False),
+        candidates=candidates,
+        sources=sources,
+        n_tiles=len(results.tiles["name"]),
+        left_out=rows(results.left_out),
+        images=images,
+        meanings=FLAGS,
+        DAY=DAY,
+        YEAR=YEAR,
+    )
+    write_bytes(folder / "report.html", page.encode())

@@ -1,0 +1,116 @@
+"""The results of a search, and their files. docs/results.md describes the format."""
+
+import io
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.data.files import opened
+from raysearch.errors import DataError
+from raysearch.physics.source import PARAMETERS
+from raysearch.record.files import write_bytes, write_csv
+
+FORMAT_VERSION = 1
+Columns = dict[str, Array]
+
+CANDIDATE_COLUMNS = (
+    *("name", "upsilon", *PARAMETERS, "time_to_merger"),
+    *("fap_gumbel", "fap_power_law", "fap_global", "flags"),
+)
+TABLES = ("candidates", "tiles", "left_out", "sources", "data")
+UNITS = {
+    "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
+    "Hz": ("f_in", "f_in_low", "f_in_high", "frequency"),
+    "rad": (
+        *("longitude", "latitude", "inclination", "polarisation", "sky_error"),
+        *("sky_longitude", "sky_latitude", "zoom_longitude", "zoom_latitude"),
+    ),
+    "s": ("time_to_merger", "time_to_merger_low", "time_to_merger_high", "seconds", "time", "gaps"),
+    "Mpc": ("distance",),
+    "deg2": ("sky_area",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Tables are dicts of equally long arrays. NaN marks a value that was not computed."""
+
+    about: dict[str, Any]  # the data's origin and duration, notes, failures, the time by stage
+    config: dict[str, Any]
+    candidates: Columns  # one row per distinct source, the loudest first
+    tiles: Columns
+    left_out: Columns  # tiles whose sources leave the band within days
+    sources: Columns  # the known sources, found or missed; empty if none are known
+    data: Columns  # the whitened spectrogram with its axes, and the gaps
+    details: dict[str, Columns] = field(default_factory=dict)  # by candidate name
+    posteriors: dict[str, Columns] = field(default_factory=dict)
+
+
+def rows(table: Columns) -> list[dict[str, Any]]:
+    lists = [column.tolist() for column in table.values()]
+    return [dict(zip(table, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _store(group: h5py.Group, columns: Columns) -> None:
+    for name, values in columns.items():
+        text = values.dtype.kind in "UO"
+        dataset = group.create_dataset(
+            name,
+            data=values.astype(object) if text else values,
+            dtype=h5py.string_dtype() if text else None,
+        )
+        dataset.attrs["units"] = next((unit for unit, names in UNITS.items() if name in names), "")
+
+
+def _load(group: h5py.Group) -> Columns:
+    return {
+        name: np.array(d.asstr()[()], str) if h5py.check_string_dtype(d.dtype) else d[()]
+        for name, d in group.items()
+    }
+
+
+def write_results(results: Results, folder: Path) -> None:
+    """results.h5 and the CSV files. HDF5 is built in memory: it handles a full disk badly."""
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file["about"], file["config"] = json.dumps(results.about), json.dumps(results.config)
+        for name in TABLES:
+            _store(file.create_group(name, track_order=True), getattr(results, name))
+        for kind in ("details", "posteriors"):
+            group = file.create_group(kind, track_order=True)
+            for name, columns in getattr(results, kind).items():
+                _store(group.create_group(name, track_order=True), columns)
+    write_bytes(folder / "results.h5", image.getvalue())
+
+    tables = {
+        "candidates": {name: results.candidates[name] for name in CANDIDATE_COLUMNS},
+        "tiles": results.tiles,
+        **({"sources": results.sources} if results.sources else {}),
+        **{f"posteriors/{name}": samples for name, samples in results.posteriors.items()},
+    }
+    for name, table in tables.items():
+        write_csv(folder / f"{name}.csv", {key: column.tolist() for key, column in table.items()})
+
+
+def read_results(path: str | Path) -> Results:
+    """From a results.h5, or the folder that holds one."""
+    path = Path(path) / "results.h5" if Path(path).is_dir() else Path(path)
+    with opened(path, "results") as file:
+        version = file.attrs.get("format_version")
+        if version is None:
+            raise DataError(f"{path} is not a raysearch results file")
+        if version > FORMAT_VERSION:
+            raise DataError(f"{path} has format {version}, from a newer raysearch: upgrade")
+        return Results(
+            json.loads(file["about"][()]),
+            json.loads(file["config"][()]),
+            **{name: _load(file[name]) for name in TABLES},
+            details={name: _load(group) for name, group in file["details"].items()},
+            posteriors={name: _load(group) for name, group in file["posteriors"].items()},
+        )

@@ -1,0 +1,218 @@
+"""Mirror a search in MLflow. Logging can be repeated, and its failure never stops a search."""
+
+import os
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from raysearch.record.results import Results, rows
+
+OFFLINE = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+}
+IMPATIENT = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+}
+SCIENCE = ("data", "gaps", "noise", "tranche", "tiles", "ladder", "follow", "seed")
+"""The config groups that results depend on. They are fixed for a folder, and MLflow parameters."""
+PLACES = (
+    "data.path",
+    "data.catalogue",
+    "data.orbits",
+    "data.cache_dir",
+    "gaps.file",
+    "follow.results",
+)
+"""Where files lie may change; the fingerprint of the data covers what they hold."""
+BATCH = 1000
+FITTED = ("fap_gumbel", "fap_power_law", "fap_global", "gumbel_location", "gumbel_scale")
+FITTED += ("power_law_index", "power_law_cut")
+
+Series = dict[str, dict[int, float]]  # by key, then by step
+
+
+@dataclass(frozen=True)
+class TrackingSettings:
+    enabled: bool = True
+    uri: str = "sqlite:///mlflow.db"
+    experiment: str = "raysearch"
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def science_of(config: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in flatten(config) if k.split(".")[0] in SCIENCE and k not in PLACES}
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_ -]|^$", "_", name.replace(".", "p"))[:100]
+
+
+def _series(results: Results) -> Series:
+    maxima = results.tiles["upsilon"].tolist()
+    series: Series = {"tile_upsilon": dict(enumerate(maxima))}
+    summary = {
+        "tile_upsilon_max": max(filter(isfinite, maxima), default=float("nan")),
+        "tiles": len(maxima),
+        "candidates": len(results.candidates["name"]),
+        "duty_cycle": results.about["duty_cycle"],
+        **{f"seconds/{stage}": value for stage, value in results.about["stages"].items()},
+    }
+    upsilon = {}
+    for row in rows(results.candidates):
+        prefix, upsilon[row["name"]] = f"candidate/{_key(row['name'])}", row["upsilon"]
+        summary |= {f"{prefix}/{name}": row[name] for name in ("upsilon", "chirp_mass", "f_in")}
+        series |= {f"{prefix}/{name}": {row["realisations"]: row[name]} for name in FITTED}
+        background = results.details[row["name"]]["background"]
+        series[f"{prefix}/background"] = dict(enumerate(background.tolist()))
+    for row in rows(results.sources):
+        if row["candidate"]:
+            summary[f"source/{_key(row['source'])}/upsilon"] = upsilon[row["candidate"]]
+    # A summary's step is the number of tiles done, so that it can change when one is retried.
+    step = sum(map(isfinite, maxima))
+    return series | {key: {step: value} for key, value in summary.items()}
+
+
+class Tracker:
+    """One MLflow run for a search. It logs from a thread, so that workers never wait for it."""
+
+    def __init__(
+        self, settings: TrackingSettings, search_id: str, config: Mapping[str, Any]
+    ) -> None:
+        self._settings, self._search_id, self._config = settings, search_id, config
+        self._thread = ThreadPoolExecutor(1)
+        self._last: Future[None] | None = None
+        self._logged: dict[str, set[int]] = {}
+        self.error: str | None = None  # of the latest attempt
+        self.failed = False  # whether some of the search's jobs did
+
+    @cached_property
+    def _run(self) -> tuple[Any, str]:
+        os.environ.update(OFFLINE)
+        os.environ.update({key: os.environ.get(key, value) for key, value in IMPATIENT.items()})
+        from mlflow import MlflowClient
+        from mlflow.entities import Param, RunTag
+
+        uri, name = self._settings.uri, self._settings.experiment
+        local = (
+            Path(uri.removeprefix("sqlite:///")).resolve() if uri.startswith("sqlite:") else None
+        )
+        if local:
+            local.parent.mkdir(parents=True, exist_ok=True)
+        # Runs started together would race to create the database.
+        with FileLock(f"{local}.lock") if local else nullcontext():
+            client = MlflowClient(f"sqlite:///{local}" if local else uri)
+            found = client.get_experiment_by_name(name)
+            artifacts = (local.parent / "mlartifacts").as_uri() if local else None
+            experiment = found.experiment_id if found else client.create_experiment(name, artifacts)
+        runs = client.search_runs([experiment], f"tags.search_id = '{self._search_id}'")
+        tags = {"search_id": self._search_id}
+        run = (
+            runs[0]
+            if runs
+            else client.create_run(experiment, tags=tags, run_name=self._config["name"])
+        )
+        science = science_of(self._config)
+        client.log_batch(
+            run.info.run_id,
+            params=[Param(k, str(v)) for k, v in science.items() if k not in run.data.params],
+            tags=[
+                RunTag(k, str(v))
+                for k, v in flatten(self._config)
+                if k not in science and k != "tracking.uri"  # it may hold a password
+            ],
+        )
+        self._logged = {
+            key: {point.step for point in client.get_metric_history(run.info.run_id, key)}
+            for key in run.data.metrics
+        }
+        return client, run.info.run_id
+
+    def _log_series(self, series: Series) -> None:
+        client, run = self._run
+        from mlflow.entities import Metric
+
+        now = int(1000 * time.time())
+        points = [
+            Metric(key, float(value), now, int(step))
+            for key, steps in series.items()
+            for step, value in steps.items()
+            if isfinite(value) and step not in self._logged.get(key, ())
+        ]
+        for first in range(0, len(points), BATCH):
+            client.log_batch(run, metrics=points[first : first + BATCH])
+            for point in points[first : first + BATCH]:
+                self._logged.setdefault(point.key, set()).add(point.step)
+
+    def _log_results(self, results: Results, folder: Path) -> None:
+        self._log_series(_series(results))
+        client, run = self._run
+        client.set_tag(run, "data", results.about["origin"])
+        client.log_dict(run, results.config, "config.yaml")
+        for path in sorted(folder.iterdir()):
+            if path.name in ("figures", "posteriors", "alerts"):
+                client.log_artifacts(run, str(path), path.name)
+            elif path.suffix in (".csv", ".html", ".h5") and not path.name.startswith("."):
+                client.log_artifact(run, str(path))
+
+    def _submit(self, work: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                work()
+                self.error = None
+            except Exception as error:  # MLflow's stores and transports raise many kinds
+                self.__dict__.pop("_run", None)  # read again what did arrive
+                self.error = (str(error).strip() or repr(error)).splitlines()[0][:200]
+
+        if self._settings.enabled:
+            self._last = self._thread.submit(guarded)
+
+    @property
+    def is_idle(self) -> bool:
+        return self._last is None or self._last.done()
+
+    def log_series(self, series: Series) -> None:
+        self._submit(lambda: self._log_series(series))
+
+    def log_results(self, results: Results, folder: Path) -> None:
+        self._submit(lambda: self._log_results(results, folder))
+
+    def log_file(self, path: Path) -> None:
+        self._submit(lambda: self._run[0].log_artifact(self._run[1], str(path)))
+
+    def close(self, status: str, patience: float | None = None) -> None:
+        """End the run as FINISHED, FAILED or KILLED, waiting at most `patience` seconds."""
+
+        def end() -> None:
+            if failed := self.error:
+                raise RuntimeError(failed)
+            self._run[0].set_terminated(self._run[1], status)
+
+        if self._last:  # a search that never began leaves no run
+            self._submit(end)
+        self._thread.shutdown(wait=False)
+        try:
+            if self._last:
+                self._last.result(patience)
+        except TimeoutError:
+            self.error = "it did not answer in time"

@@ -1,0 +1,131 @@
+"""From the tiles' maxima to one candidate per source.
+
+A loud source shows in every tile that its track crosses, and hides what else is there. So the
+maxima are taken loudest first, and one that vanishes when those before it are subtracted is
+their side lobe. Each tile that triggered is then searched again without the known sources.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.data.prepare import Dataset
+from raysearch.data.tranches import Tranches
+from raysearch.physics.source import binary_of
+from raysearch.physics.waveform import Binary
+from raysearch.search.jobs import FollowJob, Record, Runner, TileJob, fit_of
+from raysearch.search.lines import LineJob
+from raysearch.search.plan import PlannedTile
+from raysearch.search.tile_search import Fit
+from raysearch.search.tiles import Tile
+from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.signals import subtract
+
+MOST_ROUNDS = 12  # and so the most sources that one tile can give
+SURVIVES = 0.6  # share of its Υ that a distinct source keeps when others are subtracted
+AS_GOOD = 4.0  # a line within this of the candidate's Υ fits as well
+NEAR = 4  # bins: tracks that come this close can leak into each other
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    fit: Fit
+    planned: PlannedTile
+    louder: tuple["Candidate", ...]  # those whose tracks it meets
+    line: Fit | None  # a Galactic binary that explains it at least as well
+
+    @property
+    def best_template(self) -> Array:
+        return (self.line or self.fit).template
+
+    def own_data(self, dataset: Dataset) -> Tranches:
+        """The band of its track, without the louder sources."""
+        return _without(dataset, self.fit, [other.best_template for other in self.louder])
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    candidates: list[Candidate]  # the loudest first
+    first: dict[str, Record]  # the result of each first job, by key
+    quiet: dict[Tile, float]  # each tile's maximum once the candidates are subtracted
+    crowded: list[Tile]  # tiles that still triggered after the last round
+
+
+def _meets(template: Array, box: Tile, tranches: Tranches) -> bool:
+    """Whether the template's track comes near any track of the box."""
+    t = np.linspace(0, tranches.duration, 300)
+    own = binary_of(template).frequency(t)
+    low = Binary(0.99 * box.chirp_mass[0], box.f_in[0]).frequency(t) - NEAR / tranches.length
+    high = Binary(1.01 * box.chirp_mass[1], box.f_in[1]).frequency(t) + NEAR / tranches.length
+    live = np.maximum(own, low)[:-1] < tranches.f_max
+    under, over = own < low, own > high
+    apart = (under[:-1] & under[1:]) | (over[:-1] & over[1:])
+    return bool((live & ~apart).any())
+
+
+def _without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> Tranches:
+    tranches = dataset.tranches(fit.template[1])
+    tranches = tranches.band(fit.template[1], binary_of(fit.template).frequency(tranches.duration))
+    for template in templates:
+        subtract(tranches, template)
+    return tranches
+
+
+def _left(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> float:
+    statistic = ReferenceStatistic(_without(dataset, fit, templates))
+    return float(statistic.upsilon(fit.template[None], 1)[0])
+
+
+def _judge(
+    fit: Fit, planned: PlannedTile, known: list[Candidate], dataset: Dataset, run: Runner
+) -> Candidate | None:
+    """The fit as a new candidate, or None if the known ones explain it."""
+    mass, f = fit.template[:2]
+    tranches = dataset.tranches(f)
+    louder = [c for c in known if _meets(c.best_template, Tile((mass, mass), (f, f)), tranches)]
+    removed = tuple(other.best_template for other in louder)
+    if removed and _left(dataset, fit, removed) < SURVIVES * fit.upsilon:
+        return None
+    job = LineJob(planned, fit.template, removed)
+    record = run([job], "").get(job.key)
+    line = fit_of(record) if record else None
+    if line and (
+        line.upsilon < fit.upsilon - AS_GOOD
+        or _left(dataset, fit, [*removed, line.template]) > SURVIVES * fit.upsilon
+    ):
+        line = None
+    return Candidate(fit, planned, tuple(louder), line)
+
+
+def find_candidates(
+    jobs: Sequence[TileJob | FollowJob], dataset: Dataset, trigger: float, run: Runner
+) -> Findings:
+    first = records = run(jobs, "Searching tiles")
+    known: list[Candidate] = []
+    quiet: dict[Tile, float] = {}
+    for _ in range(MOST_ROUNDS):
+        fits = [(fit_of(records[job.key]), job) for job in jobs if job.key in records]
+        quiet |= {job.planned.tile: fit.upsilon for fit, job in fits}
+        loud = sorted((f for f in fits if f[0].upsilon >= trigger), key=lambda f: -f[0].upsilon)
+        for fit, job in loud:
+            if candidate := _judge(fit, job.planned, known, dataset, run):
+                known.append(candidate)
+        jobs = [
+            again
+            for _, job in loud
+            if isinstance(job, TileJob) and (again := _cleaned(job, known, dataset)).key != job.key
+        ]
+        if not jobs:
+            break
+        records = run(jobs, "Searching under the sources")
+    known.sort(key=lambda candidate: -candidate.fit.upsilon)
+    return Findings(known, first, quiet, [job.planned.tile for job in jobs])
+
+
+def _cleaned(job: TileJob, known: list[Candidate], dataset: Dataset) -> TileJob:
+    tile = job.planned.tile
+    tranches = dataset.tranches(tile.f_in[0])
+    templates = (candidate.best_template for candidate in known)
+    return TileJob(job.planned, tuple(t for t in templates if _meets(t, tile, tranches)))

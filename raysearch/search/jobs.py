@@ -1,0 +1,195 @@
+"""Units of work, and the worker state that they run against. Nothing here knows of Ray."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.data.prepare import Dataset
+from raysearch.data.tranches import Tranches
+from raysearch.physics.source import binary_of
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.plan import PlannedTile, plan_tile
+from raysearch.search.tile_search import Fit, TileSearch, observation_of
+from raysearch.search.tiles import Region, Tile
+from raysearch.statistic.compiled import Resident
+from raysearch.statistic.device import Device
+from raysearch.statistic.signals import subtract
+
+Record = dict[str, Any]
+"""A job's result, in types that JSON can hold."""
+
+MOST_HALVINGS = 6  # of a tile that does not fit in memory
+
+
+class Job(Protocol):
+    @property
+    def key(self) -> str:
+        """Names the job in messages and in the journal. Equal keys mean equal results."""
+
+    @property
+    def cost(self) -> float:
+        """Rough seconds, for the progress bar."""
+
+    def run(self, searcher: "Searcher") -> Record: ...
+
+
+class Runner(Protocol):
+    def __call__(self, jobs: Sequence[Job], title: str) -> dict[str, Record]:
+        """The results by key. A job that failed has none."""
+
+
+def digest(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(np.asarray(a, float).tobytes() for a in arrays)).hexdigest()[:12]
+
+
+def band_of(tranches: Tranches, tile: Tile) -> Tranches:
+    """A copy of what the tile's tracks can reach."""
+    mass, f = 1.01 * tile.chirp_mass[1], 1.001 * tile.f_in[1]
+    fastest = binary_of(np.array([mass, f, 1, 0.02, 0, 0, 0, 0, 0]))
+    return tranches.band(tile.f_in[0], float(fastest.frequency(tranches.duration)))
+
+
+def fit_of(record: Record) -> Fit:
+    return Fit(record["upsilon"], np.array(record["template"]))
+
+
+def record_of(fit: Fit, searches: Sequence[TileSearch], began: float) -> Record:
+    if not np.isfinite([fit.upsilon, *fit.template]).all():
+        raise FloatingPointError("the search returned a value that is not finite")
+    stages = {name: sum(s.stages[name] for s in searches) for name in searches[0].stages}
+    return {
+        "upsilon": fit.upsilon,
+        "template": fit.template.tolist(),
+        "evaluations": sum(search.climber.evaluations for search in searches),
+        "lattice_points": sum(search.lattice_points for search in searches),
+        "seconds": time.perf_counter() - began,
+        "stages": stages,
+    }
+
+
+@dataclass(eq=False)
+class Searcher:
+    """The data, resident on a device, and the settings of the search."""
+
+    device: Device
+    dataset: Dataset
+    region: Region
+    ladder: LadderSettings
+    seed: int
+    _resident: dict[float, Resident] = field(default_factory=dict)
+
+    def resident(self, f_in: float) -> Resident:
+        tranches = self.dataset.tranches(f_in)
+        if tranches.length not in self._resident:
+            self._resident[tranches.length] = Resident(self.device, tranches)
+        return self._resident[tranches.length]
+
+    def cleaned(self, tile: Tile, removed: Sequence[Array]) -> Resident:
+        """The tile's data without the best fits of these templates."""
+        if not removed:
+            return self.resident(tile.f_in[0])
+        tranches = band_of(self.dataset.tranches(tile.f_in[0]), tile)
+        for template in removed:
+            subtract(tranches, template)
+        return Resident(self.device, tranches)
+
+    def search(
+        self,
+        resident: Resident,
+        planned: PlannedTile,
+        *keys: int,
+        ladder: LadderSettings | None = None,
+    ) -> Record:
+        began = time.perf_counter()
+        found = self._search(resident, planned, ladder or self.ladder, keys, MOST_HALVINGS)
+        best = max((fit for fit, _ in found), key=lambda fit: fit.upsilon)
+        return record_of(best, [search for _, search in found], began)
+
+    def _search(
+        self,
+        resident: Resident,
+        planned: PlannedTile,
+        ladder: LadderSettings,
+        keys: tuple[int, ...],
+        halvings: int,
+    ) -> list[tuple[Fit, TileSearch]]:
+        tile = planned.tile
+        search = TileSearch(resident, self.region.bounds(tile), tile.rng(self.seed, *keys))
+        try:
+            if ladder.seeding == "random":
+                return [(search.with_swarms(ladder), search)]
+            return [(search.with_lattice(tile, planned.segments, planned.seeds, ladder), search)]
+        except MemoryError:
+            if halvings == 0:
+                raise
+        # Batches of templates shrink by themselves. Tables and maps shrink only with the tile.
+        seen = observation_of(resident.tranches)
+        halves = [plan_tile(half, seen, ladder, planned.segments) for half in tile.halves()]
+        return [f for h in halves for f in self._search(resident, h, ladder, keys, halvings - 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class InTile:
+    planned: PlannedTile
+
+    @property
+    def cost(self) -> float:
+        return self.planned.seconds
+
+
+@dataclass(frozen=True, eq=False)
+class TileJob(InTile):
+    """Search a tile, after removing the sources that are already known."""
+
+    removed: tuple[Array, ...] = ()
+
+    @property
+    def key(self) -> str:
+        name = f"tile {self.planned.tile.name}"
+        return f"{name} without {digest(*self.removed)}" if self.removed else name
+
+    def run(self, searcher: Searcher) -> Record:
+        resident = searcher.cleaned(self.planned.tile, self.removed)
+        return searcher.search(resident, self.planned, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class BackgroundJob(InTile):
+    """The same search on fresh noise with the same gaps and weights."""
+
+    realisation: int
+
+    @property
+    def key(self) -> str:
+        return f"background {self.realisation} of {self.planned.tile.name}"
+
+    def run(self, searcher: Searcher) -> Record:
+        tile = self.planned.tile
+        band = band_of(searcher.dataset.tranches(tile.f_in[0]), tile)
+        noise = band.redrawn(tile.rng(searcher.seed, 1, self.realisation))
+        return searcher.search(Resident(searcher.device, noise), self.planned, 2, self.realisation)
+
+
+@dataclass(frozen=True, eq=False)
+class FollowJob(InTile):
+    """Carry a fit to the first `covered` seconds of the data on to their end."""
+
+    template: Array
+    covered: float
+
+    @property
+    def key(self) -> str:
+        return f"follow {digest(self.template, np.array(self.covered))} in {self.planned.tile.name}"
+
+    def run(self, searcher: Searcher) -> Record:
+        began, tile = time.perf_counter(), self.planned.tile
+        # The short data may have put the source in the wrong tile, so the mass is left freer.
+        masses = np.clip(np.multiply(tile.chirp_mass, [0.8, 1.25]), *searcher.region.chirp_mass)
+        bounds = searcher.region.bounds(Tile(tuple(masses), tile.f_in))
+        search = TileSearch(searcher.resident(tile.f_in[0]), bounds, tile.rng(searcher.seed, 3))
+        return record_of(search.follow(self.template, self.covered), [search], began)

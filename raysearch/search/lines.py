@@ -1,0 +1,48 @@
+"""The best Galactic binary near a candidate's track: what else the candidate could be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.physics.source import binary_of
+from raysearch.physics.waveform import newtonian_fdot
+from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.plan import plan_tile
+from raysearch.search.tile_search import observation_of
+from raysearch.search.tiles import Tile
+from raysearch.statistic.layout import DOPPLER
+from raysearch.statistic.reference import ReferenceStatistic, segment_of
+
+GALACTIC_MASSES = (0.15, 1.3)  # chirp masses of white dwarf and neutron star pairs
+HIGHEST_LINE = 0.03  # Hz: white dwarfs touch below this
+STRETCHES = 40  # the line is sought where the candidate gains most, to this share of its life
+
+
+@dataclass(frozen=True, eq=False)
+class LineJob(InTile):
+    template: Array
+    removed: tuple[Array, ...]
+
+    @property
+    def key(self) -> str:
+        return f"line near {digest(self.template, *self.removed)} in {self.planned.tile.name}"
+
+    def run(self, searcher: Searcher) -> Record:
+        resident = searcher.cleaned(self.planned.tile, self.removed)
+        tranches = resident.tranches
+        overlap, _ = ReferenceStatistic(tranches).inner_products(self.template)
+        stretch = segment_of(len(overlap), STRETCHES)
+        gains = np.bincount(stretch, (overlap * np.conj(overlap.sum())).real)
+        span = np.flatnonzero(stretch == gains.argmax())[[0, -1]] + np.array([0, 1])
+        low, high = binary_of(self.template).frequency(span * tranches.length)
+        if low > HIGHEST_LINE:
+            return {"upsilon": 0.0, "template": self.template.tolist()}
+        high = min(high, 1.1 * low)
+        slack = 3 * DOPPLER * high + 2 * STRETCHES / tranches.duration
+        drift = newtonian_fdot(GALACTIC_MASSES[1], high) * tranches.duration
+        tile = Tile(GALACTIC_MASSES, (low - slack - drift, high + slack))
+        ladder = LadderSettings()
+        planned = plan_tile(tile, observation_of(tranches), ladder)
+        return searcher.search(resident, planned, 4, ladder=ladder)

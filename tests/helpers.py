@@ -1,0 +1,94 @@
+"""Small data sets, file writers and a way to run the command line."""
+
+import csv
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from raysearch.data.simulate import optimal_snr
+from raysearch.data.tranches import model_tranches
+from raysearch.physics.constants import DAY
+from raysearch.physics.noise import SangriaNoise
+from raysearch.physics.orbits import AnalyticOrbits
+from raysearch.physics.response import AET_FROM_XYZ
+from raysearch.physics.source import Source
+from raysearch.statistic.footprint import Footprint
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+SOURCE = Source("known", 38.0, 0.0163, 0.7, 0.003, 2.0, 0.6, 0.8, 0.4, phase=0.3)
+
+# A search of a few seconds, over eight tiles. SOURCE is in one of them.
+SMALL = [
+    "data.days=20",
+    f"data.catalogue={DATA / 'format1' / 'catalogue.csv'}",
+    "tiles.chirp_mass=[30,50]",
+    "tiles.f_in=[0.016,0.018]",
+    "tiles.grid=regular",
+    "background.realisations=0",
+    "tracking.enabled=false",
+    "output_dir=out",
+]
+
+
+def at_snr(source, snr, days):
+    own = optimal_snr(source, days * DAY, SangriaNoise(), AnalyticOrbits())
+    return replace(source, distance=source.distance * own / snr)
+
+
+def empty_band(source, days, hours=3):
+    """Zeros, wide enough for the source and its neighbours."""
+    top = source.binary.frequency(days * DAY)
+    return model_tranches(days * DAY, 3600 * hours).band(0.97 * source.f_in, 1.2 * top)
+
+
+def around(template, tranches):
+    return Footprint.around(template, tranches.duration, tranches.f_max)
+
+
+def ldc_table(series, channels="XYZ", dtype="f8", start=0.0):
+    values = AET_FROM_XYZ.T @ series.aet if channels == "XYZ" else series.aet
+    table = np.empty(values.shape[1], [("t", "f8"), *((c, dtype) for c in channels)])
+    table["t"] = start + series.dt * np.arange(len(table))
+    for name, column in zip(channels, values, strict=True):
+        table[name] = column
+    return table
+
+
+def write_h5(path, datasets):
+    with h5py.File(path, "w") as file:
+        for name, values in datasets.items():
+            file[name] = values
+    return path
+
+
+def read_csv(path):
+    with Path(path).open(newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def start(folder, *arguments, python=sys.executable, **environment):
+    return subprocess.Popen(
+        [python, "-m", "raysearch", *arguments],
+        cwd=folder,
+        env=os.environ | {"XDG_CACHE_HOME": str(folder)} | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def finish(process, code=0):
+    output = process.communicate(timeout=400)[0]
+    assert process.returncode == code, output
+    assert "Traceback" not in output, output
+    return output
+
+
+def run(folder, *arguments, code=0, **options):
+    return finish(start(folder, *arguments, **options), code)

@@ -1,0 +1,142 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import SOURCE, at_snr, empty_band
+from scipy import special, stats
+
+import raysearch
+from raysearch.inference.false_alarm import Gumbel, PowerLaw, significance, whole_search
+from raysearch.inference.likelihood import Posterior
+from raysearch.inference.portrait import portray
+from raysearch.inference.posterior import sample
+from raysearch.inference.sky import sky_map
+from raysearch.inference.vetoes import accumulates_unevenly
+from raysearch.physics.source import Source
+from raysearch.search.candidates import find_candidates
+from raysearch.search.jobs import Searcher, TileJob
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.plan import make_plan
+from raysearch.search.tile_search import observation_of
+from raysearch.search.tiles import Region
+from raysearch.statistic.compiled import Resident
+from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.signals import inject
+
+# Source: Υ₁ at 100% and 85% duty, then the paper's table: power law, Gumbel.
+PAPER = {
+    1: ((152.689, 120.053), "5.6e-07 8.7e-06", "9.2e-11 9.0e-08"),
+    5: ((151.838, 127.600), "3.2e-08 4.9e-07", "8.8e-10 1.2e-07"),
+    8: ((409.177, 333.062), "5.2e-10 4.4e-09", "8.9e-29 8.8e-23"),
+    9: ((405.454, 351.564), "3.5e-13 2.7e-12", "6.0e-29 1.3e-24"),
+    10: ((494.798, 419.837), "8.4e-18 1.5e-16", "4.1e-39 1.2e-32"),
+}
+
+
+@pytest.mark.parametrize("source", PAPER)
+def test_the_papers_false_alarm_table(shared, source):
+    maxima = np.loadtxt(shared / "yorsh" / f"background_source{source}.txt")[:, -1]
+    values, *expected = PAPER[source]
+    fits = PowerLaw.fit(maxima), Gumbel.fit(maxima)
+    assert [" ".join(f"{fit.probability(v):.1e}" for v in values) for fit in fits] == expected
+
+
+def test_significance_says_what_it_rests_on(rng):
+    maxima, anywhere = rng.gumbel(55, 4, 300), whole_search(np.ones(10), np.ones(10))
+    few = significance(100, maxima[:5], anywhere)
+    assert np.isnan([few.fap_gumbel, few.fap_power_law, few.fap_global]).all()
+    assert "needs 20" in few.fap_note
+    loud = significance(100, maxima, anywhere)
+    assert "extrapolated" in loud.fap_note
+    assert loud.fap_gumbel_low < np.exp(-45 / 4) < loud.fap_gumbel_high
+    assert loud.fap_global == pytest.approx(10 * loud.fap_gumbel, rel=1e-3)
+    assert "extrapolated" not in significance(60, maxima, anywhere).fap_note
+
+
+def test_probabilities_are_uniform_on_fresh_noise(rng):
+    def draw(*shape):
+        return stats.chi2(4).isf(rng.exponential(size=shape) / 1e9)  # the loudest of 1e9 trials
+
+    background, fresh = draw(2000), draw(300)
+    for kind in (Gumbel, PowerLaw):
+        assert stats.kstest(kind.fit(background).probability(fresh), "uniform").pvalue > 0.01
+    costs = rng.uniform(0, 30, 1000)
+    anywhere = whole_search(draw(1000) + costs, costs)
+    loudest = (draw(200, 1000) + costs).max(axis=1)
+    assert 0.03 < np.mean([anywhere(value, 0) < 0.2 for value in loudest]) < 0.27
+
+
+def test_bursts_fail_the_accumulation_test_and_signals_pass(rng):
+    norm = rng.uniform(0.5, 2, 2000)
+    noise = np.sqrt(norm) * rng.standard_normal((200, 4000)).view(complex)
+    assert not any(accumulates_unevenly(n + 0.3j * norm, norm) for n in noise)
+    assert accumulates_unevenly(noise[0] + 500.0 * (np.arange(2000) == 700), norm)
+
+
+def flags_in(device, sources, region):
+    data, ladder = raysearch.simulate(sources, days=180, seed=3), LadderSettings()
+    searcher = Searcher(device, data, region, ladder, 0)
+    plan = make_plan(region, ladder, 0.01, lambda f: observation_of(data.tranches(f)))
+    findings = find_candidates(
+        [TileJob(p) for p in plan.tiles],
+        data,
+        90,
+        lambda jobs, _: {j.key: j.run(searcher) for j in jobs},
+    )
+    return {
+        round(1e3 * c.fit.template[1], 1): portray(c, data, region, device).flags
+        for c in findings.candidates
+    }
+
+
+def test_vetoes_flag_a_line_and_an_edge_but_not_a_source(device):
+    line = at_snr(Source("line", 0.4, 0.0071, latitude=0.3, inclination=1), 40, 180)
+    real, beyond = (
+        at_snr(replace(SOURCE, chirp_mass=m, f_in=f), 25, 180)
+        for m, f in ((40, 0.0076), (60.3, 0.008))
+    )
+    flags = flags_in(device, [line, real, beyond], Region((15, 60), (0.007, 0.0082)))
+    assert set(flags) == {7.1, 7.6, 8.0}
+    assert "galactic_binary" in flags[7.1] and flags[7.6] == [] and flags[8.0] == ["boundary"]
+
+
+@pytest.fixture(scope="module")
+def posterior(device):
+    tranches = empty_band(SOURCE, 365).redrawn(np.random.default_rng(2))
+    inject(tranches, SOURCE, 25)
+    return Posterior(Resident(device, tranches), SOURCE.template, Region(), 1), tranches
+
+
+def test_the_posterior_covers_the_truth_and_its_likelihood_is_accurate(posterior, rng):
+    posterior, tranches = posterior
+    samples, _ = sample(posterior, 1000, rng)
+    truth = vars(SOURCE) | {"time_to_merger": SOURCE.binary.time_to_merger}
+    for name in ("chirp_mass", "time_to_merger", "longitude", "latitude"):
+        assert 0.005 < np.mean(samples[name] < truth[name]) < 0.995
+    assert samples["chirp_mass"].std() < 0.02 and samples["longitude"].std() < 0.03
+
+    templates = np.column_stack([samples[name] for name in (*raysearch.PARAMETERS, "spin")])[:12]
+    snr = posterior.inner_products(templates)[1] / samples["distance"][:12]
+    overlap = snr * np.sqrt(ReferenceStatistic(tranches, 61).upsilon(templates, 1))
+    exact = np.log(special.i0e(overlap)) + overlap - snr**2 / 2
+    assert np.std(posterior.log_likelihood(templates, samples["distance"][:12]) - exact) < 0.1
+
+
+def test_the_likelihood_knows_the_distance(device):
+    source = at_snr(SOURCE, 20, 60)
+    tranches = raysearch.simulate([source], days=60, noise=False).finest
+    posterior = Posterior(Resident(device, tranches), source.template, Region(), 1)
+    assert posterior.distance == pytest.approx(source.distance, rel=0.015)
+
+
+def test_the_semi_coherent_posterior_is_wider(posterior, device, rng):
+    wide = Posterior(Resident(device, posterior[1]), SOURCE.template, Region(), 25)
+    samples, _ = sample(wide, 400, rng)
+    assert "distance" not in samples and samples["longitude"].std() > 0.03
+
+
+@pytest.mark.parametrize("width", [0.003, 0.1])
+def test_sky_area_of_a_gaussian(width, rng):
+    lon, lat = width * rng.standard_normal((2, 4000))
+    expected = 2 * np.pi * np.log(10) * np.degrees(width) ** 2
+    assert sky_map(lon % (2 * np.pi), lat).area() == pytest.approx(expected, rel=0.15)

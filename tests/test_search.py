@@ -1,0 +1,188 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import SOURCE, at_snr, empty_band
+from hypothesis import given
+from hypothesis import strategies as st
+
+import raysearch
+from raysearch.errors import ConfigError
+from raysearch.inference.scoring import is_same
+from raysearch.physics.constants import DAY
+from raysearch.physics.orbits import AnalyticOrbits
+from raysearch.search import lattice_reference
+from raysearch.search.chart import Chart
+from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.jobs import FollowJob, Searcher, TileJob
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.lattice import Lattice
+from raysearch.search.plan import make_plan, plan_tile
+from raysearch.search.selfcheck import check_kernels
+from raysearch.search.tile_search import TileSearch, observation_of
+from raysearch.search.tiles import Region, Tile, paper_grid
+from raysearch.statistic.compiled import Resident, Table
+from raysearch.statistic.cpu import CpuDevice, supported_builds
+from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.signals import inject
+
+
+def seen(days):
+    return lambda f_in: Observation(round(days * 8), 10_800.0, 0.1, AnalyticOrbits())
+
+
+def test_the_papers_grid_is_the_released_one(shared):
+    tiles = paper_grid(Region())
+    assert (len(tiles), sum(tile.f_in[0] < 0.01 for tile in tiles)) == (2680, 1602)
+    released = np.loadtxt(shared / "yorsh" / "tile_maxima_high_f.txt")
+    cells = {(int(row[0] // 5), int(row[4] * 1000)) for row in released}
+    own = {
+        (round(t.chirp_mass[0] / 5), round(t.f_in[0] * 1000)) for t in tiles if t.f_in[0] >= 0.01
+    }
+    assert len(own - cells) <= 2  # a released maximum can sit on its tile's edge
+
+
+@pytest.mark.parametrize("grid", ["adaptive", "regular"])
+def test_a_plan_covers_the_region_once(grid, rng):
+    region = Region(
+        (62.0, 99.0), (0.0097, 0.09), grid=grid, chirp_mass_step=20, f_in_steps=(1e-4, 0.01)
+    )
+    plan = make_plan(region, LadderSettings(), 0.01, seen(60))
+    tiles = [planned.tile for planned in plan.tiles] + list(plan.left_out)
+    for mass, f in np.exp(rng.uniform(np.log([62, 0.0097]), np.log([99, 0.09]), (300, 2))):
+        assert sum(tile.contains(mass, f) for tile in tiles) == 1
+    assert plan.left_out and all(t.times_in_band(0.1).max() < 4 * DAY for t in plan.left_out)
+    assert np.all(np.diff([planned.seconds for planned in plan.tiles]) < 1e-5)
+
+
+def test_depth_buys_longer_segments_and_hard_regions_get_shorter():
+    def segments(tile, depth):
+        return plan_tile(tile, seen(730)(0), LadderSettings(depth=depth)).segments
+
+    light, heavy = Tile((6, 7), (0.03, 0.031)), Tile((30, 35), (0.004, 0.0045))
+    assert segments(heavy, 1) < segments(light, 10) < segments(light, 1)
+
+
+def test_oversized_searches_are_refused():
+    with pytest.raises(ConfigError, match="limit"):
+        make_plan(Region(grid="regular", f_in_steps=(1e-7, 1e-6)), LadderSettings(), 0.01, seen(60))
+    with pytest.raises(ConfigError, match="nothing to search"):
+        make_plan(Region((95, 100), (0.09, 0.1)), LadderSettings(), 0.01, seen(60))
+
+
+@given(st.floats(5, 90), st.floats(0.001, 0.04), st.integers(0, 99))
+def test_any_step_stays_in_the_tile_and_the_chart_inverts(device, mass, f, seed):
+    rng, tranches = np.random.default_rng(seed), empty_band(SOURCE, 30)
+    low, high = Region().bounds(Tile((mass, 1.1 * mass), (f, 1.01 * f)))
+    chart, templates = Chart(device, tranches, low, high, True), rng.uniform(low, high, (4, 9))
+    np.testing.assert_allclose(
+        chart.templates(Chart.points(templates)), templates, rtol=2e-4, atol=1e-7
+    )
+    frames = chart.frames(Chart.points(templates), 4, tranches.duration)
+    moved = chart.templates(chart.place(frames, 30 * rng.standard_normal((4, 50, 8))))
+    assert (moved >= low - 1e-7 * np.abs(low)).all() and (moved <= high * (1 + 1e-7)).all()
+
+
+def test_a_step_in_a_frame_costs_its_mismatch(device, rng):
+    tranches = empty_band(SOURCE, 730)
+    inject(tranches, SOURCE, 10)
+    chart = Chart(device, tranches, *Region().bounds(Tile((35, 40), (0.016, 0.017))))
+    for segments in (1, 12):
+        frames = chart.frames(Chart.points(SOURCE.template[None]), segments, tranches.duration)
+        templates = chart.templates(chart.place(frames, 0.25 * np.eye(6)[None, 2:]))[0]
+        loss = 1 - ReferenceStatistic(tranches).upsilon(templates, segments) / 99.3
+        np.testing.assert_allclose(loss, 0.25**2, rtol=0.4)
+
+
+@pytest.mark.parametrize("build", supported_builds())
+def test_the_lattice_matches_its_twin(build, rng):
+    device, tile = CpuDevice(build), Tile((37.9, 38.1), (0.01628, 0.01632))
+    check_kernels(device)
+    tranches = empty_band(SOURCE, 365).redrawn(rng)
+    tranches.gain[200:400] = 0
+    lattice = Lattice(Geometry(tile, observation_of(tranches), 22, 0.3))
+    footprint = Footprint.box(*Region().bounds(tile), tranches.duration, tranches.f_max)
+    blocks = Table.of(Resident(device, tranches), footprint).merged(lattice.geometry.block_edges)
+    maps = lattice.maps(blocks)
+    cells = lattice_reference.cells_crossed(lattice, len(lattice.rows[0]) // 2)[0] + 50
+    expected = lattice_reference.map_cells(lattice, tranches, cells)
+    assert np.std(maps[cells] - expected) < 0.25 * expected.std()
+    np.testing.assert_array_equal(
+        lattice.scores(blocks, maps), lattice_reference.scores(lattice, maps)
+    )
+
+
+@pytest.mark.parametrize(
+    ("mass", "f_in", "segments"), [(7, 0.028, 45), (26, 0.0238, 45), (30, 0.005, 12), (80, 0.04, 8)]
+)
+def test_a_weak_source_is_found_in_two_years(device, mass, f_in, segments, rng):
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in, spin1=0.4)
+    tranches = empty_band(source, 730).redrawn(rng)
+    inject(tranches, source, 14)
+    tile = Tile((0.98 * mass, 1.01 * mass), (0.999 * f_in, 1.004 * f_in))
+    search = TileSearch(Resident(device, tranches), Region().bounds(tile), rng)
+    fit = search.with_lattice(tile, segments, 500, LadderSettings())
+    assert is_same(fit.template, source, tranches.duration, tranches.f_max)
+    assert fit.upsilon > 0.7 * 14**2
+
+
+def test_two_sources_are_listed_once_each_however_loud():
+    loud, faint = (
+        at_snr(SOURCE, 150, 120),
+        at_snr(replace(SOURCE, chirp_mass=36, f_in=0.01633, longitude=5), 14, 120),
+    )
+    data = raysearch.simulate([loud, faint], days=120, seed=1)
+    fits = raysearch.search_tile(data, (35, 40), (0.016, 0.017))
+    assert [fit["f_in"] for fit in fits] == pytest.approx([loud.f_in, faint.f_in], rel=1e-4)
+
+
+@pytest.fixture(scope="module")
+def month():
+    return raysearch.simulate(
+        [at_snr(replace(SOURCE, f_in=0.01), 15, 30), at_snr(SOURCE, 15, 30)], days=30
+    )
+
+
+def test_a_source_on_an_edge_is_found_once(month):
+    (fit,) = raysearch.search_tile(month, (30, 45), (0.0098, 0.0102))  # tiles meet at 10 mHz
+    assert fit["f_in"] == pytest.approx(0.01, rel=2e-4)
+
+
+def job_and_searcher(device, data):
+    ladder = LadderSettings()
+    planned = plan_tile(Tile((35.0, 40.0), (0.016, 0.017)), observation_of(data.finest), ladder)
+    return TileJob(planned), Searcher(device, data, Region(), ladder, 0)
+
+
+@pytest.mark.parametrize("scarce", ["upsilon_maximised", "power_maps"])
+def test_running_out_of_memory_shrinks_the_work(month, scarce):
+    class Small(CpuDevice):
+        limit, refused = None, 0
+
+        def launch(self, kernel, n, **arguments):
+            if kernel == scarce:
+                self.limit = self.limit or 0.7 * n
+                if n > self.limit:
+                    self.refused += 1
+                    raise MemoryError
+            super().launch(kernel, n, **arguments)
+
+    job, searcher = job_and_searcher(Small(), month)
+    expected = job.run(replace(searcher, device=CpuDevice(), _resident={}))["upsilon"]
+    assert job.run(searcher)["upsilon"] == pytest.approx(expected, abs=1)
+    assert searcher.device.refused and expected > 150
+
+
+def test_a_fit_to_short_data_is_carried_on(device):
+    source = at_snr(SOURCE, 25, 240)
+    short, long = (raysearch.simulate([source], days=days, noise=False) for days in (40, 240))
+    job, searcher = job_and_searcher(device, short)
+    early = np.array(job.run(searcher)["template"])
+    assert raysearch.upsilon(long, early) < 0.9 * 625
+    assert (
+        FollowJob(job.planned, early, short.duration).run(job_and_searcher(device, long)[1])[
+            "upsilon"
+        ]
+        > 0.97 * 625
+    )
