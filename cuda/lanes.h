@@ -31,6 +31,7 @@ RS_FN F from_bits(I x) { return __int_as_float(x); }
 RS_FN F square_root(F x) { return sqrtf(x); }
 RS_FN F nearest(F x) { return rintf(x); }
 RS_FN D nearest(D x) { return rint(x); }
+RS_FN F round_down(F x) { return floorf(x); }
 RS_FN F lower(F a, F b) { return fminf(a, b); }
 RS_FN F higher(F a, F b) { return fmaxf(a, b); }
 RS_FN float get(F x, int) { return x; }
@@ -45,4 +46,13 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
   RS_UNROLL for (int w = 0; w < COUNT; ++w) words[w] = base[position + w];
 }
 
+#endif
+
+#ifndef RS_HAS_BLEND
+// Of two pairs of int16, (1 - w) low + w high; each half of `weight` holds w in 15 bits.
+RS_FN I blend_pairs(I low, I high, I weight) {
+  const I w = weight >> 16, rest = 32767 - w;
+  const I first = ((low << 16 >> 16) * rest + (high << 16 >> 16) * w + 16384) >> 15;
+  return ((low >> 16) * rest + (high >> 16) * w + 16384) >> 15 << 16 | (first & 65535);
+}
 #endif

@@ -58,6 +58,13 @@ RS_FN Complex turn(F cycles) {
           x * sine_over(x)};
 }
 
+// The same to 1e-4, for the innermost loops.
+RS_FN Complex rough_turn(F cycles) {
+  const F x = cycles - nearest(cycles);
+  return {polynomial(x * x, 0.99995914f, -19.730947f, 64.67149f, -82.390944f, 45.621088f),
+          x * polynomial(x * x, 6.283054f, -41.33112f, 81.365454f, -74.470704f, 32.768355f)};
+}
+
 // sin(pi x) / (pi x), for x >= 0
 RS_FN F sinc(F x) {
   const F cycles = 0.5f * x + 1e-9f, near = cycles - nearest(cycles);

@@ -15,8 +15,8 @@ struct Row {
 
 // A cell is four words: A, E and T as pairs of int16, then their three gains as 10-bit floats
 // (4 bits of exponent, 6 of mantissa). One load fetches it and its neighbour.
-constexpr float LEAST_GAIN = 0x1p-16f;
-constexpr int GAIN_BIAS = (127 - 16) << 23;
+constexpr float LEAST_GAIN = 0x1p-15f;
+constexpr int GAIN_BIAS = (127 - 15) << 23;
 
 struct Table {
   const Row* rows;
@@ -26,25 +26,28 @@ struct Table {
 
   struct Place {
     I word, known;  // `known` has all bits set inside the table, and none outside
-    F low, high;    // the weights of the two cells
+    I above;        // the weight of the upper cell in 15 bits, in both halves of the word
+    F scale;        // of the values
   };
 
   RS_FN Place locate(int index, F f, F rate, I wanted) const {
     const Row& row = rows[index];
-    const F layer = clamp(nearest((rate - row.rate) * row.layer_scale - 0.5f), 0, row.layers - 1.0f);
-    const F position = f * row.density - row.first - layer * row.shear;
-    const F inside = clamp(position, 0, row.cells - 1.02f);
-    const I below = to_int(inside);
-    const F above = inside - to_float(below);
+    F position = f * row.density - row.first, skipped = {};
+    if (row.layers > 1) {
+      const F layer = clamp(nearest((rate - row.rate) * row.layer_scale - 0.5f), 0, row.layers - 1.0f);
+      position = position - layer * row.shear, skipped = layer * float(row.cells);
+    }
+    const F inside = clamp(position, 0, row.cells - 1.02f), below = round_down(inside), above = inside - below;
     // Interpolation lowers the variance of noise. Undoing that keeps Υ an exact χ², and makes
     // the loss of signal fourth order in the spacing of the cells.
     const float step = value_step * 0x1p-16f;
-    const F restore = polynomial(above - above * above, step, 0.5f * bend * step, 0.43f * bend * bend * step);
-    return {(to_int(layer) * row.cells + below) * 4, position == inside ? wanted : I{},
-            restore - above * restore, above * restore};
+    const F scale = polynomial(above - above * above, step, 0.5f * bend * step, 0.43f * bend * bend * step);
+    const I weight = to_int(above * 32767.0f);
+    return {to_int(below + skipped) * 4, position == inside ? wanted : I{}, weight << 16 | weight, scale};
   }
 
-  // The gains are in the table's own unit, which Υ does not depend on.
+  // The values are still to be multiplied by the place's scale. The gains are in the table's
+  // own unit, which Υ does not depend on.
   RS_FN Correlation correlate(int index, const Place& place) const {
     I words[8];
     load_words<8>(cells + 4LL * rows[index].start, place.word, words);
@@ -52,10 +55,10 @@ struct Table {
     Correlation result;
     RS_UNROLL for (int c = 0; c < 3; ++c) {
       // The imaginary half is read with the real one still below it: under one count of error.
-      result.value[c] = {to_float(words[c] << 16) * place.low + to_float(words[c + 4] << 16) * place.high,
-                         to_float(words[c]) * place.low + to_float(words[c + 4]) * place.high};
+      const I both = blend_pairs(words[c], words[c + 4], place.above);
+      result.value[c] = {to_float(both << 16), to_float(both)};
       const I code = (c == 0 ? gains << 17 : c == 1 ? gains << 7 : gains >> 3) & (1023 << 17);
-      result.gain[c] = from_bits(code + GAIN_BIAS) - LEAST_GAIN;
+      result.gain[c] = from_bits(code | GAIN_BIAS) - LEAST_GAIN;
     }
     return result;
   }
@@ -83,7 +86,8 @@ struct Table {
       for (int i = 0; i < size; ++i) {
         const float t = rows[run + i].middle - (begin + end) / 2, length = rows[run + i].length;
         const float spread = length * length * (1.0f / 24), t3 = t * t * t * (1.0f / 6);
-        phases[i] = turn(reduced * t - mean + d2 * (t * t / 2 + spread) + d3 * (t3 + t * spread) + d4 * (t3 * t / 4));
+        const F cycles = reduced * t - mean + d2 * (t * t / 2 + spread) + d3 * (t3 + t * spread) + d4 * (t3 * t / 4);
+        phases[i] = rough_turn(cycles) * places[i].scale;
       }
       for (int i = 0; i < size; ++i) {
         const Correlation part = correlate(run + i, places[i]);
@@ -121,7 +125,7 @@ RS_FN void store_cells(int* cells, int item, const Correlation& from, float valu
   RS_UNROLL for (int c = 0; c < 3; ++c) {
     const I re = to_int(nearest(clamp(from.value[c].re * (1 / value_step), -32000, 32000)));
     const I im = to_int(nearest(clamp(from.value[c].im * (1 / value_step), -32000, 32000)));
-    const F gain = clamp(from.gain[c] * (1 / gain_unit) + LEAST_GAIN, LEAST_GAIN, 0.99f);
+    const F gain = clamp(from.gain[c] * (1 / gain_unit) + LEAST_GAIN, LEAST_GAIN, 1.98f);
     words[c] = im * 65536 + re;
     words[3] = words[3] | ((bits_of(gain) - GAIN_BIAS + (1 << 16)) >> 17) << (10 * c);
   }

@@ -102,10 +102,11 @@ struct FromSpectra {
   struct Place {
     F centre, chirp;
     I wanted;
+    F scale;
   };
   RS_FN float middle(int row) const { return row + 0.5f; }
   RS_FN float length(int) const { return 1; }
-  RS_FN Place locate(int, F centre, F chirp, F, I wanted) const { return {centre, chirp, wanted}; }
+  RS_FN Place locate(int, F centre, F chirp, F, I wanted) const { return {centre, chirp, wanted, all(1)}; }
   RS_FN Correlation correlate(int row, const Place& place) const {
     Correlation result = spectra.correlate(row, place.centre, place.chirp);
     RS_UNROLL for (int c = 0; c < 3; ++c) result.gain[c] = from_bits(bits_of(result.gain[c]) & place.wanted);
@@ -202,7 +203,8 @@ class Walker {
         // The phase is the row's mean, as in the tables.
         const float t = source.middle(run + i) - from.time;
         const float spread = source.length(run + i) * source.length(run + i) * (1.0f / 12);
-        back[i] = turn(-(c0 + c1 * t + c2 * (t * t + spread) + c3 * (t * (t * t + 3 * spread))));
+        const F cycles = c0 + c1 * t + c2 * (t * t + spread) + c3 * (t * (t * t + 3 * spread));
+        back[i] = conjugate(rough_turn(cycles)) * places[i].scale;
       }
       const bool may_end = any(source.middle(run + size - 1) * seen.n_segments >= edge);
       for (int i = 0; i < size; ++i) {

@@ -73,10 +73,11 @@ def read_csv(path):
 
 
 def start(folder, *arguments, python=sys.executable, **environment):
+    variables = os.environ | {"XDG_CACHE_HOME": str(folder)} | environment
     return subprocess.Popen(
         [python, "-m", "raysearch", *arguments],
         cwd=folder,
-        env=os.environ | {"XDG_CACHE_HOME": str(folder)} | environment,
+        env={name: value for name, value in variables.items() if value is not None},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -6,6 +6,7 @@
 
 #if defined(__AVX2__)
 #include <immintrin.h>
+#define RS_HAS_BLEND
 #endif
 
 #define RS_FN inline __attribute__((always_inline))
@@ -63,8 +64,14 @@ RS_FN void store_bytes(unsigned char* out, I x) {
 RS_FN bool any(I mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
 RS_FN F square_root(F x) { return _mm512_sqrt_ps(x); }
 RS_FN F nearest(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_NO_EXC); }
+RS_FN F round_down(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
 RS_FN F lower(F a, F b) { return _mm512_min_ps(a, b); }
 RS_FN F higher(F a, F b) { return _mm512_max_ps(a, b); }
+
+RS_FN I blend_pairs(I low, I high, I weight) {
+  return (I)_mm512_add_epi16(_mm512_mulhrs_epi16((__m512i)low, (__m512i)(weight ^ 0x7fff7fff)),
+                             _mm512_mulhrs_epi16((__m512i)high, (__m512i)weight));
+}
 
 // Loading each lane's words whole and transposing them is several times faster than gathers.
 template <int COUNT>
@@ -94,8 +101,14 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
 RS_FN bool any(I mask) { return _mm256_movemask_ps((__m256)mask); }
 RS_FN F square_root(F x) { return _mm256_sqrt_ps(x); }
 RS_FN F nearest(F x) { return _mm256_round_ps(x, _MM_FROUND_NO_EXC); }
+RS_FN F round_down(F x) { return _mm256_floor_ps(x); }
 RS_FN F lower(F a, F b) { return _mm256_min_ps(a, b); }
 RS_FN F higher(F a, F b) { return _mm256_max_ps(a, b); }
+
+RS_FN I blend_pairs(I low, I high, I weight) {
+  return (I)_mm256_add_epi16(_mm256_mulhrs_epi16((__m256i)low, (__m256i)(weight ^ 0x7fff7fff)),
+                             _mm256_mulhrs_epi16((__m256i)high, (__m256i)weight));
+}
 
 template <int COUNT>
 RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
@@ -115,6 +128,7 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
 
 RS_FN bool any(I mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
 RS_FN F nearest(F x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
+RS_FN F round_down(F x) { return to_float(to_int(x)); }  // for x >= 0
 RS_FN F lower(F a, F b) { return a < b ? a : b; }
 RS_FN F higher(F a, F b) { return a > b ? a : b; }
 

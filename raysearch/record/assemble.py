@@ -21,6 +21,7 @@ from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
 from raysearch.search.tiles import Tile
 
+TEXT = ("name", "flags", "tile", "fap_note")
 SPECTROGRAM = (730, 240)  # at most this many times and frequencies
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 POSTERIOR_SUMMARY = ("time_to_merger_low", "time_to_merger_high", "sky_area", "effective_samples")
@@ -32,7 +33,10 @@ CANDIDATE_KEYS = (
 
 
 def _columns(rows: Sequence[dict[str, Any]], keys: Iterable[str]) -> Columns:
-    return {key: np.array([row.get(key, np.nan) for row in rows]) for key in keys}
+    return {
+        key: np.array([row.get(key, np.nan) for row in rows], str if key in TEXT else None)
+        for key in keys
+    }
 
 
 def _bounds(tile: Tile) -> dict[str, float]:

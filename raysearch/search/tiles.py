@@ -101,11 +101,11 @@ class Region:
         own, outer = np.array([tile.chirp_mass, tile.f_in]), np.array([self.chirp_mass, self.f_in])
         low = np.minimum(np.maximum(own[:, 0] * (1 - PAD), outer[:, 0]), own[:, 0])
         high = np.maximum(np.minimum(own[:, 1] * (1 + PAD), outer[:, 1]), own[:, 1])
+        angles = np.pi * np.array([2, 0.5, 1, 1])
         return (
             np.array([*low, self.mass_ratio[0], 0, 0, -np.pi / 2, 0, 0, 0]),
             np.array(
-                [*high, self.mass_ratio[1], self.max_eccentricity, 2 * np.pi, np.pi / 2]
-                + [np.pi, np.pi, 0]
+                [*high, self.mass_ratio[1], self.max_eccentricity, *angles, 0]
             ),
         )
 

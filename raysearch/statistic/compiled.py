@@ -16,7 +16,7 @@ from raysearch.statistic.knots import place_knots
 from raysearch.statistic.layout import Resolution, cell_count, lay_out
 from raysearch.statistic.reference import PAPER_BINS
 
-FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=5 * DAY)
+FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=9 * DAY)
 COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)
 SORT_ABOVE = 1 << 17  # cells: a larger table leaves the cache, and templates are sorted for it
 

@@ -49,7 +49,7 @@ def lay_out(edges: Array, reach: Reach, tranche: float, resolution: Resolution) 
     density = resolution.cells_per_bin * seconds
     cells = VECTOR * np.ceil(((high - low) * density + 1) / VECTOR)
     total = np.cumsum(cells * layers)
-    if total[-1] > MOST_CELLS:
+    if total[-1] > MOST_CELLS or (cells * layers).max() > 2**24:  # a row is indexed in float32
         raise ConfigError(
             f"these templates need a table of {total[-1] * CELL_BYTES / 1e9:.0f} GB; "
             "use smaller tiles (tiles.chirp_mass_step, tiles.f_in_steps) or the fresnel kernel"

@@ -1,0 +1,187 @@
+"""The command line, on a small simulation. One finished search serves most of the tests."""
+
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import h5py
+import healpy
+import numpy as np
+import pytest
+from astropy.coordinates import SkyCoord
+from helpers import DATA, ROOT, SMALL, SOURCE, read_csv, run
+from playwright.sync_api import sync_playwright
+
+import raysearch
+
+FULL = [
+    *SMALL,
+    "gaps.duty_cycle=0.85",
+    "background.realisations=20",
+    "tracking.enabled=true",
+    "posterior.enabled=true",
+    "posterior.steps=400",
+]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """Its folder and what it printed. On Linux it runs under the loopback guard."""
+    folder, guard = tmp_path_factory.mktemp("run"), {}
+    if sys.platform == "linux":
+        log = f'-DGUARD_LOG="{folder}/sockets.log"'
+        source = ROOT / "tests" / "loopback_guard.c"
+        subprocess.run(["cc", "-shared", "-fPIC", log, source, "-o", folder / "guard.so", "-ldl"], check=True)
+        # MLflow turns its telemetry off by itself when it sees these.
+        guard = {"LD_PRELOAD": str(folder / "guard.so"), "CI": None, "PYTEST_CURRENT_TEST": None}
+    return folder, run(folder, *FULL, **guard)
+
+
+def metrics(path):
+    with closing(sqlite3.connect(path)) as db:
+        return db.execute("SELECT run_uuid, key, step, value FROM metrics").fetchall()
+
+
+def test_the_source_is_found_and_written(finished):
+    folder, output = finished
+    (row,) = read_csv(folder / "out" / "candidates.csv")
+    assert ", ".join(row) == (
+        "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
+        "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags"
+    )
+    assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
+    assert float(row["fap_gumbel"]) < float(row["fap_global"]) < 1e-6
+    assert row["name"] in output and "SIMULATED" in output and "raysearch ui" in output
+    assert len(read_csv(folder / "out" / "tiles.csv")) == 8
+    assert read_csv(folder / "out" / "sources.csv")[0]["source"].startswith("'=")
+    with h5py.File(folder / "out" / "results.h5") as file:
+        assert (file.attrs["format_version"], file["candidates/f_in"].attrs["units"]) == (1, "Hz")
+
+
+def test_a_local_run_touches_only_loopback(finished, need):
+    need(sys.platform == "linux", "LD_PRELOAD")
+    calls = (finished[0] / "sockets.log").read_text().splitlines()
+    assert any(call.startswith("local listen") for call in calls)
+    assert [call for call in calls if not call.startswith("local") or call.endswith(" 53")] == []
+
+
+def test_the_alert_holds_the_truth(finished):
+    (path,) = (finished[0] / "out" / "alerts").glob("*.json")
+    alert = json.loads(path.read_text())
+    low, high = alert["merger_time_90"]
+    assert abs(SOURCE.binary.time_to_merger - alert["merger_time"]) < high - low
+    sky = healpy.read_map(path.with_name(alert["sky_map"]))
+    truth = SkyCoord(SOURCE.longitude, SOURCE.latitude, unit="rad", frame="barycentricmeanecliptic").icrs
+    at_truth = sky[healpy.ang2pix(healpy.get_nside(sky), truth.ra.deg, truth.dec.deg, lonlat=True)]
+    assert sky.sum() == pytest.approx(1, abs=1e-4)
+    assert sky[sky > at_truth].sum() < 0.99
+
+
+def test_the_report_in_a_browser(finished, tmp_path, need):
+    browser = shutil.which("chromium")
+    need(browser, "chromium")
+    shutil.copy(finished[0] / "out" / "results.h5", tmp_path)
+    run(tmp_path, "report", "results.h5")
+    assert (tmp_path / "report.html").read_bytes() == (finished[0] / "out" / "report.html").read_bytes()
+    shutil.rmtree(tmp_path / "figures")
+    with sync_playwright() as playwright:
+        page, requests = playwright.chromium.launch(executable_path=browser, args=["--no-sandbox"]).new_page(offline=True), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((tmp_path / "report.html").as_uri())
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth)") == [1100] * 4
+        assert page.locator("#candidates tbody tr").count() == 1
+        assert page.locator("#sources td").first.inner_text() == "=<img src=x onerror=alert(1)>"
+        assert "extrapolated: the loudest of 20" in page.inner_text("body")
+    assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "report.html").as_uri()]
+
+
+def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tmp_path):
+    shutil.copytree(finished[0] / "out", tmp_path / "out")
+    before = raysearch.read_results(tmp_path / "out")
+    unreachable = "tracking.uri=http://127.0.0.1:9"
+    output = run(tmp_path, *FULL, "background.realisations=22", unreachable)
+    assert "Resuming: 20 of 22" in output and "raysearch log out" in output
+    after = raysearch.read_results(tmp_path / "out")
+    np.testing.assert_array_equal(after.tiles["seconds"], before.tiles["seconds"])
+
+    shutil.copy(finished[0] / "mlflow.db", tmp_path)
+    run(tmp_path, "log", "out", "--uri", "sqlite:///mlflow.db")
+    points = metrics(tmp_path / "mlflow.db")
+    assert len({point[:3] for point in points}) == len(points)
+    assert len({point[0] for point in points}) == 1
+    keys = [point[1] for point in points]
+    assert keys.count("tile_upsilon") == 8
+    assert keys.count("candidate/simulated_16p30mHz/background") == 22
+    assert {"report.html", "tiles.png", "config.yaml"} <= {p.name for p in (finished[0] / "mlartifacts").rglob("*")}
+
+
+def test_changed_science_or_data_is_refused(finished, tmp_path):
+    output = run(finished[0], *FULL, "ladder.depth=2", code=2)
+    assert "ladder.depth was 1.0, is now 2.0" in output
+    (tmp_path / "other.csv").write_text((DATA / "format1" / "catalogue.csv").read_text().replace("38", "39"))
+    output = run(finished[0], *FULL, f"data.catalogue={tmp_path / 'other.csv'}", code=2)
+    assert "other data (samples" in output
+
+
+def test_a_follow_up_updates_the_candidate(finished, tmp_path):
+    run(tmp_path, *SMALL, "data.days=60", f"follow.results={finished[0] / 'out'}", "follow.weak=2")
+    (before,), (after,) = (read_csv(f / "out" / "candidates.csv") for f in (finished[0], tmp_path))
+    assert float(after["upsilon"]) > 2.5 * float(before["upsilon"])
+    assert float(after["chirp_mass"]) == pytest.approx(38, rel=5e-3)
+    assert after["fap_global"] == "" and len(read_csv(tmp_path / "out" / "tiles.csv")) == 3
+
+
+def test_a_dry_run_plans_and_writes_nothing(tmp_path):
+    output = run(tmp_path, *SMALL, "dry_run=true")
+    assert "8 tiles" in output and "lattice points" in output and " GB" in output
+    assert not (tmp_path / "out").exists()
+
+
+def test_format_1_still_opens_and_resumes(tmp_path):
+    shutil.copytree(DATA / "format1", tmp_path / "out")
+    stored = raysearch.read_results(tmp_path / "out")
+    assert stored.candidates["name"].tolist() == ["simulated_16.30mHz"]
+    assert "Running on" not in run(tmp_path, *SMALL)
+    again = raysearch.read_results(tmp_path / "out")
+    np.testing.assert_array_equal(again.tiles["upsilon"], stored.tiles["upsilon"])
+    with h5py.File(tmp_path / "out" / "results.h5", "a") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(raysearch.RaysearchError, match="newer"):
+        raysearch.read_results(tmp_path / "out")
+
+
+def test_the_sensitivity_campaign(tmp_path):
+    run(tmp_path, "+experiment=sensitivity", *SMALL, "sensitivity.snrs=[4,16]", "sensitivity.injections=2")
+    table = read_csv(tmp_path / "out" / "sensitivity.csv")
+    assert [r["found"] for r in table if (r["method"], r["region"]) == ("lattice", "all")] == ["0", "2"]
+    assert (tmp_path / "out" / "sensitivity.png").stat().st_size > 0
+
+
+def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
+    wheels = sorted((ROOT / "dist").glob("raysearch-*.whl"))
+    need(wheels, "a wheel in dist/ (uv build --wheel)")
+    # A bare environment with the wheel, and this one's packages but not its editable install.
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "env"], check=True)
+    (site,) = (tmp_path / "env").glob("lib/*/site-packages")
+    shutil.unpack_archive(wheels[-1], site, "zip")
+    (site / "packages.pth").write_text(str(np.__path__[0]).removesuffix(f"{os.sep}numpy"))
+    (tmp_path / "mine" / "experiment").mkdir(parents=True)
+    (tmp_path / "mine" / "experiment" / "own.yaml").write_text("# @package _global_\nname: own\nbackground: {trigger: 5000}\n")
+    arguments = ["--multirun", "--config-dir", "mine", "+experiment=own", *SMALL, "gaps.duty_cycle=1,0.8"]
+    run(tmp_path, *arguments, python=tmp_path / "env" / "bin" / "python")
+    runs = [raysearch.read_results(folder) for folder in sorted((tmp_path / "out").glob("own_*"))]
+    assert [round(r.about["duty_cycle"], 2) for r in runs] == [1, 0.8]
+    assert [len(r.candidates["name"]) for r in runs] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "expected"),
+    [("statistic", [], "at 0.0150000 Hz"), ("search", [], "11.43 mHz"), ("results", [DATA / "format1"], "16.30mHz")],
+)
+def test_the_examples(name, arguments, expected):
+    command = [sys.executable, ROOT / "experiments" / f"example_{name}.py", *arguments]
+    assert expected in subprocess.check_output(command, text=True)
