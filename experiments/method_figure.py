@@ -1,6 +1,6 @@
 """Draw docs/method.png from a real search: a source of SNR 14, like the one the paper misses.
 
-    python experiments/method_figure.py docs/method.png
+python experiments/method_figure.py docs/method.png
 """
 
 import sys
@@ -41,17 +41,32 @@ scores, skies = (values.reshape(2, -1).T.ravel() for values in (best, sky))
 row = np.searchsorted(lattice.row_starts, scores.argmax(), side="right") - 1
 point = scores.argmax() - lattice.row_starts[row]
 cells = cells_crossed(lattice, row)[skies[scores.argmax()]] + point
-left.imshow(maps[cells + np.arange(-20, 21)[:, None]], cmap="Blues", aspect="auto", extent=(0, segments, -20.5, 20.5))
-left.set(title="1. Maps of power, along the best track", xlabel="segment", ylabel="cells from the track")
+left.imshow(
+    maps[cells + np.arange(-20, 21)[:, None]],
+    cmap="Blues",
+    aspect="auto",
+    extent=(0, segments, -20.5, 20.5),
+)
+left.set(
+    title="1. Maps of power, along the best track", xlabel="segment", ylabel="cells from the track"
+)
 middle.plot(scores[lattice.row_starts[row] : lattice.row_starts[row + 1]], lw=0.5)
 middle.plot(point, scores.max(), "o", mfc="none", color=ACCENT)
-middle.set(title="2. Their sums, for one row of the lattice", xlabel="ln f_in, in cells", ylabel="best score over the sky")
+middle.set(
+    title="2. Their sums, for one row of the lattice",
+    xlabel="ln f_in, in cells",
+    ylabel="best score over the sky",
+)
 
 climber = Climber(Chart(device, data, *bounds), rng)
 points = climber.chart.inside(lattice.seeds(blocks, best, sky, 3000))
 for rung in block_rungs(segments, 3000, LadderSettings.segments):
-    points, values = climber.climb(lambda t, n: blocks.maximised(t, n)[:, 0], blocks.duration, points, [rung])
-    right.plot([str(rung.segments)] * len(values), values - 2 * rung.segments, ".", color="0.5", ms=3)
+    points, values = climber.climb(
+        lambda t, n: blocks.maximised(t, n)[:, 0], blocks.duration, points, [rung]
+    )
+    right.plot(
+        [str(rung.segments)] * len(values), values - 2 * rung.segments, ".", color="0.5", ms=3
+    )
     right.plot([str(rung.segments)], values[0] - 2 * rung.segments, "o", color=ACCENT)
 right.set(title="3. The ladder's survivors", xlabel="segments", ylabel="Υ above the mean of noise")
 figure.savefig(sys.argv[1], dpi=90)

@@ -1,6 +1,6 @@
 """Time and peak memory of preparing some years of data, beyond the series itself.
 
-    python experiments/time_preparation.py 1; python experiments/time_preparation.py 10
+python experiments/time_preparation.py 1; python experiments/time_preparation.py 10
 """
 
 import sys
@@ -20,4 +20,6 @@ series = simulated_series(np.tile(simulate([], SAMPLES * DT / DAY).aet, years), 
 tracemalloc.start()
 began = time.process_time()
 prepare(series)
-print(f"{years} years: {time.process_time() - began:.1f} s, {tracemalloc.get_traced_memory()[1] / 1e9:.2f} GB")
+print(
+    f"{years} years: {time.process_time() - began:.1f} s, {tracemalloc.get_traced_memory()[1] / 1e9:.2f} GB"
+)

@@ -62,7 +62,7 @@ def progress(title: str, costs: Sequence[float]) -> Iterator[Callable[[float], N
         nonlocal done, printed
         done += 1
         finished = {"completed": sum(costs)} if done == len(costs) else {"advance": cost}
-        bar.update(task, count=f"{done}/{len(costs)}", **finished)  # type: ignore[arg-type]
+        bar.update(task, count=f"{done}/{len(costs)}", **finished)
         left = bar.tasks[0].time_remaining
         if title and left and not console.is_terminal and time.monotonic() > printed + LINE_EVERY:
             printed = time.monotonic()

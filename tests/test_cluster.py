@@ -33,7 +33,10 @@ def test_a_lost_node_and_a_new_one_change_no_tile(environment):
     cluster, alone = json.loads(output.splitlines()[-1]).values()
     assert cluster.keys() == alone.keys()
     for key, record in cluster.items():
-        assert (record["upsilon"], record["template"]) == (alone[key]["upsilon"], alone[key]["template"])
+        assert (record["upsilon"], record["template"]) == (
+            alone[key]["upsilon"],
+            alone[key]["template"],
+        )
     actors = {tuple(record["where"]) for record in cluster.values()}
     assert len({node for node, _, _ in actors}) == 3
     assert len(actors) == len({(node, gpu) for node, gpu, _ in actors}) == 4
@@ -44,7 +47,9 @@ def test_the_slurm_script_runs_and_requeues(environment, tmp_path):
         (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
         (tmp_path / name).chmod(0o755)
     environment |= {
-        "PATH": os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]]),
+        "PATH": os.pathsep.join(
+            [str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]]
+        ),
         "SLURM_JOB_ID": str(os.getpid()),
         "SLURM_JOB_NODELIST": "node[1-2]",
         "SLURM_CPUS_PER_TASK": "1",

@@ -25,7 +25,9 @@ LONG = [*SMALL, "background.realisations=60"]
 def entries(folder, kind):
     path = folder / "out" / "journal.sqlite"
     with suppress(sqlite3.Error), closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as db:
-        return db.execute("SELECT count(*) FROM entries WHERE key LIKE ?", (f"{kind} %",)).fetchone()[0]
+        return db.execute(
+            "SELECT count(*) FROM entries WHERE key LIKE ?", (f"{kind} %",)
+        ).fetchone()[0]
     return 0
 
 
@@ -66,7 +68,9 @@ def test_kills_and_stops_change_no_result(tmp_path, rng):
             assert partial["realisations"] >= count and partial["fap_gumbel"] < 1
     for process in [start(disturbed, *LONG), start(plain, *LONG, "compute.workers=1")]:
         finish(process)
-    assert (plain / "out" / "candidates.csv").read_text() == (disturbed / "out" / "candidates.csv").read_text()
+    assert (plain / "out" / "candidates.csv").read_text() == (
+        disturbed / "out" / "candidates.csv"
+    ).read_text()
     one, other = (raysearch.read_results(folder / "out") for folder in (plain, disturbed))
     for column in ("upsilon", *raysearch.PARAMETERS):
         np.testing.assert_array_equal(one.tiles[column], other.tiles[column])
@@ -120,7 +124,9 @@ __main__.main()
 
 def test_a_dead_actor_is_retried_and_a_failing_tile_is_named(tmp_path):
     options = {"cwd": tmp_path, "capture_output": True, "text": True}
-    done = subprocess.run([sys.executable, "-c", SABOTAGE, *SMALL, f"data.cache_dir={tmp_path}"], **options)
+    done = subprocess.run(
+        [sys.executable, "-c", SABOTAGE, *SMALL, f"data.cache_dir={tmp_path}"], **options
+    )
     assert done.returncode == 3, done.stdout + done.stderr
     assert "Trying tile Mc35-40_f16-17mHz again" in done.stdout
     assert "FAILED: tile Mc30-35_f17-18mHz (ArithmeticError: always)" in done.stdout

@@ -35,7 +35,9 @@ def finished(tmp_path_factory):
     if sys.platform == "linux":
         log = f'-DGUARD_LOG="{folder}/sockets.log"'
         source = ROOT / "tests" / "loopback_guard.c"
-        subprocess.run(["cc", "-shared", "-fPIC", log, source, "-o", folder / "guard.so", "-ldl"], check=True)
+        subprocess.run(
+            ["cc", "-shared", "-fPIC", log, source, "-o", folder / "guard.so", "-ldl"], check=True
+        )
         # MLflow turns its telemetry off by itself when it sees these.
         guard = {"LD_PRELOAD": str(folder / "guard.so"), "CI": None, "PYTEST_CURRENT_TEST": None}
     return folder, run(folder, *FULL, **guard)
@@ -75,7 +77,9 @@ def test_the_alert_holds_the_truth(finished):
     low, high = alert["merger_time_90"]
     assert abs(SOURCE.binary.time_to_merger - alert["merger_time"]) < high - low
     sky = healpy.read_map(path.with_name(alert["sky_map"]))
-    truth = SkyCoord(SOURCE.longitude, SOURCE.latitude, unit="rad", frame="barycentricmeanecliptic").icrs
+    truth = SkyCoord(
+        SOURCE.longitude, SOURCE.latitude, unit="rad", frame="barycentricmeanecliptic"
+    ).icrs
     at_truth = sky[healpy.ang2pix(healpy.get_nside(sky), truth.ra.deg, truth.dec.deg, lonlat=True)]
     assert sky.sum() == pytest.approx(1, abs=1e-4)
     assert sky[sky > at_truth].sum() < 0.99
@@ -86,17 +90,26 @@ def test_the_report_in_a_browser(finished, tmp_path, need):
     need(browser, "chromium")
     shutil.copy(finished[0] / "out" / "results.h5", tmp_path)
     run(tmp_path, "report", "results.h5")
-    assert (tmp_path / "report.html").read_bytes() == (finished[0] / "out" / "report.html").read_bytes()
+    assert (tmp_path / "report.html").read_bytes() == (
+        finished[0] / "out" / "report.html"
+    ).read_bytes()
     shutil.rmtree(tmp_path / "figures")
     with sync_playwright() as playwright:
-        page, requests = playwright.chromium.launch(executable_path=browser, args=["--no-sandbox"]).new_page(offline=True), []
+        page, requests = (
+            playwright.chromium.launch(executable_path=browser, args=["--no-sandbox"]).new_page(
+                offline=True
+            ),
+            [],
+        )
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "report.html").as_uri())
         assert page.evaluate("[...document.images].map(i => i.naturalWidth)") == [1100] * 4
         assert page.locator("#candidates tbody tr").count() == 1
         assert page.locator("#sources td").first.inner_text() == "=<img src=x onerror=alert(1)>"
         assert "extrapolated: the loudest of 20" in page.inner_text("body")
-    assert [url for url in requests if not url.startswith("data:")] == [(tmp_path / "report.html").as_uri()]
+    assert [url for url in requests if not url.startswith("data:")] == [
+        (tmp_path / "report.html").as_uri()
+    ]
 
 
 def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tmp_path):
@@ -116,13 +129,17 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     keys = [point[1] for point in points]
     assert keys.count("tile_upsilon") == 8
     assert keys.count("candidate/simulated_16p30mHz/background") == 22
-    assert {"report.html", "tiles.png", "config.yaml"} <= {p.name for p in (finished[0] / "mlartifacts").rglob("*")}
+    assert {"report.html", "tiles.png", "config.yaml"} <= {
+        p.name for p in (finished[0] / "mlartifacts").rglob("*")
+    }
 
 
 def test_changed_science_or_data_is_refused(finished, tmp_path):
     output = run(finished[0], *FULL, "ladder.depth=2", code=2)
     assert "ladder.depth was 1.0, is now 2.0" in output
-    (tmp_path / "other.csv").write_text((DATA / "format1" / "catalogue.csv").read_text().replace("38", "39"))
+    (tmp_path / "other.csv").write_text(
+        (DATA / "format1" / "catalogue.csv").read_text().replace("38", "39")
+    )
     output = run(finished[0], *FULL, f"data.catalogue={tmp_path / 'other.csv'}", code=2)
     assert "other data (samples" in output
 
@@ -155,9 +172,18 @@ def test_format_1_still_opens_and_resumes(tmp_path):
 
 
 def test_the_sensitivity_campaign(tmp_path):
-    run(tmp_path, "+experiment=sensitivity", *SMALL, "sensitivity.snrs=[4,16]", "sensitivity.injections=2")
+    run(
+        tmp_path,
+        "+experiment=sensitivity",
+        *SMALL,
+        "sensitivity.snrs=[4,16]",
+        "sensitivity.injections=2",
+    )
     table = read_csv(tmp_path / "out" / "sensitivity.csv")
-    assert [r["found"] for r in table if (r["method"], r["region"]) == ("lattice", "all")] == ["0", "2"]
+    assert [r["found"] for r in table if (r["method"], r["region"]) == ("lattice", "all")] == [
+        "0",
+        "2",
+    ]
     assert (tmp_path / "out" / "sensitivity.png").stat().st_size > 0
 
 
@@ -170,8 +196,17 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
     shutil.unpack_archive(wheels[-1], site, "zip")
     (site / "packages.pth").write_text(str(np.__path__[0]).removesuffix(f"{os.sep}numpy"))
     (tmp_path / "mine" / "experiment").mkdir(parents=True)
-    (tmp_path / "mine" / "experiment" / "own.yaml").write_text("# @package _global_\nname: own\nbackground: {trigger: 5000}\n")
-    arguments = ["--multirun", "--config-dir", "mine", "+experiment=own", *SMALL, "gaps.duty_cycle=1,0.8"]
+    (tmp_path / "mine" / "experiment" / "own.yaml").write_text(
+        "# @package _global_\nname: own\nbackground: {trigger: 5000}\n"
+    )
+    arguments = [
+        "--multirun",
+        "--config-dir",
+        "mine",
+        "+experiment=own",
+        *SMALL,
+        "gaps.duty_cycle=1,0.8",
+    ]
     run(tmp_path, *arguments, python=tmp_path / "env" / "bin" / "python")
     runs = [raysearch.read_results(folder) for folder in sorted((tmp_path / "out").glob("own_*"))]
     assert [round(r.about["duty_cycle"], 2) for r in runs] == [1, 0.8]
@@ -180,7 +215,11 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
 
 @pytest.mark.parametrize(
     ("name", "arguments", "expected"),
-    [("statistic", [], "at 0.0150000 Hz"), ("search", [], "11.43 mHz"), ("results", [DATA / "format1"], "16.30mHz")],
+    [
+        ("statistic", [], "at 0.0150000 Hz"),
+        ("search", [], "11.43 mHz"),
+        ("results", [DATA / "format1"], "16.30mHz"),
+    ],
 )
 def test_the_examples(name, arguments, expected):
     command = [sys.executable, ROOT / "experiments" / f"example_{name}.py", *arguments]

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from raysearch.arrays import Array
-from raysearch.data.tranches import Tranches
+from raysearch.data.tranches import PAPER_BINS, Tranches
 from raysearch.errors import ConfigError
 from raysearch.physics.waveform import symmetric_mass_ratio
-from raysearch.statistic.reference import PAPER_BINS
 
 FETCHED = Path("build/pygwtf-1.0.2")  # by `make pygwtf`; the wheel of that version is empty
 

@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def yorsh_catalogue() -> list[Source]:
 def catalogue_in(path: str | Path, start: float) -> list[Source]:
     """The stellar-mass binaries that an LDC file lists, with f_in moved to the time `start`."""
     with opened(path, "data.path") as file:
-        table = file["sky/cat"][()].reshape(-1) if "sky/cat" in file else np.empty(0)
+        table: Any = file["sky/cat"][()].reshape(-1) if "sky/cat" in file else np.empty(0)
     columns = {COLUMNS.get(normalise(name)): name for name in table.dtype.names or ()}
     if not set(REQUIRED) <= set(columns):
         return []

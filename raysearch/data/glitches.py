@@ -31,7 +31,7 @@ def _band_power(white: Array, size: int, top: int) -> tuple[Array, Array]:
 def _excess(white: Array, series: Series, size: int, f_max: float) -> Array:
     """For each window, its loudest band of A and E over the threshold of that band."""
     power, bins = _band_power(white[:2], size, max(int(f_max * size * series.dt) - 1, 1))
-    whole = np.lib.stride_tricks.sliding_window_view(series.good, size)[:: size // 2].all(axis=1)
+    whole = np.all(np.lib.stride_tricks.sliding_window_view(series.good, size)[:: size // 2], 1)
     excess = np.zeros(power.shape[1])
     # The level is taken week by week, since the foreground swings and the instrument drifts.
     weeks = max(1, round(series.duration / 6e5))

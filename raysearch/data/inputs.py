@@ -98,10 +98,11 @@ def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Se
 def load_series(settings: DataSettings, foreground_years: float, seed: int) -> Series:
     if settings.catalogue is not None:
         read_catalogue(settings.catalogue)  # so that a fault shows now, not after the search
-    if settings.paths:
-        series = read_series(settings.paths, settings.orbits)
-    else:
-        series = _simulated(settings, foreground_years, seed)
+    series = (
+        read_series(settings.paths, settings.orbits)
+        if settings.paths
+        else _simulated(settings, foreground_years, seed)
+    )
     if settings.tdi_generation is not None:
         series = replace(series, generation=settings.tdi_generation)
     if settings.first_days is None:

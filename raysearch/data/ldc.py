@@ -90,7 +90,7 @@ def _grid(t: Array) -> tuple[float, float, int]:
 
 
 def _orbits(file: h5py.File, start: float) -> AnalyticOrbits:
-    config = next((file[g] for g in ("obs/config", "instru/config") if g in file), {})
+    config: h5py.Group = next((file[g] for g in ("obs/config", "instru/config") if g in file), {})
 
     def setting(key: str, default: float) -> float:
         return float(np.ravel(config[key][()])[0]) if key in config else default

@@ -59,8 +59,8 @@ def runs(mask: Array) -> Array:
 
 def usable(channels: Array) -> Array:
     """Which samples are neither NaN nor part of a run of zeros."""
-    good = np.isfinite(channels).all(axis=0)
-    zeros = runs(~channels.any(axis=0))
+    good = np.all(np.isfinite(channels), axis=0)
+    zeros = runs(~np.any(channels, axis=0))
     for begin, end in zeros[zeros[:, 1] - zeros[:, 0] >= ZERO_RUN]:
         good[begin:end] = False
     return good

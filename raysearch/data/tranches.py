@@ -13,6 +13,7 @@ from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits, Orbits
 
 STRAIN_UNIT = 1e-22  # gains are per this amplitude, so that their squares fit in float32
+PAPER_BINS = 21  # that Υ sums in each tranche
 MARGIN = 48  # bins kept either side of a band, for the sums over bins
 LEAST_SHARE = 0.02  # a tranche with less good data than this is left empty
 SAMPLES = 2000  # powers averaged for each value of the changing noise level: 2% error
@@ -87,6 +88,17 @@ def model_tranches(duration: float, length: float) -> Tranches:
     return Tranches(zeros, gain, 0, length, whitening.f_max, AnalyticOrbits())
 
 
+def _window_excess(window: Array) -> float:
+    """What a window adds to the noise in Υ, on average: 2% for the paper's, and 0 for none.
+
+    A template cut to PAPER_BINS is weak at a tranche's ends, just where the window is.
+    """
+    bins = np.arange(PAPER_BINS) - PAPER_BINS // 2
+    waves = np.exp(2j * np.pi * np.outer(bins, np.linspace(-0.5, 0.5, len(window), False)))
+    weights = np.abs(np.sinc(bins - np.linspace(-0.5, 0.5, 16, False)[:, None]) @ waves) ** 2
+    return float(np.mean(weights @ window**2 / weights.sum(axis=1)) / np.mean(window**2) - 1)
+
+
 def cut_tranches(
     white: Array,
     series: Series,
@@ -101,7 +113,7 @@ def cut_tranches(
     length, count = size * series.dt, -(-white.shape[1] // size)
     kept = min(int(whitening.f_max * length) + 1, size // 2 + 1)
     window = signal.windows.tukey(size, tukey, sym=False).astype(np.float32)
-    gain = _bin_gains(whitening, length, kept)
+    gain, excess = _bin_gains(whitening, length, kept), _window_excess(window)
     about_midpoint = np.where(np.arange(kept) % 2, -1, 1).astype(np.float32)
 
     spectra = np.zeros((count, kept + 2, 3), np.complex64)
@@ -112,7 +124,7 @@ def cut_tranches(
         padding = -len(series.good[samples]) % size
         good = np.pad(series.good[samples], (0, padding)).reshape(-1, size)
         values = np.pad(white[:, samples], ((0, 0), (0, padding))).reshape(3, -1, size)
-        share, power = good @ window / size, good @ window**2 / size
+        share, power = good @ window / size, good @ window**2 / size * (1 + excess)
         used = good.all(axis=1) if drop else share >= LEAST_SHARE
         scale = np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=used)
         bins = fft.rfft(values * window)[..., :kept] * about_midpoint

@@ -86,7 +86,7 @@ class Whitening:
         trusted = ~near & (spectrum.f > max(BAND[0], 3.5 * spectrum.f[0]))
         f = spectrum.f[trusted]
         smooth = _smooth((spectrum.psd / expected)[:, trusted], f / spectrum.f[0], spectrum.pieces)
-        edge = min(np.searchsorted(f, ANTI_ALIAS * 0.5 / self.dt), len(f) - 1)
+        edge = min(int(np.searchsorted(f, ANTI_ALIAS * 0.5 / self.dt)), len(f) - 1)
         smooth[:, edge:] = np.maximum(smooth[:, edge:], smooth[:, edge, None])
         ratio = np.stack([np.interp(spectrum.f, f, channel) for channel in smooth])
         excess = spectrum.psd - ratio * expected

@@ -107,10 +107,11 @@ def significance(
         return Significance(n, f"{n} noise realisations; a fit needs {FEWEST_REALISATIONS}")
     resampled = np.random.default_rng(0).choice(background, (RESAMPLES, n))
     gumbel, power_law = Gumbel.fit(background), PowerLaw.fit(background)
-    intervals = [
-        np.quantile([kind.fit(sample).probability(upsilon) for sample in resampled], INTERVAL)
-        for kind in (Gumbel, PowerLaw)
-    ]
+
+    def interval(kind: type[Gumbel | PowerLaw]) -> tuple[float, float]:
+        low, high = np.quantile([kind.fit(s).probability(upsilon) for s in resampled], INTERVAL)
+        return float(low), float(high)
+
     louder = int((background >= upsilon).sum())
     note = f"{louder} of {n} noise realisations are as loud"
     if not louder:
@@ -120,10 +121,11 @@ def significance(
         n,
         note,
         in_tile,
-        *intervals[0],
+        *interval(Gumbel),
         float(power_law.probability(upsilon)),
-        *intervals[1],
+        *interval(PowerLaw),
         anywhere(upsilon, in_tile),
         *gumbel,
-        *power_law[:2],
+        power_law.index_,
+        power_law.cut,
     )

@@ -66,8 +66,9 @@ class Ridge:
         t = np.empty((len(x), 9))
         t[:, [2, 3, 8, 4, 5, 7]] = x[:, [RATIO, ECCENTRICITY, SPIN, LON, LAT, PSI]]
         t[:, 6], t[:, 1] = np.arccos(x[:, COS_I]), self.template[1]
+        mass, f = self.template[:2]
         start, now = (
-            fdot_correction(*self.template[:2], pn_coefficient(p[..., 2]), p[..., 3] ** 2)
+            fdot_correction(mass, f, pn_coefficient(p[..., 2]), p[..., 3] ** 2)
             for p in (self.template, t)
         )
         rate = start / now  # Mc^(5/3), over the template's

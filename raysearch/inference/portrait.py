@@ -57,6 +57,7 @@ def portray(candidate: Candidate, dataset: Dataset, region: Region, device: Devi
         reach / max(np.cos(template[5]), reach),
         reach / max(abs(np.sin(template[5])), reach**0.5),
     ]
+    south, north = np.clip(template[5] + near[1] * np.r_[-1, 1], -np.pi / 2, np.pi / 2)
     grids = {
         "sky": (
             (np.arange(SKY_GRID[0]) + 0.5) * 2 * np.pi / SKY_GRID[0],
@@ -64,9 +65,7 @@ def portray(candidate: Candidate, dataset: Dataset, region: Region, device: Devi
         ),
         "zoom": (
             template[4] + near[0] * np.linspace(-1, 1, ZOOM_GRID[0]),
-            np.linspace(
-                *np.clip(template[5] + near[1] * np.r_[-1, 1], -np.pi / 2, np.pi / 2), ZOOM_GRID[1]
-            ),
+            np.linspace(south, north, ZOOM_GRID[1]),
         ),
     }
     for name, (longitudes, latitudes) in grids.items():

@@ -84,16 +84,13 @@ def tile_map(results: Results) -> Figure:
     ):
         if len(part):
             axes.add_collection(PolyCollection(list(part), facecolor=colour, label=label))
-    for table, label, style in (
-        (
-            results.candidates,
-            "candidate",
-            {"marker": "o", "s": 110, "facecolor": "none", "edgecolor": ACCENT},
-        ),
-        (results.sources, "known source", {"marker": "+", "s": 40, "color": ACCENT}),
+    for table, label, marker, size in (
+        (results.candidates, "candidate", "o", 11),
+        (results.sources, "known source", "+", 6),
     ):
         if len(table.get("f_in", ())):
-            axes.scatter(1e3 * table["f_in"], table["chirp_mass"], label=label, zorder=3, **style)
+            x, y = 1e3 * table["f_in"], table["chirp_mass"]
+            axes.plot(x, y, marker, ms=size, color=ACCENT, mfc="none", label=label)
     low, high = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
     axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)")

@@ -39,8 +39,10 @@ PLACES = (
 )
 """Where files lie may change; the fingerprint of the data covers what they hold."""
 BATCH = 1000
-FITTED = ("fap_gumbel", "fap_power_law", "fap_global", "gumbel_location", "gumbel_scale")
-FITTED += ("power_law_index", "power_law_cut")
+FITTED = (
+    *("fap_gumbel", "fap_power_law", "fap_global"),
+    *("gumbel_location", "gumbel_scale", "power_law_index", "power_law_cut"),
+)
 
 Series = dict[str, dict[int, float]]  # by key, then by step
 

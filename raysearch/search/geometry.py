@@ -148,7 +148,7 @@ class Geometry:
         inner[:, 1], inner[:, 2:] = 1, self.doppler[1]
         both = np.concatenate([slopes, inner * self.lengths[:, None] / np.sqrt(60)])
         scaled = both * np.sqrt(np.tile(self.weights, 2))[:, None]
-        return np.linalg.qr(np.concatenate([scaled, np.diag([0, 0, 0.1, 0.1])]), mode="r")
+        return np.linalg.qr(np.concatenate([scaled, np.diag([0, 0, 0.1, 0.1])])).R
 
     @property
     def _step(self) -> float:

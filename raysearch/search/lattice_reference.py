@@ -3,9 +3,9 @@
 import numpy as np
 
 from raysearch.arrays import Array
-from raysearch.data.tranches import Tranches
+from raysearch.data.tranches import PAPER_BINS, Tranches
 from raysearch.search.lattice import Lattice
-from raysearch.statistic.reference import PAPER_BINS, SLOWEST_CHIRP, fresnel_transform
+from raysearch.statistic.reference import SLOWEST_CHIRP, fresnel_transform
 
 LOUDEST_CELL = 63
 

@@ -104,9 +104,7 @@ class Region:
         angles = np.pi * np.array([2, 0.5, 1, 1])
         return (
             np.array([*low, self.mass_ratio[0], 0, 0, -np.pi / 2, 0, 0, 0]),
-            np.array(
-                [*high, self.mass_ratio[1], self.max_eccentricity, *angles, 0]
-            ),
+            np.array([*high, self.mass_ratio[1], self.max_eccentricity, *angles, 0]),
         )
 
     def bands(self, split: float) -> list[tuple[float, float]]:

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from raysearch.arrays import Array, DeviceArray
-from raysearch.data.tranches import Tranches
+from raysearch.data.tranches import PAPER_BINS, Tranches
 from raysearch.physics.constants import DAY
 from raysearch.physics.waveform import newtonian_lifetime
 from raysearch.statistic.device import Device
 from raysearch.statistic.footprint import Footprint, Reach
 from raysearch.statistic.knots import place_knots
 from raysearch.statistic.layout import Resolution, cell_count, lay_out
-from raysearch.statistic.reference import PAPER_BINS
 
 FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=9 * DAY)
 COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)

@@ -11,7 +11,7 @@ import numpy as np
 from raysearch.arrays import Array, DeviceArray
 from raysearch.resources import kernel_folder
 
-C_TYPES = {
+C_TYPES: dict[str, Any] = {
     "int": np.int32,
     "float": np.float32,
     "double": np.float64,
@@ -22,7 +22,7 @@ C_TYPES = {
 
 class Parameter(NamedTuple):
     name: str
-    dtype: type[np.generic]
+    dtype: Any  # a NumPy scalar type
     is_array: bool
 
 

@@ -10,12 +10,11 @@ import numpy as np
 from scipy import special
 
 from raysearch.arrays import Array
-from raysearch.data.tranches import Tranches
+from raysearch.data.tranches import PAPER_BINS, Tranches
 from raysearch.physics.response import observe, polarisation_weights
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import Binary
 
-PAPER_BINS = 21
 SLOWEST_CHIRP = 1e-6  # fdot T^2: below it the Fresnel integrals cancel, and nothing changes
 
 
@@ -34,7 +33,7 @@ def fresnel_transform(offset: Array, chirp: Array) -> Array:
 class Waveform(NamedTuple):
     """Equation tdi2, whitened: the bins around the track, for each tranche in band."""
 
-    index: tuple[Array, Array]  # into `Tranches.spectra`
+    where: tuple[Array, Array]  # into `Tranches.spectra`
     values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
 
 
@@ -80,7 +79,7 @@ class ReferenceStatistic:
     def inner_products(self, template: Array) -> tuple[Array, Array]:
         """Equation inner-tranche-tf, summed over channels: (y | d) and (y | y) by tranche."""
         y = waveform(self.tranches, binary_of(template), template[4:8], self.bins)
-        overlap = (np.conj(y.values) * self.tranches.spectra[y.index]).sum(axis=(1, 2))
+        overlap = (np.conj(y.values) * self.tranches.spectra[y.where]).sum(axis=(1, 2))
         return overlap, (np.abs(y.values) ** 2).sum(axis=(1, 2))
 
     def upsilon(self, templates: Array, n_segments: int) -> Array:

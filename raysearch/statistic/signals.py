@@ -15,7 +15,7 @@ def inject(tranches: Tranches, source: Source, snr: float) -> None:
     """Add the source at the distance that gives it this optimal SNR."""
     y = waveform(tranches, source.binary, source.template[4:8], WIDE)
     scale = snr * np.exp(-2j * source.phase) / np.linalg.norm(y.values)
-    tranches.spectra[y.index] += scale * y.values
+    tranches.spectra[y.where] += scale * y.values
 
 
 def subtract(tranches: Tranches, template: Array) -> None:
@@ -23,7 +23,7 @@ def subtract(tranches: Tranches, template: Array) -> None:
     y = waveform(tranches, binary_of(template), template[4:8], WIDE)
     stretch = segment_of(len(y.values), REFITS)
     overlap, norm = np.zeros((2, REFITS, 3), complex)
-    np.add.at(overlap, stretch, (np.conj(y.values) * tranches.spectra[y.index]).sum(axis=1))
+    np.add.at(overlap, stretch, (np.conj(y.values) * tranches.spectra[y.where]).sum(axis=1))
     np.add.at(norm, stretch, (np.abs(y.values) ** 2).sum(axis=1))
     amplitude = np.divide(overlap, norm, out=np.zeros_like(norm), where=norm.real > 0)
-    tranches.spectra[y.index] -= amplitude[stretch, None, :] * y.values
+    tranches.spectra[y.where] -= amplitude[stretch, None, :] * y.values
