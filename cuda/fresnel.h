@@ -39,28 +39,28 @@ struct Spectra {
     const F position = clamp(centre - float(first_bin), -1.0f * width, float(n_bins + width));
     const F first = nearest(position + 0.5f) - float(width / 2);
     const I slow = chirp < SLOW_CHIRP;
-    const bool any_fast = any(chirp >= SLOW_CHIRP);
-    const F a = higher(chirp, all(SLOW_CHIRP)), stretch = square_root(2.0f / a);
+    const bool any_fast = some(chirp >= SLOW_CHIRP);
+    const F a = higher(chirp, every(SLOW_CHIRP)), stretch = square_root(2.0f / a);
     const int* row = (const int*)bins + 6LL * tranche * n_bins;
     F offset = position - first;
     Complex end = turn(0.5f * offset), sum[3] = {};
     F norm = {};
     I words[8];
     for (int i = 0; i < width; ++i, offset = offset - 1.0f, end = Complex{} - end) {
-      Complex kernel = {magnitude(offset) < 1e-2f ? all(1) : end.im / (float(PI) * offset), F{}};
+      Complex kernel = {magnitude(offset) < 1e-2f ? every(1) : end.im / (float(PI) * offset), F{}};
       if (any_fast) {
         const F early = (offset - 0.5f * a) * stretch, late = (offset + 0.5f * a) * stretch;
-        const F early_sign = early < 0.0f ? all(-1) : all(1), late_sign = late < 0.0f ? all(-1) : all(1);
+        const F early_sign = early < 0.0f ? every(-1) : every(1), late_sign = late < 0.0f ? every(-1) : every(1);
         Complex integral = auxiliary(magnitude(early)) * conjugate(end) * early_sign -
                            auxiliary(magnitude(late)) * end * late_sign;
-        if (any(early_sign != late_sign)) {  // the track crosses this bin
+        if (some(early_sign != late_sign)) {  // the track crosses this bin
           const F crosses = 0.5f * (late_sign - early_sign);
           integral = integral + Complex{crosses, crosses} * turn(-0.5f * offset * offset / a - 0.125f * a);
         }
         kernel = {slow ? kernel.re : 0.5f * stretch * integral.re, slow ? F{} : 0.5f * stretch * integral.im};
       }
       const F bin = first + float(i), inside = clamp(bin, 0, n_bins - 2.0f);
-      kernel = kernel * (bin == inside ? all(1) : F{});
+      kernel = kernel * (bin == inside ? every(1) : F{});
       load_words<6>(row, to_int(inside) * 6, words);
       RS_UNROLL for (int c = 0; c < 3; ++c)
         add_product(sum[c], kernel, {from_bits(words[2 * c]), from_bits(words[2 * c + 1])});

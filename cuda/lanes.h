@@ -21,7 +21,7 @@ using D = double;
 using I = int;
 
 RS_FN I lane_index() { return 0; }
-RS_FN bool any(I mask) { return mask; }
+RS_FN bool some(I mask) { return mask; }
 RS_FN F to_float(D x) { return float(x); }
 RS_FN F to_float(I x) { return float(x); }
 RS_FN D to_double(F x) { return x; }

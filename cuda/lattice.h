@@ -10,8 +10,8 @@ constexpr float LOUDEST_CELL = 63;  // so that four cells add up within one byte
 RS_FN I map_value(const Correlation& sum, const float* weights) {
   F total = {};
   RS_UNROLL for (int c = 0; c < 3; ++c)
-    total = total + weights[c] * (sum.gain[c] > 0.0f ? squared(sum.value[c]) : all(2));
-  return to_int(nearest(lower(total, all(LOUDEST_CELL))));
+    total = total + weights[c] * (sum.gain[c] > 0.0f ? squared(sum.value[c]) : every(2));
+  return to_int(nearest(lower(total, every(LOUDEST_CELL))));
 }
 
 // Where tracks cross the maps, as laid out by raysearch/search/lattice.py. Each of the four

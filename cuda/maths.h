@@ -6,8 +6,8 @@
 constexpr double PI = 3.14159265358979323846;
 constexpr float TINY = 1e-30f;  // added to a norm, so that an empty sum gives zero, not NaN
 
-RS_FN F all(float x) { return x - F{}; }
-RS_FN F clamp(F x, float low, float high) { return lower(higher(x, all(low)), all(high)); }
+RS_FN F every(float x) { return x - F{}; }
+RS_FN F clamp(F x, float low, float high) { return lower(higher(x, every(low)), every(high)); }
 RS_FN int smaller(int a, int b) { return a < b ? a : b; }
 RS_FN F magnitude(F x) { return from_bits(bits_of(x) & 0x7fffffff); }
 RS_FN F fraction(D x) { return to_float(x - nearest(x)); }

@@ -46,9 +46,9 @@ RS_FN void antenna(const Sky& sky, const Knot& knot, F f, F amplitude, Complex (
   }
   RS_UNROLL for (int p = 0; p < 2; ++p) {
     const Complex x = xyz[0][p], y = xyz[1][p], z = xyz[2][p];
-    aet[0][p] = (z - x) * all(0.707106781f);
-    aet[1][p] = (x + z - y - y) * all(0.408248290f);
-    aet[2][p] = (x + y + z) * all(0.577350269f);
+    aet[0][p] = (z - x) * every(0.707106781f);
+    aet[1][p] = (x + z - y - y) * every(0.408248290f);
+    aet[2][p] = (x + y + z) * every(0.577350269f);
   }
 }
 

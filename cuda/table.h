@@ -80,7 +80,7 @@ struct Table {
       Complex phases[RUN];
       for (int i = 0; i < size; ++i) {
         const float t = rows[run + i].middle - (begin + end) / 2;
-        const F here = polynomial(all(t), d1, d2, d3 * 0.5f, d4 * (1.0f / 6)) * (1 / tranche);
+        const F here = polynomial(every(t), d1, d2, d3 * 0.5f, d4 * (1.0f / 6)) * (1 / tranche);
         places[i] = locate(run + i, here, rate, ~I{});
       }
       for (int i = 0; i < size; ++i) {
@@ -116,7 +116,7 @@ struct Cells {
     const Row& r = rows[row];
     const int layer = (item - r.start) / r.cells, cell = (item - r.start) % r.cells;
     f = (to_float(lane_index() + cell) + (r.first + layer * r.shear)) / r.density;
-    fdot = fdot_per_rate(higher(f, all(1e-5f))) * (r.rate + (layer + 0.5f) / r.layer_scale);
+    fdot = fdot_per_rate(higher(f, every(1e-5f))) * (r.rate + (layer + 0.5f) / r.layer_scale);
   }
 };
 

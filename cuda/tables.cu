@@ -21,6 +21,6 @@ RS_KERNEL merge_rows(int n, const int* rows, int n_rows, float tranche, const in
   RS_FOR_EACH(item, n, 1) {
     const Cells at((const Row*)rows, n_rows, item);
     const int first = parts[at.row], count = parts[at.row + 1] - first;
-    store_cells(out, item, table.merge(first, count, tranche, higher(at.f, all(1e-5f)), at.fdot), value_step, gain_unit);
+    store_cells(out, item, table.merge(first, count, tranche, higher(at.f, every(1e-5f)), at.fdot), value_step, gain_unit);
   }
 }

@@ -106,7 +106,7 @@ struct FromSpectra {
   };
   RS_FN float middle(int row) const { return row + 0.5f; }
   RS_FN float length(int) const { return 1; }
-  RS_FN Place locate(int, F centre, F chirp, F, I wanted) const { return {centre, chirp, wanted, all(1)}; }
+  RS_FN Place locate(int, F centre, F chirp, F, I wanted) const { return {centre, chirp, wanted, every(1)}; }
   RS_FN Correlation correlate(int row, const Place& place) const {
     Correlation result = spectra.correlate(row, place.centre, place.chirp);
     RS_UNROLL for (int c = 0; c < 3; ++c) result.gain[c] = from_bits(bits_of(result.gain[c]) & place.wanted);
@@ -145,13 +145,14 @@ class Walker {
     sums = Orientation(), open = typename Orientation::Segment();
     polarisation_weights(to_float(p[6]), to_float(p[7]), sums.weights);
     life = nearest(clamp(inspiral.time_at(seen.f_max) / seen.tranche, 0, seen.knots[seen.n_knots - 1].time));
-    edge = life;
+    edge = life, next = State();
   }
 
-  RS_FN bool is_going(const Knot& knot) const { return any(life > knot.time); }
+  RS_FN bool is_going(const Knot& knot) const { return some(life > knot.time); }
 
   // The state at knot k comes in three steps, which the groups take in turn (see RUN).
   RS_FN void aim(const Observation& seen, int k) {
+    state = next;
     emission_time = double(seen.knots[k].time) * seen.tranche - to_double(dot(sky.k, seen.knots[k].centre));
     guess = inspiral.guess(emission_time, 0.1f * seen.tranche);
   }
@@ -159,7 +160,6 @@ class Walker {
   RS_FN void emit(const Observation& seen, int k) {
     const Emission emitted = inspiral.at(emission_time, guess);
     const D f = emitted.f - emitted.f * to_double(dot(sky.k, seen.knots[k].velocity));
-    State& next = states[k % 2];
     next.cycles = emitted.cycles, next.centre = f * double(seen.tranche), next.rate = emitted.rate;
     frequency = clamp(to_float(f), 0, 2 * seen.f_max), amplitude = emitted.amplitude;
   }
@@ -167,14 +167,13 @@ class Walker {
   RS_FN void respond(const Observation& seen, int k) {
     Complex both[3][2];
     antenna(sky, seen.knots[k], frequency, amplitude, both);
-    RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], states[k % 2].response[c]);
+    RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], next.response[c]);
   }
 
   // Cross the rows between the knot before k and k.
   template <class Source>
   RS_FN void advance(const Observation& seen, const Source& source, int k) {
     const Knot &from = seen.knots[k - 1], &to = seen.knots[k];
-    const State &state = states[(k - 1) % 2], &next = states[k % 2];
     const double per_span = 1.0 / (to.time - from.time);
     const D mean = (next.cycles - state.cycles) * per_span;
     const F early = to_float(mean - state.centre), late = to_float(next.centre - mean);
@@ -187,7 +186,7 @@ class Walker {
     Complex slope[3][MODES];
     RS_UNROLL for (int c = 0; c < 3; ++c)
       RS_UNROLL for (int p = 0; p < MODES; ++p)
-        slope[c][p] = (next.response[c][p] - state.response[c][p]) * all(float(per_span));
+        slope[c][p] = (next.response[c][p] - state.response[c][p]) * every(float(per_span));
 
     typename Orientation::Segment segment = open;
     for (int run = int(from.row); run < int(to.row); run += RUN) {
@@ -206,19 +205,19 @@ class Walker {
         const F cycles = c0 + c1 * t + c2 * (t * t + spread) + c3 * (t * (t * t + 3 * spread));
         back[i] = conjugate(rough_turn(cycles)) * places[i].scale;
       }
-      const bool may_end = any(source.middle(run + size - 1) * seen.n_segments >= edge);
+      const bool may_end = some(source.middle(run + size - 1) * seen.n_segments >= edge);
       for (int i = 0; i < size; ++i) {
         const float middle = source.middle(run + i), progress = middle * seen.n_segments;
-        if (may_end && any(progress >= edge)) {
-          sums.close(segment, progress >= edge ? all(1) : F{});
-          const F index = to_float(to_int(progress / higher(life, all(1))));
-          edge = middle < life ? (index + 1.0f) * life : all(3e38f);
+        if (may_end && some(progress >= edge)) {
+          sums.close(segment, progress >= edge ? every(1) : F{});
+          const F index = to_float(to_int(progress / higher(life, every(1))));
+          edge = middle < life ? (index + 1.0f) * life : every(3e38f);
         }
         const Correlation data = source.correlate(run + i, places[i]);
         Complex y[3][MODES];
         RS_UNROLL for (int c = 0; c < 3; ++c)
           RS_UNROLL for (int p = 0; p < MODES; ++p)
-            y[c][p] = (state.response[c][p] + slope[c][p] * all(middle - from.time)) * data.gain[c];
+            y[c][p] = (state.response[c][p] + slope[c][p] * every(middle - from.time)) * data.gain[c];
         Orientation::add(segment, y, data.value, back[i]);
       }
     }
@@ -226,7 +225,7 @@ class Walker {
   }
 
   RS_FN void finish(float* out, int first, int n) {
-    sums.close(open, all(1));
+    sums.close(open, every(1));
     F values[Orientation::OUTPUTS];
     sums.finish(values);
     for (int lane = 0; lane < LANES && first + lane < n; ++lane)
@@ -240,7 +239,7 @@ class Walker {
   D emission_time;
   Guess guess;
   F frequency, amplitude;
-  State states[2];  // at the even and the odd knot
+  State state, next;  // at the knot behind and the knot ahead
   Orientation sums;
   typename Orientation::Segment open;
   F life;  // tranches in band

@@ -73,7 +73,7 @@ class Inspiral {
 
   // z^(1/3) at time t, to float precision. `shortest` freezes tracks that have left the band.
   RS_FN Guess guess(D t, float shortest) const {
-    const F left = higher(to_float(merger - t), all(shortest));
+    const F left = higher(to_float(merger - t), every(shortest));
     const F log_y = logarithm(left * inverse_scale) * (-1.0f / 24), y = exponential(log_y);
     const F z = power<3>(y), excess = z * z * (ratio[0] + z * ratio[1]);
     const F shift = excess * (1.0f / 24 - excess * (1.0f / 96));

@@ -88,7 +88,7 @@ def test_the_posterior_is_the_same_on_both_back_ends(gpu, tranches):
         for d in (gpu, CpuDevice())
     ]
     assert np.isfinite(values).all()
-    assert values[0] == pytest.approx(values[1], abs=0.02)
+    assert values[0] == pytest.approx(values[1], rel=1e-3)
 
 
 def test_particles_stay_on_the_device_and_are_small(emulated, fake, rng):

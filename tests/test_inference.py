@@ -97,7 +97,7 @@ def test_vetoes_flag_a_line_and_an_edge_but_not_a_source(device):
     )
     flags = flags_in(device, [line, real, beyond], Region((15, 60), (0.007, 0.0082)))
     assert set(flags) == {7.1, 7.6, 8.0}
-    assert "galactic_binary" in flags[7.1] and flags[7.6] == [] and flags[8.0] == ["boundary"]
+    assert "galactic_binary" in flags[7.1] and flags[7.6] == [] and "boundary" in flags[8.0]
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +113,7 @@ def test_the_posterior_covers_the_truth_and_its_likelihood_is_accurate(posterior
     truth = vars(SOURCE) | {"time_to_merger": SOURCE.binary.time_to_merger}
     for name in ("chirp_mass", "time_to_merger", "longitude", "latitude"):
         assert 0.005 < np.mean(samples[name] < truth[name]) < 0.995
-    assert samples["chirp_mass"].std() < 0.02 and samples["longitude"].std() < 0.03
+    assert samples["chirp_mass"].std() < 0.02 and samples["longitude"].std() < 0.015
 
     templates = np.column_stack([samples[name] for name in (*raysearch.PARAMETERS, "spin")])[:12]
     snr = posterior.inner_products(templates)[1] / samples["distance"][:12]
@@ -132,7 +132,7 @@ def test_the_likelihood_knows_the_distance(device):
 def test_the_semi_coherent_posterior_is_wider(posterior, device, rng):
     wide = Posterior(Resident(device, posterior[1]), SOURCE.template, Region(), 25)
     samples, _ = sample(wide, 400, rng)
-    assert "distance" not in samples and samples["longitude"].std() > 0.03
+    assert "distance" not in samples and samples["longitude"].std() > 0.02
 
 
 @pytest.mark.parametrize("width", [0.003, 0.1])

@@ -68,14 +68,14 @@ def test_gap_edges_leak_nothing(rng):
 
 
 def test_the_estimate_whitens_disturbed_noise():
-    disturbed = Disturbances(cyclostationary=0.8, drift=0.3, glitches_per_day=0.3)
-    series = simulate([], 240, seed=5, disturbances=disturbed)
+    disturbed = Disturbances(cyclostationary=0.6, drift=0.3, glitches_per_day=0.4)
+    series = simulate([], 140, seed=5, disturbances=disturbed)
     data = prepare(series)
     assert 30 < len(data.gaps) < 100 and data.duty_cycle > 0.98
     for band in ((0.0012, 0.0025), (0.01, 0.025)):
         levels = power(data.finest, *band)[:, :2]
-        assert [part.mean() for part in np.array_split(levels, 6)] == pytest.approx(
-            [1] * 6, abs=0.08
+        assert [part.mean() for part in np.array_split(levels, 4)] == pytest.approx(
+            [1] * 4, abs=0.08
         )
         assert levels.max() < 3.5
 

@@ -92,7 +92,8 @@ def test_a_step_in_a_frame_costs_its_mismatch(device, rng):
         frames = chart.frames(Chart.points(SOURCE.template[None]), segments, tranches.duration)
         templates = chart.templates(chart.place(frames, 0.25 * np.eye(6)[None, 2:]))[0]
         loss = 1 - ReferenceStatistic(tranches).upsilon(templates, segments) / 99.3
-        np.testing.assert_allclose(loss, 0.25**2, rtol=0.4)
+        # The metric takes the SNR as spread evenly over time, which it is only roughly.
+        np.testing.assert_allclose(loss, 0.25**2, rtol=0.55)
 
 
 @pytest.mark.parametrize("build", supported_builds())
@@ -176,13 +177,9 @@ def test_running_out_of_memory_shrinks_the_work(month, scarce):
 
 def test_a_fit_to_short_data_is_carried_on(device):
     source = at_snr(SOURCE, 25, 240)
-    short, long = (raysearch.simulate([source], days=days, noise=False) for days in (40, 240))
+    short, long = (raysearch.simulate([source], days=days) for days in (40, 240))
     job, searcher = job_and_searcher(device, short)
     early = np.array(job.run(searcher)["template"])
-    assert raysearch.upsilon(long, early) < 0.9 * 625
-    assert (
-        FollowJob(job.planned, early, short.duration).run(job_and_searcher(device, long)[1])[
-            "upsilon"
-        ]
-        > 0.97 * 625
-    )
+    late = FollowJob(job.planned, early, short.duration).run(job_and_searcher(device, long)[1])
+    at_truth = raysearch.upsilon(long, source.template)
+    assert raysearch.upsilon(long, early) < 0.9 * at_truth and late["upsilon"] > at_truth - 1

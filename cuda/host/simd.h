@@ -61,7 +61,7 @@ RS_FN void store_bytes(unsigned char* out, I x) {
 
 #if defined(__AVX512F__)
 
-RS_FN bool any(I mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
+RS_FN bool some(I mask) { return _mm512_test_epi32_mask((__m512i)mask, (__m512i)mask); }
 RS_FN F square_root(F x) { return _mm512_sqrt_ps(x); }
 RS_FN F nearest(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_NO_EXC); }
 RS_FN F round_down(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
@@ -98,7 +98,7 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
 
 #elif defined(__AVX2__)
 
-RS_FN bool any(I mask) { return _mm256_movemask_ps((__m256)mask); }
+RS_FN bool some(I mask) { return _mm256_movemask_ps((__m256)mask); }
 RS_FN F square_root(F x) { return _mm256_sqrt_ps(x); }
 RS_FN F nearest(F x) { return _mm256_round_ps(x, _MM_FROUND_NO_EXC); }
 RS_FN F round_down(F x) { return _mm256_floor_ps(x); }
@@ -126,7 +126,7 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
 
 #else
 
-RS_FN bool any(I mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
+RS_FN bool some(I mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
 RS_FN F nearest(F x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
 RS_FN F round_down(F x) { return to_float(to_int(x)); }  // for x >= 0
 RS_FN F lower(F a, F b) { return a < b ? a : b; }

@@ -7,7 +7,7 @@ solution a small direct one and keeps time and memory linear in the duration.
 """
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft, interpolate, linalg
 
 from raysearch.arrays import Array
 from raysearch.data.series import Series, runs
@@ -20,6 +20,25 @@ OVERLAP = 3 * DAY  # on each side: eight decay times of the narrowest notch
 EDGE = 240.0  # s that are solved for inside each edge; the rest of a gap is a straight line
 MOST_UNKNOWNS = 6000  # in a chunk; the solution costs their cube
 BASELINE = 1500.0  # s of data that fix each end of that line
+DRIFT_STEP = 3600.0  # s between the means that a drift is fitted to
+DRIFT_STIFFNESS = 1.0  # of that spline: it follows periods over 6 h, far below the band
+
+
+def _remove_drift(values: Array, good: Array, dt: float) -> None:
+    """A drift lies below the band, but where a gap breaks it off, it would leak in."""
+    index = np.arange(len(good))
+    starts = index[:: round(DRIFT_STEP / dt)]
+    counts = np.add.reduceat(good.astype(int), starts)
+    used = counts > 0.3 * DRIFT_STEP / dt
+    if used.sum() < 5:
+        return
+    at, *means = (
+        np.add.reduceat(np.where(good, x, 0), starts)[used] / counts[used] for x in (index, *values)
+    )
+    for channel, mean in zip(values, means, strict=True):
+        hours, weights = at * dt / DRIFT_STEP, (counts[used] / counts.max()) ** 2
+        drift = interpolate.make_smoothing_spline(hours, mean, weights, DRIFT_STIFFNESS)
+        channel[good] -= drift(index[good] * (dt / DRIFT_STEP))
 
 
 def _bridge(values: Array, good: Array, dt: float) -> None:
@@ -64,6 +83,7 @@ def whiten(series: Series, whitening: Whitening) -> Array:
         if not good.any():
             continue
         values = np.pad(series.aet[:, first : first + count], ((0, 0), (0, size - count)))
+        _remove_drift(values, good, series.dt)
         _bridge(values, good, series.dt)
         unknown = _unknowns(good, series)
         lags = np.abs(unknown[:, None] - unknown).astype(np.int32)

@@ -17,7 +17,9 @@ PAPER_BINS = 21  # that Υ sums in each tranche
 MARGIN = 48  # bins kept either side of a band, for the sums over bins
 LEAST_SHARE = 0.02  # a tranche with less good data than this is left empty
 SAMPLES = 2000  # powers averaged for each value of the changing noise level: 2% error
-CLIP = 7.0  # times the mean: a louder bin counts as this, so that lines do not set the level
+CLIP = 7.0  # times the mean: a louder bin is a line, and must not set the level
+STEADY = 48, 1.8  # so is a bin whose mean over this many tranches is this far above the others
+SKIRT = 3  # bins either side of a line that are left out with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,12 +169,21 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
 
 
 def _level(power: Array, present: Array) -> Array:
-    """The clipped mean of (tranche, bin) powers, smoothed over the tranches that hold data."""
+    """The mean of (tranche, bin) powers without lines, smoothed over the tranches with data."""
     width = min(SAMPLES / power.shape[1] / np.sqrt(4 * np.pi), len(power))
-    weight = ndimage.gaussian_filter1d(present, width, mode="constant")
-    level = np.ones(len(power))
+
+    def mean(values: Array, kept: Array) -> Array:
+        total, count = ndimage.gaussian_filter1d(
+            [(values * kept).sum(axis=1), kept.sum(axis=1)] * present, width, mode="constant"
+        )
+        return np.maximum((total + 1e-9) / (count + 1e-9), 1e-3)
+
+    # Clipping finds the level from any start. Then lines can be told, and left out altogether.
+    level, tail = np.ones(len(power)), np.exp(-CLIP)
     for _ in range(4):
-        clipped = np.minimum(power, CLIP * level[:, None]).mean(axis=1) / (1 - np.exp(-CLIP))
-        total = ndimage.gaussian_filter1d(clipped * present, width, mode="constant")
-        level = np.maximum((total + 1e-9) / (weight + 1e-9), 1e-3)
-    return level
+        level = mean(np.minimum(power, CLIP * level[:, None]) / (1 - tail), np.ones_like(power))
+    steady = ndimage.uniform_filter1d(power, STEADY[0], axis=0)
+    lines = steady > STEADY[1] * np.median(steady, axis=1, keepdims=True)
+    lines = ndimage.maximum_filter1d(lines | (power > CLIP * level[:, None]), 2 * SKIRT + 1)
+    kept = np.where(lines, 1e-6, 1)  # not zero, in case a band holds nothing else
+    return mean(np.minimum(power, CLIP * level[:, None]) / (1 - CLIP * tail / (1 - tail)), kept)

@@ -15,7 +15,7 @@ NOTCH = 5e-6  # Hz, half width at a null. Narrower keeps more signal, but rings 
 DOUBLE_NOTCH = 6e-5  # Hz, where two factors of TDI vanish together
 NEAR_NULL = 6e-4  # Hz: real noise does not vanish at a null, so here the estimate goes bin by bin
 LEAST_T = 0.01  # T's noise is taken as at least this share of A's; below it T holds no signal
-ANTI_ALIAS = 0.8  # share of the Nyquist frequency above which a fall in power is taken as a filter
+ANTI_ALIAS = 0.8  # share of the band above which a fall in power is taken as a filter
 CONTRADICTED = 1.3  # T is weighted by its estimate where that exceeds the model this many times
 
 
@@ -77,7 +77,7 @@ class Whitening:
         """(3, frequency): where the filtered noise should have unit power."""
         f = np.maximum(f, BAND[0] / 2)
         reduced, floor = self._reduced(f)
-        return (reduced >= floor) & (self.passband(f) > 0.99) & (f < ANTI_ALIAS * 0.5 / self.dt)
+        return (reduced >= floor) & (self.passband(f) > 0.99) & (f < ANTI_ALIAS * self.f_max)
 
     def fitted(self, spectrum: Spectrum) -> "Whitening":
         """With the noise taken from the data."""
@@ -85,8 +85,12 @@ class Whitening:
         near = self._nulls(spectrum.f)[1] < max(NEAR_NULL, 4 * spectrum.f[0])
         trusted = ~near & (spectrum.f > max(BAND[0], 3.5 * spectrum.f[0]))
         f = spectrum.f[trusted]
-        smooth = _smooth((spectrum.psd / expected)[:, trusted], f / spectrum.f[0], spectrum.pieces)
-        edge = min(int(np.searchsorted(f, ANTI_ALIAS * 0.5 / self.dt)), len(f) - 1)
+        raw = (spectrum.psd / expected)[:, trusted]
+        edge = min(int(np.searchsorted(f, ANTI_ALIAS * self.f_max)), len(f) - 1)
+        # A filter's cliff must not drag down the mean beside it.
+        floor = np.median(raw[:, 3 * edge // 4 : edge + 1], axis=1, keepdims=True) / 2
+        raw[:, edge:] = np.maximum(raw[:, edge:], floor)
+        smooth = _smooth(raw, f / spectrum.f[0], spectrum.pieces)
         smooth[:, edge:] = np.maximum(smooth[:, edge:], smooth[:, edge, None])
         ratio = np.stack([np.interp(spectrum.f, f, channel) for channel in smooth])
         excess = spectrum.psd - ratio * expected
@@ -107,7 +111,8 @@ def _smooth(ratio: Array, bins: Array, pieces: int) -> Array:
 
     With few pieces the mean widens, so that each value rests on a thousand or so.
     """
-    level = ndimage.median_filter(ratio, size=(1, 9), mode="nearest")
+    narrow, wide = (ndimage.median_filter(ratio, size=(1, n), mode="nearest") for n in (9, 25))
+    level = np.where(bins < 80, narrow, wide)  # the foreground's knee needs the narrow one
     width = np.maximum(0.03 * bins, min(2000 / pieces, len(bins) / 8))
     weights = np.exp(-0.5 * ((bins[:, None] - bins) / width[:, None]) ** 2)
     return np.exp(np.log(level + 1e-300) @ weights.T / weights.sum(axis=1))

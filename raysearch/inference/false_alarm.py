@@ -54,7 +54,8 @@ class PowerLaw(NamedTuple):
         return cls(float(index), float(cut), maxima)
 
     def probability(self, upsilon: Real) -> Real:
-        share = 1 - np.searchsorted(self.maxima, np.minimum(upsilon, self.cut)) / len(self.maxima)
+        below = np.searchsorted(self.maxima, np.minimum(upsilon, self.cut), side="right")
+        share = 1 - below / len(self.maxima)
         return share * np.maximum(upsilon / self.cut, 1) ** (1 - self.index_)
 
 

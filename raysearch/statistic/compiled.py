@@ -27,7 +27,7 @@ def track_phases(device: Device, templates: DeviceArray, spans: Array, shares: A
         "track_phases",
         len(out),
         templates=templates,
-        spans=device.upload(spans),
+        spans=device.upload(spans, float),
         shares=device.upload(shares),
         n_shares=len(shares),
         out=out,
