@@ -59,7 +59,7 @@ middle.set(
 )
 
 climber = Climber(Chart(device, data, *bounds), rng)
-points = climber.chart.inside(lattice.seeds(blocks, best, sky, 3000))
+points = lattice.seeds(climber.chart, best, sky, 3000)
 for rung in block_rungs(segments, 3000, LadderSettings.segments):
     points, values = climber.climb(
         lambda t, n: blocks.maximised(t, n)[:, 0], blocks.duration, points, [rung]

@@ -23,7 +23,8 @@ LIFE_USED = 0.85  # of the tile's shortest life. The rest holds 9% of SNR², and
 LONGEST_BLOCK = 4.5 * DAY  # the response must be constant over a block
 MOST_BLOCK_CHIRP = 300.0  # fdot T² of a block, so that its layers follow a template closely
 POINTS = 64  # a row holds a whole number of the widest vectors of bytes
-TYPICAL_PN = float(pn_coefficient(0.4))  # the lattice's mass ratio, which it does not resolve
+TYPICAL_RATIO = 0.4  # the lattice's mass ratio, which it does not resolve
+TYPICAL_PN = float(pn_coefficient(TYPICAL_RATIO))
 
 # Shares of the mean mismatch. The grid in ln f pays twice: once for its step, once for
 # rounding each segment's shift to it.

@@ -11,16 +11,18 @@ from raysearch.data.tranches import Tranches
 from raysearch.physics.constants import SOLAR_MASS
 from raysearch.physics.orbits import centre
 from raysearch.physics.response import antenna
-from raysearch.physics.waveform import newtonian_fdot
-from raysearch.search import chart
-from raysearch.search.geometry import POINTS, TYPICAL_PN, Geometry, remaining
+from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
+from raysearch.search.chart import F_IN, FDOT, NORTH, PN, Chart, X, Y
+from raysearch.search.geometry import POINTS, TYPICAL_PN, TYPICAL_RATIO, Geometry, remaining
 from raysearch.search.swarm import peaks
-from raysearch.statistic.compiled import Table
+from raysearch.statistic.compiled import Table, track_phases
 from raysearch.statistic.layout import VECTOR
 
 THRESHOLD_SNR = 11.0  # segments and channels are weighted for a source this loud
 CLUSTER_RADIUS = 0.62  # in the unit metric: just over one step of the lattice
 POINTS_PER_SEED = 1.6  # how many of the best points are clustered, for each seed wanted
+MATCHED_SEGMENTS = 6  # at least this many tie a template to its track
+HALF_STEP = 100.0  # s, of the difference of phases that gives a frequency
 
 
 class Lines(NamedTuple):
@@ -58,22 +60,24 @@ class Lattice:
     def points(self) -> int:
         return int(self.row_starts[-1]) * len(self.geometry.sky)
 
-    def _tracks(self) -> tuple[Array, Array]:
-        """ln f and fdot / f of each row's first track in each segment, to first order in 1PN."""
-        growth, start = self.rows[0][:, None], self.rows[1][:, None]
-        left = remaining(growth, self.geometry.times)
-        f = np.mean(self.geometry.tile.f_in)
-        mass = (np.maximum(growth, 0) * f / newtonian_fdot(1.0, f)) ** 0.6
-        pn = TYPICAL_PN * (np.pi * SOLAR_MASS * mass * f) ** (2 / 3)
-        lag = pn * (4 / 3 * (1 - left**0.75) - (1 - left)) / left
-        rate = growth / left * (1 - pn * (left**-0.25 - 1) - lag)
-        return start - 3 / 8 * (np.log(left) + lag), rate
+    def _tracks(self, growth: Array, times: Array) -> tuple[Array, Array]:
+        """The rise of ln f, and fdot / f: (track, time), to first order in the 1PN and tail terms."""
+        growth, f = growth[:, None], np.mean(self.geometry.tile.f_in)
+        left = remaining(growth, times)
+        x = np.pi * SOLAR_MASS * f * (np.maximum(growth, 0) * f / newtonian_fdot(1.0, f)) ** 0.6
+        tail = 4 * np.pi * x / symmetric_mass_ratio(TYPICAL_RATIO) ** 0.6
+        # Each term of fdot over its Newtonian value grows as a power of the life left.
+        terms = (-TYPICAL_PN * x ** (2 / 3), 2 / 8), (tail, 3 / 8)
+        lag = sum(c * (1 - left - (1 - left ** (1 - k)) / (1 - k)) for c, k in terms) / left
+        gain = sum(c * (left**-k - 1) for c, k in terms)
+        return -3 / 8 * (np.log(left) + lag), growth / left * (1 + gain - lag)
 
     @cached_property
     def layout(self) -> tuple[Lines, Crossings]:
         """The lines that the lattice's tracks cross, each no longer than they need."""
         g = self.geometry
-        log_f, rate = self._tracks()
+        rise, rate = self._tracks(self.rows[0], g.times)
+        log_f = self.rows[1][:, None] + rise
         # Offsets keep both terms of each sum positive and small, as float32 needs.
         sky_shift, sky_layer = g.sky @ g.doppler[0].T, g.sky @ g.doppler[1].T
         base_f, base_rate = log_f.min(0) + sky_shift.min(0), rate.min(0) + sky_layer.min(0)
@@ -165,27 +169,51 @@ class Lattice:
         )
         return best, best_sky
 
-    def seeds(self, blocks: Table, best: DeviceArray, best_sky: DeviceArray, count: int) -> Array:
-        """Up to `count` local maxima, the best first, as northern points of the `Chart`."""
-        g, download = self.geometry, blocks.device.download
-        chosen = _largest(blocks.device.xp, best, int(POINTS_PER_SEED * count))
+    def seeds(self, chart: Chart, best: DeviceArray, best_sky: DeviceArray, count: int) -> Array:
+        """Up to `count` local maxima, the best first, as northern points of the chart."""
+        g, download = self.geometry, chart.device.download
+        chosen = _largest(chart.device.xp, best, int(POINTS_PER_SEED * count))
         score, sky = download(best[chosen]), g.sky[download(best_sky[chosen])]
         odd, index = np.divmod(download(chosen), len(best) // 2)
         row = np.searchsorted(self.row_starts, 2 * index + odd, side="right") - 1
         growth = self.rows[0][row]
         log_f = self.rows[1][row] + (2 * index + odd - self.row_starts[row]) * g.log_step
-        keep = peaks(np.column_stack([log_f, growth, sky]) @ g.root.T, score, CLUSTER_RADIUS)[
-            :count
-        ]
+        keep = peaks(np.column_stack([log_f, growth, sky]) @ g.root.T, score, CLUSTER_RADIUS)
+        keep = keep[:count]
+        log_f, growth = self._matched(chart, log_f[keep], growth[keep])
 
         # The lattice's time starts at LISA, and a template's at the barycentre.
         delay = sky[keep] @ centre(g.seen.orbits, 0.0)[0][:2]
-        f = np.exp(log_f[keep] - growth[keep] * delay)
-        points = np.zeros((len(keep), 9))
-        points[:, chart.PN], points[:, chart.NORTH] = TYPICAL_PN, 1
-        points[:, [chart.X, chart.Y]], points[:, chart.F_IN] = sky[keep], f
-        points[:, chart.FDOT] = f * growth[keep] / remaining(growth[keep], -delay)
-        return points
+        points = _points(log_f - growth * delay, growth / remaining(growth, -delay))
+        points[:, [X, Y]] = sky[keep]
+        return chart.inside(points)
+
+    def _matched(self, chart: Chart, log_f: Array, growth: Array) -> tuple[Array, Array]:
+        """The chart's coordinates of the templates that follow these tracks most closely.
+
+        Higher PN terms set the two apart by many cells in a fast chirp.
+        """
+        g, device = self.geometry, chart.device
+        every = slice(None, None, max(len(g.times) // MATCHED_SEGMENTS, 1))
+        times, weights = g.times[::-1][every], np.sqrt(g.weights[::-1][every])
+        own = np.maximum(growth, g.growth_range[0])  # a row can be slower than any binary
+        templates = chart.templates(device.upload(_points(log_f, own)))
+        ends = np.add.outer(times, [-HALF_STEP, HALF_STEP]).ravel()
+        cycles = track_phases(device, templates, np.ones(len(own)), ends)
+        actual = np.log((cycles[:, 1::2] - cycles[:, ::2]) / (2 * HALF_STEP))
+        miss = (log_f[:, None] + self._tracks(own, times)[0] - actual) * weights
+        lever = times / remaining(own[:, None], times)
+        mean = lever @ weights**2 / (weights @ weights)
+        slope = (lever - mean[:, None]) * weights
+        faster = (miss * slope).sum(axis=1) / ((slope**2).sum(axis=1) + 1.0)
+        return log_f + miss @ weights / (weights @ weights) - faster * mean, growth + faster
+
+
+def _points(log_f: Array, growth: Array) -> Array:
+    points = np.zeros((len(log_f), 9))
+    points[:, PN], points[:, NORTH] = TYPICAL_PN, 1
+    points[:, F_IN], points[:, FDOT] = np.exp(log_f), np.exp(log_f) * growth
+    return points
 
 
 def _largest(xp: DeviceArray, values: DeviceArray, count: int) -> DeviceArray:

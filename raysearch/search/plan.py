@@ -23,7 +23,7 @@ FEWEST_SEGMENTS = 8
 ALLOWANCE = 110.0
 NEED = 1.7  # the allowance grows as this power of the number of segments
 SEEDS_PER_POINT = 9e-6  # at 50 segments
-FEWEST_SEEDS = 300
+FEWEST_SEEDS = 900
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 LARGEST_TILE = 450e6  # bytes
 
@@ -62,7 +62,7 @@ def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings
     n, blocks = len(geometry.times), len(geometry.block_edges) - 1
     # With more segments a source stands out less, and more of the noise must be followed up.
     seeds = int(
-        max(SEEDS_PER_POINT * points * min(n / 50, 1) ** 2, FEWEST_SEEDS * ladder.depth**0.5)
+        max(SEEDS_PER_POINT * points * min(n / 50, 1) ** 1.6, FEWEST_SEEDS * ladder.depth**0.5)
     )
     rungs = block_rungs(n, seeds, ladder.segments)
     climbs = 2 * seeds + sum(

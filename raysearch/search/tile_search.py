@@ -95,7 +95,7 @@ class TileSearch:
             scores = lattice.scores(blocks, maps)
             self.lattice_points, self.map_cells = lattice.points, len(maps)
         with self._stage("clustering"):
-            points = self.climber.chart.inside(lattice.seeds(blocks, *scores, seeds))
+            points = lattice.seeds(self.climber.chart, *scores, seeds)
             del maps, scores
         with self._stage("ladder"):
             # The maps cannot tell north from south. Υ can, and it has half their noise.
