@@ -9,7 +9,7 @@ setup: .venv/installed
 .venv/installed: pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/*)
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --reinstall-package raysearch --editable '.[$(EXTRAS)]'
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --reinstall-package raysearch --editable '.[$(EXTRAS)]'
 	touch $@
 
 demo: setup
@@ -26,6 +26,6 @@ lint: setup
 
 # The paper's library, for the benchmark.
 pygwtf: setup
-	$(BIN)/uv pip install --quiet --python $(BIN)/python pygwtf==1.0.2
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python pygwtf==1.0.2
 	$(BIN)/python -m pip download --quiet --no-deps --no-binary pygwtf --dest build pygwtf==1.0.2
 	tar -xzf build/pygwtf-1.0.2.tar.gz -C build

@@ -1,7 +1,9 @@
 """What the terminal shows."""
 
+import io
 import logging
 import shlex
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -30,6 +32,8 @@ class _Handler(logging.Handler):
 
 
 def show_messages() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack Υ
+        sys.stdout.reconfigure(errors="replace")
     log.handlers, log.propagate = [_Handler()], False
     log.setLevel(logging.INFO)
 

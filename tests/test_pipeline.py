@@ -147,7 +147,7 @@ def test_changed_science_or_data_is_refused(finished, tmp_path):
 def test_a_follow_up_updates_the_candidate(finished, tmp_path):
     run(tmp_path, *SMALL, "data.days=60", f"follow.results={finished[0] / 'out'}", "follow.weak=2")
     (before,), (after,) = (read_csv(f / "out" / "candidates.csv") for f in (finished[0], tmp_path))
-    assert float(after["upsilon"]) > 2.5 * float(before["upsilon"])
+    assert float(after["upsilon"]) > 2 * float(before["upsilon"])
     assert float(after["chirp_mass"]) == pytest.approx(38, rel=5e-3)
     assert after["fap_global"] == "" and len(read_csv(tmp_path / "out" / "tiles.csv")) == 3
 

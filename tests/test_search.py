@@ -128,6 +128,21 @@ def test_a_weak_source_is_found_in_two_years(device, mass, f_in, segments, rng):
     assert fit.upsilon > 0.7 * 14**2
 
 
+@pytest.mark.parametrize(("mass", "f_in", "segments"), [(52, 0.032, 8), (38, 0.022, 30)])
+def test_a_fast_chirps_seed_lies_on_its_track(device, mass, f_in, segments):
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
+    tranches = empty_band(source, 400)
+    inject(tranches, source, 11)
+    tile = Tile((0.99 * mass, 1.01 * mass), (0.999 * f_in, 1.002 * f_in))
+    lattice = Lattice(Geometry(tile, observation_of(tranches), segments, 0.22))
+    bounds = Region().bounds(tile)
+    table = Table.of(Resident(device, tranches), Footprint.box(*bounds, tranches.duration, 0.1))
+    blocks, chart = table.merged(lattice.geometry.block_edges), Chart(device, tranches, *bounds)
+    seeds = lattice.seeds(chart, *lattice.scores(blocks, lattice.maps(blocks)), 3)
+    values = blocks.maximised(np.vstack([source.template, chart.templates(seeds)]), segments)[:, 0]
+    assert values[1:].max() > 0.6 * values[0]
+
+
 def test_two_sources_are_listed_once_each_however_loud():
     loud, faint = (
         at_snr(SOURCE, 150, 120),

@@ -38,6 +38,7 @@ def test_catalogues_as_people_save_them(form, tmp_path):
         (TEXT.replace(".", ",").encode(), "cells"),
         (TEXT.replace(",Distance", ",D").encode(), "no column for distance"),
         (TEXT.encode("cp1252"), "save it as UTF-8"),
+        ((TEXT + "Total" + ",1" * 8).encode(), "is a total"),
         (b"", "no header"),
     ],
 )
@@ -55,7 +56,10 @@ def test_gap_lists(text, tmp_path):
     np.testing.assert_array_equal(read_gap_list(tmp_path / "g.csv"), [[10.5, 30]])
 
 
-@pytest.mark.parametrize("text", ["start,end\n30,10\n", "start (days),end (days)\n1,2\n", "1,2\n"])
+@pytest.mark.parametrize(
+    "text",
+    ["start,end\n30,10\n", "start (days),end (days)\n1,2\n", "1,2\n", "start,end\n#DIV/0!,2\n"],
+)
 def test_an_unclear_gap_list_is_refused(text, tmp_path):
     (tmp_path / "g.csv").write_text(text)
     with pytest.raises(DataError, match=r"gaps\.file"):

@@ -13,6 +13,7 @@ from pathlib import Path
 from raysearch.errors import DataError
 
 DELIMITERS = (";", "\t", ",", "|", " ")
+COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,10 +39,12 @@ def _decode(path: Path, label: str) -> str:
         return raw.decode(encoding).replace("\ufeff", "").rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise DataError(f"{label}, line {line} is not {encoding}: save it as UTF-8") from error
+        name = encoding.removesuffix("-sig").upper()
+        raise DataError(f"{label}, line {line} is not {name}: save it as UTF-8") from error
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    line = re.sub(r"[\x00-\x08\x0e-\x1f\x7f]", "", line)
     if delimiter == " ":
         line = " ".join(line.split())
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -120,8 +123,10 @@ def _rows(
     last = max(i for i, name in enumerate(names) if name)
     for number, line in lines:
         cells = _split(line, delimiter)
-        if not any(cells) or line.lstrip().startswith("#") or cells == header:
+        if not any(cells) or COMMENT.match(line) or cells == header:
             continue
+        if normalise(cells[0]) in ("total", "totals", "sum"):
+            raise DataError(f"{label}, line {number} is a total; remove it")
         if len(cells) <= last or any(cells[len(names) :]):
             raise DataError(
                 f"{label}, line {number} has {len(cells)} cells, but the header has {len(names)}"

@@ -16,7 +16,7 @@ from raysearch.statistic.compiled import Resident, Table, track_phases
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import Resolution
-from raysearch.statistic.orientation import matrices
+from raysearch.statistic.orientation import matrices, oriented
 
 PRECISE = Resolution(cells_per_bin=8, chirp_step=0.1, knot_spacing=3 * DAY, margin=3)
 BLOCK = 1.5 * DAY
@@ -131,6 +131,18 @@ class Posterior:
         if self.segments > 1:
             x = x * (np.arange(10) != SPIN)
         return self.ridge.templates(x)
+
+    def at_best_orientation(self, x: Array) -> tuple[Array, Array]:
+        """The positions with their best angles and distance, and their Υ."""
+        device, x, t = self.table.device, x.copy(), self.templates(x)
+        sums = device.download(self.table.maximised(device.upload(t), self.segments))
+        t = oriented(t, sums)
+        overlap, snr = self.inner_products(t)
+        x[:, COS_I], x[:, PSI] = np.cos(t[:, 6]), (t[:, 7] - self.low[PSI]) % (np.pi / 2)
+        x[:, PSI] += self.low[PSI]
+        if self.segments == 1:
+            x[:, LOG_DISTANCE] = np.log(snr**2 / (overlap + 1e-300) + 1e-300)
+        return x, sums[:, 0]
 
     def log_likelihood(self, templates: Array, distance: Array) -> Array:
         if self.segments > 1:

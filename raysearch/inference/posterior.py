@@ -7,13 +7,13 @@ import numpy as np
 
 from raysearch.arrays import Array
 from raysearch.errors import require
-from raysearch.inference import likelihood
-from raysearch.inference.likelihood import Posterior
+from raysearch.inference.likelihood import ECCENTRICITY, LAT, LOG_DISTANCE, LON, Posterior
 from raysearch.physics.source import COLUMNS, binary_of
 from raysearch.search.jobs import InTile, Record, Searcher, digest
 
 WALKERS = 192
 SAMPLES = 4000
+SKY_TRIALS = 20_000  # about one to each 2 deg²
 BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, stranded walkers are replaced
 STRANDED = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
 ENOUGH = 400  # independent samples of chirp mass, merger time and position
@@ -33,13 +33,26 @@ class PosteriorSettings:
         require(100 <= self.steps <= 200_000, "posterior.steps must be 100 to 200000")
 
 
-def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
-    """A small ball at the fit. A quarter of it is mirrored in the ecliptic."""
+def _origins(posterior: Posterior, rng: np.random.Generator) -> Array:
+    """Where walkers may start: at the fit, and wherever else on the sky does nearly as well.
+
+    Weeks of data have too little Doppler shift to tell the antenna pattern's lobes apart.
+    """
     _, _, ratio, e, lon, lat, inclination, psi, spin = posterior.template
-    centre = [0, 0, ratio, e, spin, lon, lat, np.cos(inclination), psi, np.log(posterior.distance)]
-    widths = [0.03, 0.03, 0.01, 0.03 * posterior.high[likelihood.ECCENTRICITY], 0.02, 1e-3, 1e-3]
-    x = centre + rng.standard_normal((20 * WALKERS, 10)) * [*widths, 0.03, 0.03, 0.03]
-    x[::4, likelihood.LAT] *= -1
+    fit = [0, 0, ratio, e, spin, lon, lat, np.cos(inclination), psi, np.log(posterior.distance)]
+    x = np.tile(fit, (SKY_TRIALS, 1))
+    x[2:, LON] += rng.uniform(-np.pi, np.pi, SKY_TRIALS - 2)
+    x[1:, LAT] = -lat, *np.arcsin(rng.uniform(-1, 1, SKY_TRIALS - 2))
+    x, upsilon = posterior.at_best_orientation(x)
+    weights = np.exp((upsilon.astype(float) - upsilon.max()) / 4)  # hot, so no mode is missed
+    weights /= weights.sum()
+    weights[:2] += 0.3, 0.15  # the fit, and its mirror image in the ecliptic
+    return rng.choice(x, 20 * WALKERS, p=weights / weights.sum())
+
+
+def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
+    widths = np.array([3, 3, 1, 3 * posterior.high[ECCENTRICITY], 2, 0.1, 0.1, 3, 3, 3]) / 100
+    x = rng.normal(_origins(posterior, rng), widths)
     x = np.where(x < posterior.low, 2 * posterior.low - x, x)
     x = np.where(x > posterior.high, 2 * posterior.high - x, x)
     return x[np.isfinite(posterior(x))][:WALKERS]
@@ -74,7 +87,7 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
     columns["longitude"] = columns["longitude"] % (2 * np.pi)
     columns["polarisation"] = columns["polarisation"] % (np.pi / 2)
     if posterior.segments == 1:
-        columns["distance"] = np.exp(chain[:, likelihood.LOG_DISTANCE])
+        columns["distance"] = np.exp(chain[:, LOG_DISTANCE])
     else:
         del columns["spin"]
     chosen = rng.choice(len(chain), min(SAMPLES, len(chain)), replace=False)
