@@ -1,7 +1,7 @@
 """The P-P test: the truth's rank in the posterior should be uniform over injections.
 
 Sources are drawn from the prior at 10 to 40 mHz and 15 to 60 solar masses, with SNR 15 to 30,
-and put into two years of Gaussian noise. The fit starts from the injection, not from a search.
+and put into two years of Gaussian noise. Each is first searched for in a small tile around it.
 
     python experiments/calibrate_posteriors.py [injections] [steps] [figure.png]
 """
@@ -14,12 +14,12 @@ from scipy import stats
 
 from raysearch.data.simulate import random_orientation
 from raysearch.data.tranches import model_tranches
-from raysearch.inference.likelihood import MOST_SPIN, Posterior
-from raysearch.inference.posterior import REPORTED, sample
+from raysearch.inference.likelihood import MOST_SPIN
+from raysearch.inference.posterior import REPORTED, posterior_near, sample
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
-from raysearch.search.tile_search import TileSearch
-from raysearch.search.tiles import Region, Tile
+from raysearch.search.jobs import search_around
+from raysearch.search.tiles import Region
 from raysearch.statistic.backends import open_device
 from raysearch.statistic.compiled import Resident
 from raysearch.statistic.signals import inject
@@ -35,11 +35,8 @@ def ranks(index: int, steps: int) -> list[float]:
     data = model_tranches(DURATION, 10_800).band(f, source.binary.frequency(DURATION)).redrawn(rng)
     inject(data, source, rng.uniform(15, 30))
     resident = Resident(open_device("auto"), data)
-    bounds = region.bounds(Tile((0.98 * mass, 1.02 * mass), (0.999 * f, 1.001 * f)))
-    fit = TileSearch(resident, bounds, rng).follow(
-        source.template, 0.1 * min(DURATION, source.binary.time_to_merger)
-    )
-    samples, effective = sample(Posterior(resident, fit.template, region, 1), steps, rng)
+    _, fit = search_around(resident, region, source.template, rng)
+    samples, effective = sample(posterior_near(resident, fit.template, region, 1, rng), steps, rng)
 
     truth = vars(source) | {"time_to_merger": source.binary.time_to_merger}
     offsets = {name: samples[name] - truth[name] for name in REPORTED}

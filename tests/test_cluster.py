@@ -12,7 +12,7 @@ from helpers import ROOT, SMALL, read_csv
 
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
 STAND_INS = {
-    "srun": 'while [[ $1 == --* ]]; do shift; done; exec "$@"',
+    "srun": 'while [[ $1 == --* ]]; do shift; done; echo "${@:4}" >&2; exec "$@"',
     "scontrol": 'if [ "$1" = show ]; then printf "127.0.0.1\\n127.0.0.1\\n"; else echo "scontrol $*"; fi',
 }
 
@@ -67,7 +67,7 @@ def test_the_slurm_script_runs_and_requeues(environment, tmp_path):
     assert cut_short.returncode == 75 and "scontrol requeue" in cut_short.stdout
     done = submit()
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("Ray runtime started") == 2
+    assert "--head" in done.stderr and "--address=127.0.0.1" in done.stderr
     assert len(read_csv(tmp_path / "out" / "candidates.csv")) == 1
 
 

@@ -9,12 +9,12 @@ import raysearch
 from raysearch.inference.false_alarm import Gumbel, PowerLaw, significance, whole_search
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.portrait import portray
-from raysearch.inference.posterior import sample
+from raysearch.inference.posterior import posterior_near, sample
 from raysearch.inference.sky import sky_map
 from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.physics.source import Source
 from raysearch.search.candidates import find_candidates
-from raysearch.search.jobs import Searcher, TileJob
+from raysearch.search.jobs import Searcher, TileJob, search_around
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.plan import make_plan
 from raysearch.search.tile_search import observation_of
@@ -120,6 +120,17 @@ def test_the_posterior_covers_the_truth_and_its_likelihood_is_accurate(posterior
     overlap = snr * np.sqrt(ReferenceStatistic(tranches, 61).upsilon(templates, 1))
     exact = np.log(special.i0e(overlap)) + overlap - snr**2 / 2
     assert np.std(posterior.log_likelihood(templates, samples["distance"][:12]) - exact) < 0.1
+
+
+def test_a_spinning_merger_is_refitted(device, rng):
+    source = replace(SOURCE, chirp_mass=50, f_in=0.024, spin1=-0.8, spin2=-0.8)
+    tranches = empty_band(source, 250)
+    inject(tranches, source, 25)
+    resident = Resident(device, tranches)
+    _, plain = search_around(resident, Region(), source.template, rng)
+    template = posterior_near(resident, plain.template, Region(), 1, rng).template
+    assert template[8] == pytest.approx(-0.8, abs=0.2)
+    assert ReferenceStatistic(tranches).upsilon(template[None], 1) > 0.98 * 625 > plain.upsilon
 
 
 def test_the_likelihood_knows_the_distance(device):

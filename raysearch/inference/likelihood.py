@@ -117,6 +117,12 @@ class Posterior:
             self.high, [1, template[7] + np.pi / 4, max(far, np.log(self.distance) + 1)]
         )
 
+    @property
+    def centre(self) -> Array:
+        """The template's own position."""
+        t = self.template
+        return np.r_[0, 0, t[[2, 3, 8, 4, 5]], np.cos(t[6]), t[7], np.log(self.distance)]
+
     def inner_products(self, templates: Array) -> tuple[Array, Array]:
         """|(h | d)| and sqrt((h | h)) of templates at 1 Mpc."""
         device = self.table.device
@@ -152,16 +158,19 @@ class Posterior:
         overlap, snr = overlap / distance, snr / distance
         return np.log(special.i0e(overlap)) + overlap - snr**2 / 2
 
-    def __call__(self, x: Array) -> Array:
-        """The log density at (n, 10) positions."""
-        density = np.full(len(x), -np.inf)
-        allowed = np.flatnonzero(((x >= self.low) & (x <= self.high)).all(axis=1))
-        x = x[allowed]
-        t = self.templates(x)
+    def allowed(self, x: Array) -> tuple[Array, Array]:
+        """The indices of the positions that the prior allows, and their templates."""
+        index = np.flatnonzero(((x >= self.low) & (x <= self.high)).all(axis=1))
+        t = self.templates(x[index])
         limits = np.array([self.region.chirp_mass, self.region.f_in])
         inside = ((t[:, :2] >= limits[:, 0]) & (t[:, :2] <= limits[:, 1])).all(axis=1)
-        x, t = x[inside], t[inside]
+        return index[inside], t[inside]
+
+    def __call__(self, x: Array) -> Array:
+        """The log density at (n, 10) positions."""
+        density, (allowed, t) = np.full(len(x), -np.inf), self.allowed(x)
+        x = x[allowed]
         prior = np.log(np.cos(x[:, LAT]) + 1e-300) - 2 / 3 * np.log(t[:, 0])
         prior += 3 * x[:, LOG_DISTANCE] * (self.segments == 1)
-        density[allowed[inside]] = prior + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
+        density[allowed] = prior + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
         return density

@@ -8,11 +8,15 @@ import numpy as np
 from raysearch.arrays import Array
 from raysearch.errors import require
 from raysearch.inference.likelihood import ECCENTRICITY, LAT, LOG_DISTANCE, LON, Posterior
+from raysearch.inference.spinning_fit import spinning_fit
 from raysearch.physics.source import COLUMNS, binary_of
 from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.tiles import Region
+from raysearch.statistic.compiled import Resident
 
 WALKERS = 192
 SAMPLES = 4000
+REFITS = 2  # each starts from the one before
 SKY_TRIALS = 20_000  # about one to each 2 deg²
 BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, stranded walkers are replaced
 STRANDED = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
@@ -38,11 +42,9 @@ def _origins(posterior: Posterior, rng: np.random.Generator) -> Array:
 
     Weeks of data have too little Doppler shift to tell the antenna pattern's lobes apart.
     """
-    _, _, ratio, e, lon, lat, inclination, psi, spin = posterior.template
-    fit = [0, 0, ratio, e, spin, lon, lat, np.cos(inclination), psi, np.log(posterior.distance)]
-    x = np.tile(fit, (SKY_TRIALS, 1))
+    x = np.tile(posterior.centre, (SKY_TRIALS, 1))
     x[2:, LON] += rng.uniform(-np.pi, np.pi, SKY_TRIALS - 2)
-    x[1:, LAT] = -lat, *np.arcsin(rng.uniform(-1, 1, SKY_TRIALS - 2))
+    x[1:, LAT] = -x[0, LAT], *np.arcsin(rng.uniform(-1, 1, SKY_TRIALS - 2))
     x, upsilon = posterior.at_best_orientation(x)
     weights = np.exp((upsilon.astype(float) - upsilon.max()) / 4)  # hot, so no mode is missed
     weights /= weights.sum()
@@ -56,6 +58,16 @@ def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
     x = np.where(x < posterior.low, 2 * posterior.low - x, x)
     x = np.where(x > posterior.high, 2 * posterior.high - x, x)
     return x[np.isfinite(posterior(x))][:WALKERS]
+
+
+def posterior_near(
+    resident: Resident, template: Array, region: Region, segments: int, rng: np.random.Generator
+) -> Posterior:
+    """About the search's fit; if coherent, about the best fit with spin."""
+    posterior = Posterior(resident, template, region, segments)
+    for _ in range(REFITS if segments == 1 else 0):
+        posterior = Posterior(resident, spinning_fit(posterior, rng), region, 1)
+    return posterior
 
 
 def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[dict, float]:
@@ -107,8 +119,7 @@ class PosteriorJob(InTile):
 
     def run(self, searcher: Searcher) -> Record:
         resident = searcher.cleaned(self.planned.tile, self.removed)
-        posterior = Posterior(resident, self.template, searcher.region, self.settings.segments)
-        columns, effective = sample(
-            posterior, self.settings.steps, self.planned.tile.rng(searcher.seed, 5)
-        )
+        rng, segments = self.planned.tile.rng(searcher.seed, 5), self.settings.segments
+        posterior = posterior_near(resident, self.template, searcher.region, segments, rng)
+        columns, effective = sample(posterior, self.settings.steps, rng)
         return {"samples": {k: v.tolist() for k, v in columns.items()}, "effective": effective}

@@ -24,6 +24,7 @@ Record = dict[str, Any]
 """A job's result, in types that JSON can hold."""
 
 MOST_HALVINGS = 6  # of a tile that does not fit in memory
+NEARBY = 0.02, 3e-4  # relative, in mass and frequency: the second is three Doppler shifts
 
 
 class Job(Protocol):
@@ -70,6 +71,18 @@ def record_of(fit: Fit, searches: Sequence[TileSearch], began: float) -> Record:
         "seconds": time.perf_counter() - began,
         "stages": stages,
     }
+
+
+def search_around(
+    resident: Resident, region: Region, template: Array, rng: np.random.Generator
+) -> tuple[TileSearch, Fit]:
+    """Search deeply, over the whole sky, the chirp masses and frequencies next to a template's."""
+    sides = np.outer(template[:2], [1, 1]) * (1 + np.outer(NEARBY, [-1, 1]))
+    masses, band = np.clip(sides[0], *region.chirp_mass), np.clip(sides[1], *region.f_in)
+    tile, ladder = Tile(tuple(masses), tuple(band)), LadderSettings(depth=100)
+    planned = plan_tile(tile, observation_of(resident.tranches), ladder)
+    search = TileSearch(resident, region.bounds(tile), rng)
+    return search, search.with_lattice(tile, planned.segments, planned.seeds, LadderSettings())
 
 
 @dataclass(eq=False)
@@ -192,4 +205,7 @@ class FollowJob(InTile):
         masses = np.clip(np.multiply(tile.chirp_mass, [0.8, 1.25]), *searcher.region.chirp_mass)
         bounds = searcher.region.bounds(Tile(tuple(masses), tile.f_in))
         search = TileSearch(searcher.resident(tile.f_in[0]), bounds, tile.rng(searcher.seed, 3))
-        return record_of(search.follow(self.template, self.covered), [search], began)
+        carried = search.follow(self.template, self.covered)
+        # A carried fit can end on a side lobe. A small lattice around it cannot.
+        again, fit = search_around(search.resident, searcher.region, carried.template, search.rng)
+        return record_of(max(carried, fit, key=lambda f: f.upsilon), [again, search], began)
