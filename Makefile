@@ -16,7 +16,7 @@ demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart
 
 test: setup
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --durations 10
 
 lint: setup
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 
 Each quiet tile's maximum is paired with one background realisation of the same tile.
 
-    python experiments/check_disturbed.py [seed]
+    python experiments/check_disturbed.py 20 42 0.001 0.029  # chirp masses, then frequencies
 """
 
 import sys
@@ -24,13 +24,13 @@ from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region
 from raysearch.statistic.backends import open_device
 
-seed = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+lightest, heaviest, lowest, highest = map(float, sys.argv[1:])
 sources = yorsh_catalogue()
-data = prepare(simulate(sources, seed=seed, disturbances=Disturbances(0.6, 0.15, 0.5, 8)))
+data = prepare(simulate(sources, disturbances=Disturbances(0.6, 0.15, 0.5, 8)))
 print(*data.notes, flush=True)
-region, ladder = Region((20, 42), (0.001, 0.029)), LadderSettings(depth=0.2)
+region, ladder = Region((lightest, heaviest), (lowest, highest)), LadderSettings(depth=0.2)
 plan = make_plan(region, ladder, 0.01, lambda f: observation_of(data.tranches(f)))
-searcher = Searcher(open_device("auto"), data, region, ladder, seed)
+searcher = Searcher(open_device("auto"), data, region, ladder, 0)
 
 
 def run(jobs: Sequence[Job], title: str) -> dict[str, Record]:

@@ -4,8 +4,9 @@
 # ///
 """Write a Mojito file of one source on Keplerian orbits, using none of raysearch.
 
-The signal is a Newtonian chirp without noise. The script prints its SNR² in the Sangria model's
-instrument noise, from a plain Fourier transform of A, E and T.
+The orbits also go into a lisaorbits file beside it. The signal is a Newtonian chirp without
+noise. The script prints its SNR² in the Sangria model's instrument noise, from a plain Fourier
+transform of A, E and T.
 
     uv run --no-project experiments/make_keplerian.py keplerian.h5 [days]
 """
@@ -45,12 +46,14 @@ def snr_squared(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> float:
     return float(4 * DT / len(x) * (np.abs(np.fft.rfft(channels)[:, band]) ** 2 / [a, a, t]).sum())
 
 
-def main(path: str, days: str = "60") -> None:
+def main(path: str, days: str = "30") -> None:
     orbits, pad = KeplerianOrbits(), 200
     t = START + DT * np.arange(-pad, int(float(days) * 86_400 / DT) + pad)
     fine = np.arange(t[0] - 1000, t[-1] + 1000, DT / 2)
     sky = SkyCoord(2.0, 0.5, unit="rad", frame="barycentricmeanecliptic").icrs
-    source = ReadStrain(fine, *strain(fine), ra=sky.ra.rad, dec=sky.dec.rad, orbits=orbits)
+    orbit_file = f"{path.removesuffix('.h5')}_orbits.h5"
+    orbits.write(orbit_file, t0=t[0] - 1e5, dt=2e4, size=int((t[-1] - t[0]) / 2e4) + 12, mode="w")
+    source = ReadStrain(fine, *strain(fine), ra=sky.ra.rad, dec=sky.dec.rad, orbits=orbit_file)
     links = np.array([int(link) for link in LINKS])
     response, delays = source.compute_gw_response(t, links), orbits.compute_ltt(t, links)
     rates = orbits.compute_ltt_derivative(t, links)

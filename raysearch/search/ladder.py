@@ -23,7 +23,8 @@ class LadderSettings:
     seeding: Literal["lattice", "random"] = "lattice"
     depth: float = 1.0  # trades time for sensitivity, about in proportion to the time
     mismatch: float = 0.22  # the lattice's mean loss of Υ
-    kernel: Literal["fast", "fresnel"] = "fast"  # the rest are for random seeding only
+    # For random seeding only:
+    kernel: Literal["fast", "fresnel"] = "fast"
     particles: int = 20_000
     iterations: int = 30  # on each rung
 

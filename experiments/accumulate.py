@@ -1,0 +1,44 @@
+"""Search one tile blind in ever more of a file, and sample the posterior a month before merger.
+
+By default the tile is that of Yorsh source 9, which merges on day 700.7.
+
+    python experiments/accumulate.py yorsh_like.h5 [days ...]
+"""
+
+import sys
+
+import numpy as np
+
+from raysearch.data.files import read_series
+from raysearch.data.prepare import prepare
+from raysearch.inference.posterior import PosteriorJob, PosteriorSettings
+from raysearch.inference.sky import sky_map
+from raysearch.physics.constants import DAY
+from raysearch.search.jobs import Searcher, TileJob
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.plan import make_plan
+from raysearch.search.tile_search import observation_of
+from raysearch.search.tiles import Region
+from raysearch.statistic.backends import open_device
+
+series, region, ladder = (
+    read_series([sys.argv[1]]),
+    Region((25, 30), (0.023, 0.024)),
+    LadderSettings(),
+)
+for days in map(float, sys.argv[2:] or (30, 45, 60, 90, 180, 670)):
+    data = prepare(series.first(days * DAY))
+    searcher = Searcher(open_device("auto"), data, region, ladder, 0)
+    plan = make_plan(region, ladder, 0.01, lambda f, d=data: observation_of(d.tranches(f)))
+    found = [(TileJob(planned).run(searcher), planned) for planned in plan.tiles]
+    fit, planned = max(found, key=lambda pair: pair[0]["upsilon"])
+    mass, f = fit["template"][:2]
+    print(
+        f"Day {days:g}: Υ₁ = {fit['upsilon']:.1f}, {mass:.3f} M☉ at {1e3 * f:.5f} mHz", flush=True
+    )
+
+record = PosteriorJob(planned, np.array(fit["template"]), (), PosteriorSettings()).run(searcher)
+samples = {name: np.array(values) for name, values in record["samples"].items()}
+low, high = np.quantile(samples["time_to_merger"], [0.05, 0.95])
+area = sky_map(samples["longitude"], samples["latitude"]).area()
+print(f"90%: merger at {low:.0f} to {high:.0f} s ({high - low:.0f} s), within {area:.2g} deg²")
