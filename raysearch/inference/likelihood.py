@@ -5,14 +5,12 @@ from scipy import special
 
 from raysearch.arrays import Array
 from raysearch.data.tranches import STRAIN_UNIT
+from raysearch.inference.ridge import COS_I, LAT, LOG_DISTANCE, PSI, SPIN, Bend, Ridge
 from raysearch.physics.constants import DAY
-from raysearch.physics.orbits import centre
-from raysearch.physics.response import polarisation_weights, sky_basis
-from raysearch.physics.source import binary_of
-from raysearch.physics.waveform import newtonian_fdot, strain_amplitude
-from raysearch.search.chart import fdot_correction, pn_coefficient
+from raysearch.physics.response import polarisation_weights
+from raysearch.physics.waveform import strain_amplitude
 from raysearch.search.tiles import Region
-from raysearch.statistic.compiled import Resident, Table, track_phases
+from raysearch.statistic.compiled import Resident, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import Resolution
@@ -23,64 +21,6 @@ BLOCK = 1.5 * DAY
 BINS = 61  # they hold 99.7% of the SNR²
 MOST_SPIN = 0.99
 FAINTEST = 3.0  # the distance prior ends where the source, face on, would have this SNR
-RIDGE_NODES, RIDGE_STEPS = 12, 5
-
-# The columns of a sampler's position.
-PHASE_1, PHASE_2, RATIO, ECCENTRICITY, SPIN, LON, LAT, COS_I, PSI, LOG_DISTANCE = range(10)
-
-
-class Ridge:
-    """Solves for chirp mass and frequency, given the rest and two projections of the phase.
-
-    Mass ratio, eccentricity, spin and position each move the best chirp mass and frequency by
-    thousands of times their width, along curves. The projections do not move at all, and the
-    map from them to (fdot, f_in) is nearly linear, so it adds no Jacobian of its own.
-    """
-
-    def __init__(self, resident: Resident, template: Array) -> None:
-        self.device, self.template, tranches = resident.device, template, resident.tranches
-        self.span = min(tranches.duration, 0.97 * binary_of(template).time_at(tranches.f_max))
-        self.shares = (np.arange(RIDGE_NODES) + 0.5) / RIDGE_NODES
-        self.f = binary_of(template).frequency(self.span * self.shares)
-        self.position = centre(tranches.orbits, self.span * self.shares)[0]
-        fdot = newtonian_fdot(*template[:2])
-        steps = np.array([min(1 / (fdot * self.span**2), 0.1), 0.1 / self.span])
-        moved = np.tile(template, (3, 1))
-        moved[1, 0] *= (1 + steps[0]) ** 0.6
-        moved[2, 1] += steps[1]
-        self.phase, *others = self._phases(moved)
-        slopes = (np.array(others) - self.phase).T / steps
-        self.basis, triangle = np.linalg.qr(slopes[:, ::-1])
-        self.basis /= np.sqrt(RIDGE_NODES)  # so that a unit is a radian, rms
-        self.inverse = np.linalg.inv(triangle / np.sqrt(RIDGE_NODES))[::-1]
-
-    def _phases(self, templates: Array) -> Array:
-        """At LISA, less their mean: (template, node)."""
-        spans = np.full(len(templates), self.span)
-        cycles = track_phases(self.device, self.device.upload(templates), spans, self.shares)
-        delay = sky_basis(templates[:, 4], templates[:, 5])[0] @ self.position.T
-        cycles = cycles - self.f * delay
-        return 2 * np.pi * (cycles - cycles.mean(axis=1, keepdims=True))
-
-    def templates(self, x: Array) -> Array:
-        t = np.empty((len(x), 9))
-        t[:, [2, 3, 8, 4, 5, 7]] = x[:, [RATIO, ECCENTRICITY, SPIN, LON, LAT, PSI]]
-        t[:, 6], t[:, 1] = np.arccos(x[:, COS_I]), self.template[1]
-        mass, f = self.template[:2]
-        start, now = (
-            fdot_correction(mass, f, pn_coefficient(p[..., 2]), p[..., 3] ** 2)
-            for p in (self.template, t)
-        )
-        rate = start / now  # Mc^(5/3), over the template's
-        for step in range(RIDGE_STEPS + 1):
-            t[:, 0] = self.template[0] * np.clip(rate, 1e-3, 1e3) ** 0.6
-            if step < RIDGE_STEPS:
-                change = (x[:, :2] - (self._phases(t) - self.phase) @ self.basis) @ self.inverse.T
-                rate = rate + change[:, 0]
-                t[:, 1] = np.clip(
-                    t[:, 1] + change[:, 1], 0.9 * self.template[1], 1.1 * self.template[1]
-                )
-        return t
 
 
 def _blocks(resident: Resident, template: Array) -> Table:
@@ -117,6 +57,9 @@ class Posterior:
             self.high, [1, template[7] + np.pi / 4, max(far, np.log(self.distance) + 1)]
         )
 
+        loudness = float(overlap[0] / snr[0]) * (segments == 1)
+        self.bend = Bend(self.ridge, self.centre, loudness, self.low, self.high)
+
     @property
     def centre(self) -> Array:
         """The template's own position."""
@@ -134,8 +77,9 @@ class Posterior:
         return scale * np.sqrt(np.maximum(x, 0)), scale * np.sqrt(np.maximum(m, 0))
 
     def templates(self, x: Array) -> Array:
+        x = self.bend(x)
         if self.segments > 1:
-            x = x * (np.arange(10) != SPIN)
+            x[:, SPIN] = 0
         return self.ridge.templates(x)
 
     def at_best_orientation(self, x: Array) -> tuple[Array, Array]:
@@ -160,7 +104,8 @@ class Posterior:
 
     def allowed(self, x: Array) -> tuple[Array, Array]:
         """The indices of the positions that the prior allows, and their templates."""
-        index = np.flatnonzero(((x >= self.low) & (x <= self.high)).all(axis=1))
+        true = self.bend(x)
+        index = np.flatnonzero(((true >= self.low) & (true <= self.high)).all(axis=1))
         t = self.templates(x[index])
         limits = np.array([self.region.chirp_mass, self.region.f_in])
         inside = ((t[:, :2] >= limits[:, 0]) & (t[:, :2] <= limits[:, 1])).all(axis=1)

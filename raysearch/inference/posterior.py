@@ -7,7 +7,8 @@ import numpy as np
 
 from raysearch.arrays import Array
 from raysearch.errors import require
-from raysearch.inference.likelihood import ECCENTRICITY, LAT, LOG_DISTANCE, LON, Posterior
+from raysearch.inference.likelihood import Posterior
+from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
 from raysearch.inference.spinning_fit import spinning_fit
 from raysearch.physics.source import COLUMNS, binary_of
 from raysearch.search.jobs import InTile, Record, Searcher, digest
@@ -55,6 +56,7 @@ def _origins(posterior: Posterior, rng: np.random.Generator) -> Array:
 def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
     widths = np.array([3, 3, 1, 3 * posterior.high[ECCENTRICITY], 2, 0.1, 0.1, 3, 3, 3]) / 100
     x = rng.normal(_origins(posterior, rng), widths)
+    x[::2, RATIO] = rng.uniform(*posterior.region.mass_ratio, len(x) // 2)
     x = np.where(x < posterior.low, 2 * posterior.low - x, x)
     x = np.where(x > posterior.high, 2 * posterior.high - x, x)
     return x[np.isfinite(posterior(x))][:WALKERS]

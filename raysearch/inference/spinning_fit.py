@@ -7,7 +7,8 @@ lies on a side lobe, which a sampler would never leave.
 import numpy as np
 
 from raysearch.arrays import Array
-from raysearch.inference.likelihood import COS_I, LAT, LON, RATIO, Posterior
+from raysearch.inference.likelihood import Posterior
+from raysearch.inference.ridge import COS_I, LAT, LON, RATIO
 
 POPULATION = 768
 SEGMENTS = (24, 12, 12, 6, 6, 3, 3, 1, 1, 1, 1)  # one round each; then the worse half is dropped
@@ -24,7 +25,7 @@ def _population(posterior: Posterior, rng: np.random.Generator) -> Array:
     reach = 1 / (2 * np.pi * 499 * posterior.template[1])  # one radian of Doppler phase
     x[1:, LON:COS_I] += rng.standard_normal((POPULATION - 1, 2)) * [reach, 3 * reach]
     x[1::2, LAT] *= -1
-    return np.clip(x, posterior.low, posterior.high)
+    return posterior.bend(np.clip(x, posterior.low, posterior.high), back=True)
 
 
 def spinning_fit(posterior: Posterior, rng: np.random.Generator) -> Array:
