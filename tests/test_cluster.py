@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from helpers import ROOT, SMALL, read_csv
 
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
 STAND_INS = {
-    "srun": 'while [[ $1 == --* ]]; do shift; done; echo "${@:4}" >&2; exec "$@"',
+    "srun": 'while [[ $1 == --* ]]; do shift; done; exec "$@"',
     "scontrol": 'if [ "$1" = show ]; then printf "127.0.0.1\\n127.0.0.1\\n"; else echo "scontrol $*"; fi',
 }
 
@@ -42,7 +43,10 @@ def test_a_lost_node_and_a_new_one_change_no_tile(environment):
     assert len(actors) == len({(node, gpu) for node, gpu, _ in actors}) == 4
 
 
-def test_the_slurm_script_runs_and_requeues(environment, tmp_path):
+def test_the_slurm_script_runs_and_requeues(environment, tmp_path, need):
+    # Ray lets a second node join only if it may listen on every interface.
+    need([name for _, name in socket.if_nameindex()] == ["lo"], "a network of loopback alone")
+    del environment["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"]
     for name, body in STAND_INS.items():
         (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
         (tmp_path / name).chmod(0o755)
@@ -67,7 +71,7 @@ def test_the_slurm_script_runs_and_requeues(environment, tmp_path):
     assert cut_short.returncode == 75 and "scontrol requeue" in cut_short.stdout
     done = submit()
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "--head" in done.stderr and "--address=127.0.0.1" in done.stderr
+    assert done.stdout.count("Ray runtime started") == 2
     assert len(read_csv(tmp_path / "out" / "candidates.csv")) == 1
 
 

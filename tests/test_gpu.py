@@ -17,7 +17,7 @@ from raysearch.search.ladder import Climber, LadderSettings, Rung
 from raysearch.search.selfcheck import check_kernels
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import Resident, Table
+from raysearch.statistic.compiled import WIDE_BINS, Resident, Table
 from raysearch.statistic.cpu import CpuDevice
 from raysearch.statistic.device import kernels
 from raysearch.statistic.footprint import Footprint
@@ -76,7 +76,7 @@ def test_a_search_finds_the_source(gpu, tranches, seeding, rng):
         else search.with_lattice(TILE, 8, 100, ladder)
     )
     assert is_same(fit.template, SOURCE, tranches.duration, tranches.f_max)
-    reference = ReferenceStatistic(tranches)
+    reference = ReferenceStatistic(tranches, WIDE_BINS)
     assert fit.upsilon == pytest.approx(reference.upsilon(fit.template[None], 1)[0], rel=0.01)
     assert fit.upsilon > reference.upsilon(SOURCE.template[None], 1)[0] - 1
 

@@ -18,7 +18,6 @@ from raysearch.statistic.orientation import matrices, oriented
 
 PRECISE = Resolution(cells_per_bin=8, chirp_step=0.1, knot_spacing=3 * DAY, margin=3)
 BLOCK = 1.5 * DAY
-BINS = 61  # they hold 99.7% of the SNR²
 MOST_SPIN = 0.99
 FAINTEST = 3.0  # the distance prior ends where the source, face on, would have this SNR
 
@@ -26,7 +25,7 @@ FAINTEST = 3.0  # the distance prior ends where the source, face on, would have 
 def _blocks(resident: Resident, template: Array) -> Table:
     tranches = resident.tranches
     footprint = Footprint.around(template, tranches.duration, tranches.f_max)
-    table = Table.of(Resident(resident.device, tranches, BINS), footprint, PRECISE)
+    table = Table.of(resident.widened(), footprint, PRECISE)
     f, fdot = footprint.at(tranches.times[: len(table.layout)]).top
     longest = np.minimum(np.minimum(BLOCK, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
     used = np.floor(np.cumsum(tranches.length / longest))

@@ -206,5 +206,7 @@ class TileSearch:
                 break
             value = gained
         template = np.clip(self._templates(point[:1]), *self.bounds)
+        footprint = Footprint.around(template[0], self.tranches.duration, self.tranches.f_max)
+        table = Table.of(self.resident.widened(), footprint)
         sums = self.device.download(table.maximised(self.device.upload(template), 1))
         return Fit(float(sums[0, 0]), oriented(template, sums)[0])

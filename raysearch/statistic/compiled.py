@@ -1,5 +1,6 @@
 """Υ on a device: the paper's fused Fresnel kernel, and the table kernel."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from raysearch.statistic.layout import Resolution, cell_count, lay_out
 
 FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=9 * DAY)
 COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)
+WIDE_BINS = 61  # they hold 99.7% of the SNR², and the paper's 21 hold 99%
 SORT_ABOVE = 1 << 17  # cells: a larger table leaves the cache, and templates are sorted for it
 
 
@@ -38,15 +40,21 @@ def track_phases(device: Device, templates: DeviceArray, spans: Array, shares: A
 class Resident:
     """Tranches held on a device."""
 
-    def __init__(self, device: Device, tranches: Tranches, bins: int = PAPER_BINS) -> None:
+    def __init__(self, device: Device, tranches: Tranches) -> None:
         self.device, self.tranches = device, tranches
         self.arguments = {
             "bins": device.upload(tranches.spectra.view(np.float32)),
             "gains": device.upload(tranches.gain),
             "n_bins": tranches.gain.shape[1],
             "first_bin": tranches.first_bin,
-            "width": bins,
+            "width": PAPER_BINS,
         }
+
+    def widened(self) -> "Resident":
+        """The same arrays, summed over WIDE_BINS."""
+        wide = copy(self)
+        wide.arguments = self.arguments | {"width": WIDE_BINS}
+        return wide
 
     def tranche_edges(self, seconds: float) -> Array:
         count = min(int(np.ceil(seconds / self.tranches.length)), len(self.tranches.gain))
