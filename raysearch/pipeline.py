@@ -33,7 +33,6 @@ from raysearch.search.jobs import BackgroundJob, FollowJob, Record, TileJob
 from raysearch.search.plan import Plan, PlannedTile
 from raysearch.session import Session, workplace
 from raysearch.statistic.cpu import CpuDevice
-from raysearch.stopping import Stopped
 
 JOBS_FAILED = 3  # exit code
 
@@ -133,7 +132,7 @@ def measure_backgrounds(
         for number, own in enumerate(waiting, start=1):
             session(own, f"Background of tile {number} of {len(waiting)}", refresh)
             refresh()
-    except Stopped:
+    except KeyboardInterrupt:
         refresh()
         raise
 

@@ -9,6 +9,8 @@ from typing import NoReturn
 OUT_OF_TIME = 75  # EX_TEMPFAIL: run again to go on
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 
+_received: list[int] = []
+
 
 class Stopped(KeyboardInterrupt):
     def __init__(self, number: int) -> None:
@@ -21,6 +23,7 @@ class Stopped(KeyboardInterrupt):
 
 def _stop(number: int, _: FrameType | None) -> NoReturn:
     signal.alarm(0)
+    _received.append(number)
     for each in SIGNALS:  # a second signal ends the process at once
         signal.signal(each, signal.SIG_DFL)
     raise Stopped(number)
@@ -39,6 +42,8 @@ def stoppable(minutes: float | None) -> Iterator[None]:
     signal.setitimer(signal.ITIMER_REAL, 60 * (minutes or 0))
     try:
         yield
+    except KeyboardInterrupt:  # inside a call to Ray, a `Stopped` turns into a plain one
+        raise Stopped(_received.pop() if _received else signal.SIGINT) from None
     finally:
         signal.alarm(0)
         for number, handler in zip(SIGNALS, before, strict=True):
