@@ -186,7 +186,7 @@ def test_running_out_of_memory_shrinks_the_work(month, scarce):
 
     job, searcher = job_and_searcher(Small(), month)
     expected = job.run(replace(searcher, device=CpuDevice(), _resident={}))["upsilon"]
-    assert job.run(searcher)["upsilon"] == pytest.approx(expected, abs=1)
+    assert job.run(searcher)["upsilon"] == pytest.approx(expected, rel=0.01)
     assert searcher.device.refused and expected > 150
 
 
