@@ -19,6 +19,7 @@ from raysearch.config import parse
 from raysearch.console import show_messages
 from raysearch.errors import ConfigError, RaysearchError
 from raysearch.pipeline import run_search
+from raysearch.record.tracking import PLACES
 from raysearch.resources import locate
 from raysearch.stopping import Stopped, stoppable
 
@@ -58,11 +59,21 @@ def _experiment(composed: DictConfig) -> None:
     _exit_on_fault(lambda: _run(composed))
 
 
+def _quoted(argument: str) -> str:
+    """Hydra's grammar refuses `~`, brackets and accents in a path unless it is quoted."""
+    key, _, value = argument.partition("=")
+    plain = value not in ("", "null") and value[0] not in "['\"" and "," not in value
+    if key not in (*PLACES, "output_dir") or not plain:
+        return argument
+    return key + "='" + value.replace("'", "\\'") + "'"
+
+
 def main() -> None:
     show_messages()
     if len(sys.argv) > 1 and sys.argv[1] in commands.NAMES:
         _exit_on_fault(lambda: commands.run(sys.argv[1:]))
     else:
+        sys.argv[1:] = map(_quoted, sys.argv[1:])
         _experiment()
 
 

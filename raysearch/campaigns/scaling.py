@@ -23,7 +23,7 @@ from raysearch.search.tiles import Tile
 from raysearch.session import Session
 
 TILES = [Tile((35.0, 40.0), (0.011, 0.012)), Tile((25.0, 26.0), (0.0235, 0.024))]
-REPEATS = 8
+REPEATS = 6
 SLEEPERS, NAPS = 40, 40  # workers, and tiles of one second for each
 
 

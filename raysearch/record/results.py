@@ -100,7 +100,8 @@ def write_results(results: Results, folder: Path) -> None:
 
 def read_results(path: str | Path) -> Results:
     """From a results.h5, or the folder that holds one."""
-    path = Path(path) / "results.h5" if Path(path).is_dir() else Path(path)
+    path = Path(path).expanduser()
+    path = path / "results.h5" if path.is_dir() else path
     with opened(path, "results") as file:
         version = file.attrs.get("format_version")
         if version is None:
