@@ -55,7 +55,10 @@ def test_a_bad_value_names_its_key(override):
 
 
 def test_bad_input_gets_one_line_and_an_exit_code(tmp_path):
-    cases = {"data.path=~/l'été (1).h5": "l'été (1).h5 does not exist", "tiles.f_in=[11,12]": "not mHz"}
+    cases = {
+        "data.path=~/l'été (1).h5": "l'été (1).h5 does not exist",
+        "tiles.f_in=[11,12]": "not mHz",
+    }
     if why_no_gpu():
         cases["compute.backend=cuda"] = "compute.backend=cuda needs a GPU"
     for process, message in [(start(tmp_path, override), text) for override, text in cases.items()]:

@@ -42,7 +42,7 @@ def test_the_papers_false_alarm_table(shared, source):
 
 
 def test_significance_says_what_it_rests_on(rng):
-    maxima, anywhere = rng.gumbel(55, 4, 300), whole_search(np.ones(10), np.ones(10))
+    maxima, anywhere = rng.gumbel(55, 4, 300), whole_search(np.ones(10), [])
     few = significance(100, maxima[:5], anywhere)
     assert np.isnan([few.fap_gumbel, few.fap_power_law, few.fap_global]).all()
     assert "needs 20" in few.fap_note
@@ -61,9 +61,12 @@ def test_probabilities_are_uniform_on_fresh_noise(rng):
     for kind in (Gumbel, PowerLaw):
         assert stats.kstest(kind.fit(background).probability(fresh), "uniform").pvalue > 0.01
     costs = rng.uniform(0, 30, 1000)
-    anywhere = whole_search(draw(1000) + costs, costs)
-    loudest = (draw(200, 1000) + costs).max(axis=1)
-    assert 0.03 < np.mean([anywhere(value, 0) < 0.2 for value in loudest]) < 0.27
+    trigger, chances = 80, []
+    for maxima in draw(300, 1000) + costs:
+        anywhere = whole_search(maxima[maxima < trigger], maxima[maxima >= trigger])
+        chances.append(anywhere(maxima.max(), 0))
+        assert anywhere(maxima.max() + 50, 0) < 1e-3
+    assert 0.03 < np.mean(np.less(chances, 0.2)) < 0.27
 
 
 def test_bursts_fail_the_accumulation_test_and_signals_pass(rng):

@@ -1,6 +1,6 @@
 """False-alarm probabilities, from the maxima of noise-only searches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,12 @@ FEWEST_REALISATIONS = 20
 SHORTEST_TAIL = 10  # samples above the power law's lower cut
 RESAMPLES = 200
 INTERVAL = (0.05, 0.95)
-GROUP = 100  # tiles of like cost that share a fit, for the probability over the whole search
+
+# For the probability over the whole search:
+FEWEST_TILES = 100
+TAIL = 30  # maxima. More reach into the bulk, which falls more slowly than the tail does
+STEEPEST = 2.0  # the scale of a χ² tail, which no search's noise can undercut
+LIKELY = 0.01
 
 
 class Gumbel(NamedTuple):
@@ -78,23 +83,34 @@ class Significance:
     power_law_cut: float = np.nan
 
 
-def whole_search(maxima: Array, costs: Array) -> Callable[[float, float], float]:
+def _exceedances(noise: list[float], upsilon: float) -> float:
+    """The mean number of peaks above Υ, if the loudest of `noise` have an exponential tail.
+
+    Averaging over the tail's unknown scale turns the exponential into a power.
+    """
+    floor, *tail = sorted(noise)[-TAIL - 1 :]
+    excess = max(sum(tail) - TAIL * floor, TAIL * STEEPEST)
+    return TAIL * (1 + max(upsilon - floor, 0) / excess) ** -TAIL
+
+
+def whole_search(quiet: Array, candidates: Sequence[float]) -> Callable[[float, float], float]:
     """A function from Υ and its probability in one tile to its probability in any.
 
-    `maxima` are the tiles' own, with the sources subtracted: one sample of noise each. Tiles
-    of like cost share a Gumbel fit, and their differences widen it, which errs on the safe
-    side. With too few tiles for that, each is taken to be like the candidate's.
+    `quiet` are the tiles' maxima with the candidates subtracted: one sample of noise each.
+    Candidates that they make likely count as noise too, or the tail would end at the trigger.
+    With too few tiles for a tail, each is taken to be like the candidate's.
     """
-    count = len(maxima)
-    groups = np.array_split(maxima[np.argsort(costs, kind="stable")], max(count // GROUP, 1))
-    fits = [(len(g), Gumbel.fit(g)) for g in groups if len(g) >= GROUP and np.ptp(g) > 0]
+    noise, enough = quiet.tolist(), len(quiet) >= FEWEST_TILES
+    for upsilon in sorted(candidates):
+        if enough and _exceedances(noise, upsilon) > LIKELY:
+            noise.append(upsilon)
 
     def probability(upsilon: float, in_tile: float) -> float:
         if in_tile >= 1:
             return 1.0
         own = -np.log1p(-in_tile)
-        total = sum(n * fit.exceedances(upsilon) for n, fit in fits) if fits else count * own
-        return float(-np.expm1(-max(total, own)))
+        total = max(_exceedances(noise, upsilon), own) if enough else len(quiet) * own
+        return float(-np.expm1(-total))
 
     return probability
 

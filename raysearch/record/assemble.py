@@ -123,10 +123,8 @@ class Assembly:
 
     @cached_property
     def _anywhere(self) -> Any:
-        planned = {job.planned.tile: job.planned for job in self.jobs}
-        quiet = self.findings.quiet
-        costs = [planned[t].lattice_points or planned[t].seconds for t in quiet]
-        return whole_search(np.array(list(quiet.values())), np.array(costs))
+        loud = [candidate.fit.upsilon for candidate in self.findings.candidates]
+        return whole_search(np.array(list(self.findings.quiet.values())), loud)
 
     def _background(self, candidate: Candidate) -> Array:
         return np.array(self.backgrounds.get(candidate.planned.tile, []))
