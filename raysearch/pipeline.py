@@ -1,6 +1,7 @@
 """A search from start to finish: load, weight, tile, search, assess, record."""
 
 import logging
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -35,6 +36,7 @@ from raysearch.session import Session, workplace
 from raysearch.statistic.cpu import CpuDevice
 
 JOBS_FAILED = 3  # exit code
+REPORT_EVERY = 300.0  # s, at the least: the workers wait while the report is drawn
 
 log = logging.getLogger("raysearch")
 
@@ -129,9 +131,13 @@ def measure_backgrounds(
     if waiting:
         log.info("The candidates are in %s; their backgrounds follow", config.folder)
     try:
+        reported = time.monotonic()
         for number, own in enumerate(waiting, start=1):
             session(own, f"Background of tile {number} of {len(waiting)}", refresh)
-            refresh()
+            due = number < len(waiting) and time.monotonic() > reported + REPORT_EVERY
+            refresh(report=due)
+            if due:
+                reported = time.monotonic()
     except KeyboardInterrupt:
         refresh()
         raise

@@ -12,6 +12,7 @@ from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.search import lattice_reference
+from raysearch.search.candidates import find_candidates
 from raysearch.search.chart import Chart
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.jobs import FollowJob, Searcher, TileJob
@@ -198,3 +199,25 @@ def test_a_fit_to_short_data_is_carried_on(device):
     late = FollowJob(job.planned, early, short.duration).run(job_and_searcher(device, long)[1])
     at_truth = raysearch.upsilon(long, source.template)
     assert raysearch.upsilon(long, early) < 0.9 * at_truth and late["upsilon"] > at_truth - 1
+
+
+def test_a_candidate_keeps_none_of_a_louder_sources_power(device):
+    loud = at_snr(SOURCE, 60, 60)
+    faint = at_snr(replace(SOURCE, chirp_mass=36, f_in=0.016302, longitude=5, phase=0), 9, 60)
+    data = raysearch.simulate([loud, faint], days=60, noise=False, psd="model")
+    templates = np.array([loud.template, faint.template])
+    values = raysearch.upsilon(data, templates)
+    assert values[1] > 100  # where its own is 9²
+    planned = job_and_searcher(device, data)[0].planned
+    jobs = [FollowJob(planned, template, 0) for template in templates]
+    records = {
+        job.key: {"upsilon": value, "template": job.template}
+        for job, value in zip(jobs, values, strict=True)
+    }
+
+    def listed(trigger):
+        findings = find_candidates(jobs, data, trigger, lambda *_: records)
+        return [candidate.fit.upsilon for candidate in findings.candidates]
+
+    assert listed(70) == pytest.approx([60**2, 9**2], rel=0.05)
+    assert listed(90) == pytest.approx([60**2], rel=0.05)

@@ -78,16 +78,31 @@ def _left(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> float:
     return float(statistic.upsilon(fit.template[None], 1)[0])
 
 
+def _own(dataset: Dataset, fit: Fit, job: TileJob | FollowJob, louder: Sequence[Array]) -> float:
+    """The fit's Υ without the louder sources that were still in the job's data."""
+    gone = [t for t in louder if isinstance(job, TileJob) and any(t is r for r in job.removed)]
+    if len(gone) == len(louder):
+        return fit.upsilon
+    return fit.upsilon * _left(dataset, fit, louder) / _left(dataset, fit, gone)
+
+
 def _judge(
-    fit: Fit, planned: PlannedTile, known: list[Candidate], dataset: Dataset, run: Runner
+    fit: Fit,
+    found_by: TileJob | FollowJob,
+    known: list[Candidate],
+    dataset: Dataset,
+    trigger: float,
+    run: Runner,
 ) -> Candidate | None:
-    """The fit as a new candidate, or None if the known ones explain it."""
+    """The fit as a new candidate, or None if it needs the known ones to trigger."""
     mass, f = fit.template[:2]
-    tranches = dataset.tranches(f)
+    tranches, planned = dataset.tranches(f), found_by.planned
     louder = [c for c in known if _meets(c.best_template, Tile((mass, mass), (f, f)), tranches)]
     removed = tuple(other.best_template for other in louder)
-    if removed and _left(dataset, fit, removed) < SURVIVES * fit.upsilon:
+    own = _own(dataset, fit, found_by, removed)
+    if own < max(SURVIVES * fit.upsilon, trigger):
         return None
+    fit = Fit(own, fit.template)
     job = LineJob(planned, fit.template, removed)
     record = run([job], "").get(job.key)
     line = fit_of(record) if record else None
@@ -110,7 +125,7 @@ def find_candidates(
         quiet |= {job.planned.tile: fit.upsilon for fit, job in fits}
         loud = sorted((f for f in fits if f[0].upsilon >= trigger), key=lambda f: -f[0].upsilon)
         for fit, job in loud:
-            if candidate := _judge(fit, job.planned, known, dataset, run):
+            if candidate := _judge(fit, job, known, dataset, trigger, run):
                 known.append(candidate)
         jobs = [
             again

@@ -153,11 +153,13 @@ class TileSearch:
         swarms = climber.launch(measure, duration, origins, rung, start)
         return climber.distinct(swarms, *swarms.members())[0]
 
+    def _track(self, point: Array) -> Footprint:
+        template = self._templates(point[:1])[0]
+        return Footprint.around(template, self.tranches.duration, self.tranches.f_max)
+
     def _near(self, point: Array, until: float = np.inf) -> Table:
         """A table of whole tranches, a few bins wide, along the point's track."""
-        template, tranches = self._templates(point[:1])[0], self.tranches
-        footprint = Footprint.around(template, tranches.duration, tranches.f_max)
-        return Table.of(self.resident, footprint, until=until)
+        return Table.of(self.resident, self._track(point), until=until)
 
     def _refine(self, table: Table, points: Array, rungs: list[Rung]) -> tuple[float, Array]:
         points, values = self.climber.climb(_maximised(table), table.duration, points, rungs)
@@ -206,7 +208,6 @@ class TileSearch:
                 break
             value = gained
         template = np.clip(self._templates(point[:1]), *self.bounds)
-        footprint = Footprint.around(template[0], self.tranches.duration, self.tranches.f_max)
-        table = Table.of(self.resident.widened(), footprint)
+        table = Table.of(self.resident.widened(), self._track(point))
         sums = self.device.download(table.maximised(self.device.upload(template), 1))
         return Fit(float(sums[0, 0]), oriented(template, sums)[0])
