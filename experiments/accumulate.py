@@ -14,23 +14,16 @@ from raysearch.data.prepare import prepare
 from raysearch.inference.posterior import PosteriorJob, PosteriorSettings
 from raysearch.inference.sky import sky_map
 from raysearch.physics.constants import DAY
-from raysearch.search.jobs import Searcher, TileJob
+from raysearch.search.jobs import Searcher
 from raysearch.search.ladder import LadderSettings
-from raysearch.search.plan import make_plan
-from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region
 from raysearch.statistic.backends import open_device
 
-series, region, ladder = (
-    read_series([sys.argv[1]]),
-    Region((25, 30), (0.023, 0.024)),
-    LadderSettings(),
-)
+series, region = read_series([sys.argv[1]]), Region((25, 30), (0.023, 0.024))
 for days in map(float, sys.argv[2:] or (30, 45, 60, 90, 180, 670)):
     data = prepare(series.first(days * DAY))
-    searcher = Searcher(open_device("auto"), data, region, ladder, 0)
-    plan = make_plan(region, ladder, 0.01, lambda f, d=data: observation_of(d.tranches(f)))
-    found = [(TileJob(planned).run(searcher), planned) for planned in plan.tiles]
+    searcher = Searcher(open_device("auto"), data, region, LadderSettings(), 0)
+    found = [(job.run(searcher), job.planned) for job in searcher.tile_jobs()]
     fit, planned = max(found, key=lambda pair: pair[0]["upsilon"])
     mass, f = fit["template"][:2]
     print(

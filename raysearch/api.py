@@ -17,10 +17,8 @@ from raysearch.data.series import Series
 from raysearch.errors import require
 from raysearch.physics.source import COLUMNS, PARAMETERS, Source
 from raysearch.search.candidates import find_candidates
-from raysearch.search.jobs import Job, Record, Searcher, TileJob, fit_of
+from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.ladder import LadderSettings
-from raysearch.search.plan import make_plan
-from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import HEAVIEST, Region
 from raysearch.statistic.backends import Backend, open_device
 from raysearch.statistic.compiled import FresnelStatistic, Resident, Table
@@ -138,15 +136,8 @@ def search_tile(
     loudest template. No veto is applied.
     """
     region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
-    plan = make_plan(
-        region, ladder, data.settings.split, lambda f: observation_of(data.tranches(f))
-    )
     searcher = Searcher(open_device(backend), data, region, ladder, seed)
-
-    def run(jobs: Sequence[Job], title: str) -> dict[str, Record]:
-        return {job.key: job.run(searcher) for job in jobs}
-
-    findings = find_candidates([TileJob(planned) for planned in plan.tiles], data, trigger, run)
+    findings = find_candidates(searcher.tile_jobs(), data, trigger, searcher.run)
     loudest = max(map(fit_of, findings.first.values()), key=lambda fit: fit.upsilon)
     return [
         {"upsilon": fit.upsilon, **dict(zip(PARAMETERS, fit.template.tolist(), strict=False))}

@@ -14,10 +14,8 @@ from raysearch.inference.sky import sky_map
 from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.physics.source import Source
 from raysearch.search.candidates import find_candidates
-from raysearch.search.jobs import Searcher, TileJob, search_around
+from raysearch.search.jobs import Searcher, search_around
 from raysearch.search.ladder import LadderSettings
-from raysearch.search.plan import make_plan
-from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region
 from raysearch.statistic.compiled import Resident
 from raysearch.statistic.reference import ReferenceStatistic
@@ -77,15 +75,9 @@ def test_bursts_fail_the_accumulation_test_and_signals_pass(rng):
 
 
 def flags_in(device, sources, region):
-    data, ladder = raysearch.simulate(sources, days=180, seed=3), LadderSettings()
-    searcher = Searcher(device, data, region, ladder, 0)
-    plan = make_plan(region, ladder, 0.01, lambda f: observation_of(data.tranches(f)))
-    findings = find_candidates(
-        [TileJob(p) for p in plan.tiles],
-        data,
-        90,
-        lambda jobs, _: {j.key: j.run(searcher) for j in jobs},
-    )
+    data = raysearch.simulate(sources, days=180, seed=3)
+    searcher = Searcher(device, data, region, LadderSettings(), 0)
+    findings = find_candidates(searcher.tile_jobs(), data, 90, searcher.run)
     return {
         round(1e3 * c.fit.template[1], 1): portray(c, data, region, device).flags
         for c in findings.candidates

@@ -30,12 +30,8 @@ class Gumbel(NamedTuple):
         """By maximum likelihood."""
         return cls(*stats.gumbel_r.fit(maxima))
 
-    def exceedances(self, upsilon: Real) -> Real:
-        """The mean number of noise peaks above Υ."""
-        return np.exp(np.minimum((self.location - upsilon) / self.scale, 700))
-
     def probability(self, upsilon: Real) -> Real:
-        return -np.expm1(-self.exceedances(upsilon))
+        return -np.expm1(-np.exp(np.minimum((self.location - upsilon) / self.scale, 700)))
 
 
 class PowerLaw(NamedTuple):

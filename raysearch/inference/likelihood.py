@@ -76,7 +76,9 @@ class Posterior:
         return scale * np.sqrt(np.maximum(x, 0)), scale * np.sqrt(np.maximum(m, 0))
 
     def templates(self, x: Array) -> Array:
-        x = self.bend(x)
+        return self._templates_of_bent(self.bend(x))
+
+    def _templates_of_bent(self, x: Array) -> Array:
         if self.segments > 1:
             x[:, SPIN] = 0
         return self.ridge.templates(x)
@@ -105,7 +107,7 @@ class Posterior:
         """The indices of the positions that the prior allows, and their templates."""
         true = self.bend(x)
         index = np.flatnonzero(((true >= self.low) & (true <= self.high)).all(axis=1))
-        t = self.templates(x[index])
+        t = self._templates_of_bent(true[index])
         limits = np.array([self.region.chirp_mass, self.region.f_in])
         inside = ((t[:, :2] >= limits[:, 0]) & (t[:, :2] <= limits[:, 1])).all(axis=1)
         return index[inside], t[inside]

@@ -17,6 +17,7 @@ from raysearch.record.assemble import BOUNDS
 from raysearch.record.results import Columns, Results, rows
 
 ACCENT, SECOND, GREY = "#d55e00", "#0072b2", "#666666"
+LABEL = np.array([0.13, 0.035])  # the room that a name needs, as shares of the spectrogram
 CORNER = {
     "chirp_mass": "chirp mass (M☉)",
     "time_to_merger": "merger (s)",
@@ -42,22 +43,33 @@ def _plain_log(axis: Any, low: float, high: float) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def _draw_tracks(axes: Any, results: Results) -> None:
+    """The loudest first, each named at the earliest point where there is room."""
+    taken = np.empty((0, 2))
+    for name in results.candidates["name"]:
+        detail = results.details[name]
+        track = np.column_stack([detail["time"] / DAY, 1e3 * detail["frequency"]])
+        axes.plot(*track.T, color=ACCENT, lw=1.3)
+        places = (axes.transScale + axes.transLimits).transform(track)
+        crowding = (np.abs(places[:, None] - taken) < LABEL).all(axis=2).sum(axis=1)
+        best = np.argmin(np.where((places + LABEL <= 1).all(axis=1), crowding, np.inf))
+        taken = np.vstack([taken, places[best]])
+        axes.annotate(name, track[best], (4, 3), textcoords="offset points", fontsize=7)
+
+
 def spectrogram(results: Results) -> Figure:
     figure = Figure((11, 4.6), layout="constrained")
     image, strip = figure.subplots(2, sharex=True, height_ratios=[18, 1])
     days, millihertz = results.data["time"] / DAY, 1e3 * results.data["frequency"]
     power = results.data["spectrogram"].T
     mesh = image.pcolormesh(days, millihertz, power, vmin=0, vmax=2, cmap="Blues")
-    for name, detail in results.details.items():
-        image.plot(detail["time"] / DAY, 1e3 * detail["frequency"], color=ACCENT, lw=1.3)
-        image.annotate(name, (detail["time"][0] / DAY, 1e3 * detail["frequency"][0]), (4, 3),
-                       textcoords="offset points", fontsize=7)  # fmt: skip
-    image.set(yscale="log", ylabel="frequency (mHz)", ylim=millihertz[[0, -1]])
+    image.set(yscale="log", ylabel="frequency (mHz)", ylim=millihertz[[0, -1]], xlim=days[[0, -1]])
+    _draw_tracks(image, results)
     _plain_log(image.yaxis, *millihertz[[0, -1]])
     figure.colorbar(mesh, ax=[image, strip], label="whitened power of A and E", pad=0.01)
     gaps = [(begin / DAY, (end - begin) / DAY) for begin, end in results.data["gaps"]]
     strip.broken_barh(gaps, (0, 1), color="black", linewidth=0.1)
-    strip.set(yticks=[0.5], yticklabels=["gaps"], ylim=(0, 1), xlabel="days", xlim=days[[0, -1]])
+    strip.set(yticks=[0.5], yticklabels=["gaps"], ylim=(0, 1), xlabel="days")
     return figure
 
 

@@ -13,7 +13,7 @@ from raysearch.data.prepare import Dataset
 from raysearch.data.tranches import Tranches
 from raysearch.physics.source import binary_of
 from raysearch.search.ladder import LadderSettings
-from raysearch.search.plan import PlannedTile, plan_tile
+from raysearch.search.plan import PlannedTile, make_plan, plan_tile
 from raysearch.search.tile_search import Fit, TileSearch, observation_of
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import Resident
@@ -95,6 +95,21 @@ class Searcher:
     ladder: LadderSettings
     seed: int
     _resident: dict[float, Resident] = field(default_factory=dict)
+
+    def tile_jobs(self) -> list["TileJob"]:
+        """The search of the whole region."""
+        data = self.dataset
+        plan = make_plan(
+            self.region,
+            self.ladder,
+            data.settings.split,
+            lambda f: observation_of(data.tranches(f)),
+        )
+        return [TileJob(planned) for planned in plan.tiles]
+
+    def run(self, jobs: Sequence[Job], title: str = "") -> dict[str, Record]:
+        """A `Runner` in this process."""
+        return {job.key: job.run(self) for job in jobs}
 
     def resident(self, f_in: float) -> Resident:
         tranches = self.dataset.tranches(f_in)
