@@ -144,6 +144,17 @@ def test_a_fast_chirps_seed_lies_on_its_track(device, mass, f_in, segments):
     assert values[1:].max() > 0.6 * values[0]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mergers_fit_does_not_stay_on_a_side_lobe(device, seed):
+    source = replace(SOURCE, f_in=0.036, mass_ratio=0.4, spin1=0.1)  # has one at Υ₁ = 299
+    tranches = empty_band(source, 240)
+    inject(tranches, source, 20)
+    tile = Tile((0.99 * 38, 1.01 * 38), (0.999 * 0.036, 1.002 * 0.036))
+    rng = np.random.default_rng(seed)
+    search = TileSearch(Resident(device, tranches), Region().bounds(tile), rng)
+    assert search.with_lattice(tile, 12, 100, LadderSettings()).upsilon > 0.98 * 20**2
+
+
 def test_two_sources_are_listed_once_each_however_loud():
     loud, faint = (
         at_snr(SOURCE, 150, 120),

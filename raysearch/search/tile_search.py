@@ -34,6 +34,8 @@ FINE_POLISH = [
     Rung(1, 2, 32, 0.2, flights=25),
     Rung(1, 1, 32, 0.03, scatters=6),
 ]
+EARLY = (0.75, 0.9)  # the shares of a track that are fitted alone, to leave those side lobes
+REFIT = [Rung(3, 1, 32, 0.3, flights=8, scouts=4), Rung(1, 2, 32, 0.2, flights=15, scouts=4)]
 FOLLOW = [Rung(3, 4, 32, 0.35, scatters=2, scouts=4), Rung(1, 4, 32, 0.3, scatters=3, scouts=4)]
 FOLLOW_STEP = 1.2  # a fit is carried to this many times more data at once
 SUB_SWARM = 64  # particles, with random seeding
@@ -195,18 +197,47 @@ class TileSearch:
             found.append(self._refine(table, point, EXTEND))
         return max(found, key=lambda entry: entry[0])[1]
 
-    def _polish(self, point: Array) -> Fit:
-        table = self._near(point)
-        value, point = self._refine(table, point, POLISH)
-        for _ in range(2 * LOOKS if value >= LOUD else 0):
-            ridge = self.climber.chart.along_ridge(point[0], table.duration, RIDGE_POINTS)
-            ridge = self.climber.best_first(_maximised(table), ridge, 1)
-            gained, again = self._refine(table, ridge, FINE_POLISH)
+    def _scan(self, table: Table, point: Array, duration: float) -> tuple[float, Array]:
+        """Climb from the best point of the ridge that keeps the phase of the first `duration`."""
+        ridge = self.climber.chart.along_ridge(point[0], duration, RIDGE_POINTS)
+        ridge = self.climber.best_first(_maximised(table), ridge, 1)
+        return self._refine(table, ridge, FINE_POLISH)
+
+    def _summit(self, table: Table, value: float, point: Array) -> tuple[float, Array]:
+        for _ in range(2 * LOOKS):
+            gained, again = self._scan(table, point, table.duration)
             if gained > value:
                 point, table = again, self._near(again)
             if gained < value + 0.5:
-                break
+                return max(gained, value), point
             value = gained
+        return value, point
+
+    def _escape(self, value: float, point: Array) -> Array:
+        """Leave a side lobe in mass ratio, if the point is on one.
+
+        Such a fit gives up some of the early phase to match the last weeks, so the ridge through
+        it misses the peak. The ridge through a fit to the early part alone does not.
+        """
+        for _ in range(LOOKS):
+            before = value
+            for share in EARLY:
+                table = self._near(point)
+                early = self._near(point, max(share * table.duration, self.tranches.length))
+                refitted = self._refine(early, point, REFIT)[1]
+                gained, again = self._scan(table, refitted, early.duration)
+                gained, again = self._summit(self._near(again), gained, again)
+                if gained > value:
+                    value, point = gained, again
+            if value < before + 2:
+                break
+        return point
+
+    def _polish(self, point: Array) -> Fit:
+        table = self._near(point)
+        value, point = self._refine(table, point, POLISH)
+        if value >= LOUD:
+            point = self._escape(*self._summit(table, value, point))
         template = np.clip(self._templates(point[:1]), *self.bounds)
         table = Table.of(self.resident.widened(), self._track(point))
         sums = self.device.download(table.maximised(self.device.upload(template), 1))
