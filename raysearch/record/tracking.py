@@ -87,9 +87,10 @@ def _series(results: Results) -> Series:
         series |= {f"{prefix}/{name}": {row["realisations"]: row[name]} for name in FITTED}
         background = results.details[row["name"]]["background"]
         series[f"{prefix}/background"] = dict(enumerate(background.tolist()))
+    # The UI sorts keys by name and shows few at a time, so these are named to come first.
     for row in rows(results.sources):
         if row["candidate"]:
-            summary[f"source/{_key(row['source'])}/upsilon"] = upsilon[row["candidate"]]
+            summary[f"by_source/{_key(row['source'])}/upsilon"] = upsilon[row["candidate"]]
     # A summary's step is the number of tiles done, so that it can change when one is retried.
     step = sum(map(isfinite, maxima))
     return series | {key: {step: value} for key, value in summary.items()}
