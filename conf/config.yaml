@@ -49,3 +49,13 @@ hydra:
     subdir: .
   job:
     chdir: false
+  help:
+    header: |
+      raysearch finds stellar-mass black hole binaries in LISA data.
+
+        python -m raysearch [+experiment=NAME] [key=value ...]   search, or resume a search
+        python -m raysearch summary FILE                         describe a data file
+        python -m raysearch report FOLDER                        rebuild a search's report
+        python -m raysearch log FOLDER                           log a finished search to MLflow
+        python -m raysearch ui                                   serve the MLflow UI
+    footer: docs/configuration.md explains every key. --hydra-help lists Hydra's own flags.

@@ -3,11 +3,12 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, finish, start
+from helpers import ROOT, finish, run, start
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 import raysearch
+from raysearch import commands
 from raysearch.config import Config, parse
 from raysearch.errors import ConfigError
 from raysearch.statistic.gpu import why_no_gpu
@@ -64,6 +65,11 @@ def test_bad_input_gets_one_line_and_an_exit_code(tmp_path):
     for process, message in [(start(tmp_path, override), text) for override, text in cases.items()]:
         (line,) = finish(process, code=2).splitlines()
         assert message in line
+
+
+def test_the_help_names_every_command(tmp_path):
+    shown = run(tmp_path, "--help")
+    assert all(f"python -m raysearch {name} " in shown for name in commands.NAMES)
 
 
 def test_only_science_changes_the_default_folder():
