@@ -54,6 +54,7 @@ def _draw_tracks(axes: Any, results: Results) -> None:
         crowding = (np.abs(places[:, None] - taken) < LABEL).all(axis=2).sum(axis=1)
         best = np.argmin(np.where((places + LABEL <= 1).all(axis=1), crowding, np.inf))
         taken = np.vstack([taken, places[best]])
+        axes.plot(*track[best], "o", color="black", ms=3, clip_on=False, zorder=3)
         axes.annotate(name, track[best], (4, 3), textcoords="offset points", fontsize=7)
 
 
