@@ -3,6 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import SOURCE, at_snr, empty_band
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special, stats
 
 import raysearch
@@ -64,7 +66,24 @@ def test_probabilities_are_uniform_on_fresh_noise(rng):
         anywhere = whole_search(maxima[maxima < trigger], maxima[maxima >= trigger])
         chances.append(anywhere(maxima.max(), 0))
         assert anywhere(maxima.max() + 50, 0) < 1e-3
-    assert 0.03 < np.mean(np.less(chances, 0.2)) < 0.27
+    assert 0.1 < np.mean(np.less(chances, 0.2)) < 0.27
+
+
+def test_the_whole_searchs_probability_is_uniform_on_an_exponential_tail(rng):
+    chances = [
+        whole_search(maxima[maxima < 80], maxima[maxima >= 80])(maxima.max(), 0)
+        for maxima in 60 + 5 * rng.exponential(size=(2000, 200))
+    ]
+    assert stats.kstest(chances, "uniform").pvalue > 0.01
+    assert np.mean(np.less(chances, 0.05)) == pytest.approx(0.05, abs=0.015)
+
+
+@given(st.lists(st.floats(1, 1e7), min_size=1, max_size=40))
+def test_a_louder_candidate_is_never_likelier(candidates):
+    anywhere = whole_search(np.random.default_rng(0).gumbel(55, 4, 200), candidates)
+    chances = np.array([anywhere(upsilon, 0) for upsilon in sorted(candidates)])
+    assert ((chances > 0) & (chances <= 1)).all()
+    assert (np.diff(chances) < 1e-5).all()
 
 
 def test_bursts_fail_the_accumulation_test_and_signals_pass(rng):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from raysearch.arrays import Array, Real
 
@@ -79,34 +79,41 @@ class Significance:
     power_law_cut: float = np.nan
 
 
-def _exceedances(noise: list[float], upsilon: float) -> float:
-    """The mean number of peaks above Υ, if the loudest of `noise` have an exponential tail.
+def _stands_out(upsilon: float, others: list[float]) -> float:
+    """The chance of a peak as far above the loudest `others`, if noise has an exponential tail.
 
-    Averaging over the tail's unknown scale turns the exponential into a power.
+    This is Fisher's g-test, which is exact whatever the tail's scale.
     """
-    floor, *tail = sorted(noise)[-TAIL - 1 :]
-    excess = max(sum(tail) - TAIL * floor, TAIL * STEEPEST)
-    return TAIL * (1 + max(upsilon - floor, 0) / excess) ** -TAIL
+    floor, *tail = sorted(others)[-TAIL - 1 :]
+    excess = max(upsilon - floor, 0)
+    share = excess / (excess + max(sum(tail) - TAIL * floor, TAIL * STEEPEST))
+    peaks = np.arange(1, TAIL + 2)
+    terms = special.comb(TAIL + 1, peaks) * np.maximum(1 - peaks * share, 0) ** TAIL
+    return min(float(terms[::2].sum() - terms[1::2].sum()), 1.0)
 
 
 def whole_search(quiet: Array, candidates: Sequence[float]) -> Callable[[float, float], float]:
     """A function from Υ and its probability in one tile to its probability in any.
 
     `quiet` are the tiles' maxima with the candidates subtracted: one sample of noise each.
-    Candidates that they make likely count as noise too, or the tail would end at the trigger.
+    Candidates that they make likely count as noise too, or the tail would end at the trigger,
+    but none is judged against itself.
     With too few tiles for a tail, each is taken to be like the candidate's.
     """
     noise, enough = quiet.tolist(), len(quiet) >= FEWEST_TILES
     for upsilon in sorted(candidates):
-        if enough and _exceedances(noise, upsilon) > LIKELY:
+        if enough and _stands_out(upsilon, noise) > LIKELY:
             noise.append(upsilon)
 
     def probability(upsilon: float, in_tile: float) -> float:
         if in_tile >= 1:
             return 1.0
-        own = -np.log1p(-in_tile)
-        total = max(_exceedances(noise, upsilon), own) if enough else len(quiet) * own
-        return float(-np.expm1(-total))
+        if not enough:
+            return float(-np.expm1(len(quiet) * np.log1p(-in_tile)))
+        others = list(noise)
+        if upsilon in others:
+            others.remove(upsilon)
+        return max(_stands_out(upsilon, others), in_tile)
 
     return probability
 
