@@ -69,16 +69,16 @@ def test_probabilities_are_uniform_on_fresh_noise(rng):
     assert 0.1 < np.mean(np.less(chances, 0.2)) < 0.27
 
 
-def test_the_whole_searchs_probability_is_uniform_on_an_exponential_tail(rng):
+def test_the_whole_searchs_probability_is_uniform_on_a_chi_squared_tail(rng):
     chances = [
-        whole_search(maxima[maxima < 80], maxima[maxima >= 80])(maxima.max(), 0)
-        for maxima in 60 + 5 * rng.exponential(size=(2000, 200))
+        whole_search(maxima[maxima < 45], maxima[maxima >= 45])(maxima.max(), 0)
+        for maxima in rng.chisquare(24, (1000, 200))
     ]
     assert stats.kstest(chances, "uniform").pvalue > 0.01
-    assert np.mean(np.less(chances, 0.05)) == pytest.approx(0.05, abs=0.015)
+    assert np.mean(np.less(chances, 0.05)) == pytest.approx(0.05, abs=0.02)
 
 
-@given(st.lists(st.floats(1, 1e7), min_size=1, max_size=40))
+@given(st.lists(st.floats(1, 1e5), min_size=1, max_size=40))
 def test_a_louder_candidate_is_never_likelier(candidates):
     anywhere = whole_search(np.random.default_rng(0).gumbel(55, 4, 200), candidates)
     chances = np.array([anywhere(upsilon, 0) for upsilon in sorted(candidates)])

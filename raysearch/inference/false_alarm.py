@@ -80,13 +80,16 @@ class Significance:
 
 
 def _stands_out(upsilon: float, others: list[float]) -> float:
-    """The chance of a peak as far above the loudest `others`, if noise has an exponential tail.
+    """The chance of a peak as far above the loudest `others`.
 
-    This is Fisher's g-test, which is exact whatever the tail's scale.
+    This is Fisher's g-test, which is exact for an exponential tail of any scale. It is applied to
+    Υ², because the tail in Υ steepens on its way to that of a χ².
     """
-    floor, *tail = sorted(others)[-TAIL - 1 :]
-    excess = max(upsilon - floor, 0)
-    share = excess / (excess + max(sum(tail) - TAIL * floor, TAIL * STEEPEST))
+    loudest = np.sort(others)[-TAIL - 1 :]
+    floor, *tail = loudest**2
+    spread = max(sum(tail) - TAIL * floor, TAIL * ((loudest[0] + STEEPEST) ** 2 - floor))
+    excess = max(upsilon**2 - floor, 0)
+    share = excess / (excess + spread)
     peaks = np.arange(1, TAIL + 2)
     terms = special.comb(TAIL + 1, peaks) * np.maximum(1 - peaks * share, 0) ** TAIL
     return min(float(terms[::2].sum() - terms[1::2].sum()), 1.0)
