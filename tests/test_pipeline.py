@@ -128,7 +128,7 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert len({point[0] for point in points}) == 1
     keys = [point[1] for point in points]
     assert keys.count("tile_upsilon") == 8
-    assert min(keys) == f"by_source/{after.sources['source'][0]}/upsilon"
+    assert min(keys) == "by_source/__img src_x onerror_alert_1__/upsilon"
     assert keys.count("candidate/simulated_16p30mHz/background") == 22
     assert {"report.html", "tiles.png", "config.yaml"} <= {
         p.name for p in (finished[0] / "mlartifacts").rglob("*")
