@@ -7,6 +7,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import h5py
 import healpy
@@ -17,6 +18,7 @@ from helpers import DATA, ROOT, SMALL, SOURCE, read_csv, run
 from playwright.sync_api import sync_playwright
 
 import raysearch
+from raysearch.record.results import write_results
 
 FULL = [
     *SMALL,
@@ -143,6 +145,17 @@ def test_changed_science_or_data_is_refused(finished, tmp_path):
     )
     output = run(finished[0], *FULL, f"data.catalogue={tmp_path / 'other.csv'}", code=2)
     assert "other data (samples" in output
+
+
+def test_sources_whose_names_give_one_key_are_logged_apart(tmp_path):
+    shutil.copytree(DATA / "format1", tmp_path / "out")
+    stored = raysearch.read_results(tmp_path / "out")
+    sources = {name: np.repeat(column, 3) for name, column in stored.sources.items()}
+    sources["source"], sources["candidate"][1] = np.array(["Å", "Ö", "Ü"]), ""
+    write_results(replace(stored, sources=sources), tmp_path / "out")
+    run(tmp_path, "log", "out", "--uri", "sqlite:///mlflow.db")
+    keys = {point[1] for point in metrics(tmp_path / "mlflow.db") if "by_source" in point[1]}
+    assert keys == {"by_source/_/upsilon", "by_source/_/3/upsilon"}
 
 
 def test_a_follow_up_updates_the_candidate(finished, tmp_path):

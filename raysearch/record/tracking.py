@@ -3,6 +3,7 @@
 import os
 import re
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
@@ -88,9 +89,13 @@ def _series(results: Results) -> Series:
         background = results.details[row["name"]]["background"]
         series[f"{prefix}/background"] = dict(enumerate(background.tolist()))
     # The UI sorts keys by name and shows few at a time, so these are named to come first.
+    seen: Counter[str] = Counter()  # missed sources count too, so that runs' keys line up
     for row in rows(results.sources):
+        key = _key(row["source"])
+        seen[key] += 1
         if row["candidate"]:
-            summary[f"by_source/{_key(row['source'])}/upsilon"] = upsilon[row["candidate"]]
+            unique = key if seen[key] == 1 else f"{key}/{seen[key]}"
+            summary[f"by_source/{unique}/upsilon"] = upsilon[row["candidate"]]
     # A summary's step is the number of tiles done, so that it can change when one is retried.
     step = sum(map(isfinite, maxima))
     return series | {key: {step: value} for key, value in summary.items()}
