@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.18)
 project(raysearch LANGUAGES CXX)
 
-# One library per instruction set; raysearch/statistic/cpu.py picks one at run time.
+# One library per instruction set; raysearch/device/cpu.py picks one at run time.
 function(add_kernels name)
   add_library(${name} MODULE cuda/host/kernels.cpp)
   set_target_properties(${name} PROPERTIES PREFIX "" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden)

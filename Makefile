@@ -2,20 +2,39 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS ?= test,lint
 
-.PHONY: setup demo test lint pygwtf
+.PHONY: setup demo test lint compile-cuda pygwtf
 
-setup: .venv/installed
+# One stamp for each choice of extras, so that a new choice is installed.
+INSTALLED := .venv/installed-$(EXTRAS)
+UV_PIP = $(BIN)/uv pip $(1) --quiet --python $(BIN)/python
 
-.venv/installed: pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/*)
+setup: $(INSTALLED)
+
+# CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
+$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/*)
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --reinstall-package raysearch --editable '.[$(EXTRAS)]'
+ifneq (,$(findstring cuda,$(EXTRAS)))
+	rm -f .venv/installed-*cuda*
+	$(call UV_PIP,uninstall) $(if $(findstring cuda12,$(EXTRAS)),cupy-cuda13x nvidia-cuda-nvrtc,cupy-cuda12x)
+endif
+	$(call UV_PIP,install) --compile-bytecode --reinstall-package raysearch --editable '.[$(EXTRAS)]'
 	touch $@
+
+# The tests read CuPy and compile with NVRTC 13. Both stay out of the environment, as above.
+build/cuda/installed: | setup
+ifeq ($(shell uname),Linux)
+	$(call UV_PIP,install) --target $(@D) --no-deps 'cupy-cuda13x>=14' cuda-pathfinder 'nvidia-cuda-nvrtc>=13'
+endif
+	mkdir -p $(@D) && touch $@
+
+compile-cuda: build/cuda/installed
+	PYTHONPATH=build/cuda $(BIN)/python experiments/compile_cuda.py
 
 demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart
 
-test: setup
+test: build/cuda/installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --durations 10
 
 lint: setup
@@ -26,6 +45,6 @@ lint: setup
 
 # The paper's library, for the benchmark.
 pygwtf: setup
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python pygwtf==1.0.2
+	$(call UV_PIP,install) --compile-bytecode pygwtf==1.0.2
 	$(BIN)/python -m pip download --quiet --no-deps --no-binary pygwtf --dest build pygwtf==1.0.2
 	tar -xzf build/pygwtf-1.0.2.tar.gz -C build

@@ -58,4 +58,5 @@ hydra:
         python -m raysearch report FOLDER                        rebuild a search's report
         python -m raysearch log FOLDER                           log a finished search to MLflow
         python -m raysearch ui                                   serve the MLflow UI
+        python -m raysearch check                                test the CPU and each GPU
     footer: docs/configuration.md explains every key. --hydra-help lists Hydra's own flags.

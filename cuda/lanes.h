@@ -1,6 +1,7 @@
 // The one layer that differs between back ends. The kernels are written for F, D and I, which
 // hold one item on a GPU thread and LANES items in a CPU's vector registers. Comparisons, the
-// ?: operator and arithmetic mean the same for both.
+// ?: operator and arithmetic mean the same for both. A kernel on lanes loops with RS_FOR_EACH,
+// and one on plain numbers with RS_FOR_ITEMS.
 #pragma once
 
 #ifdef RS_SIMD
@@ -12,7 +13,9 @@
 #define RS_UNROLL _Pragma("unroll")
 #define RS_FOR_EACH(item, n, groups) \
   if (const int item = blockIdx.x * blockDim.x + threadIdx.x; item < (n))
+#define RS_FOR_ITEMS(item, n) RS_FOR_EACH(item, n, 1)
 
+constexpr int THREADS = 128;  // in a block, as raysearch/device/gpu.py launches them
 constexpr int LANES = 1;
 constexpr int GROUPS = 1;
 constexpr int RUN = 1;

@@ -5,6 +5,34 @@
 #include "host/sweep.h"
 #endif
 
+struct MapSegment {
+  double time, least_log_f, least_rate, layer_step;
+  double first_line, last_layer;  // of the rows alone
+  double sky_line, sky_shift;     // the most that the sky adds
+};
+
+// Where each row, given as (growth, first ln f_in), crosses the maps. For each line, `extents`
+// starts at zero and gets minus the first cell that is read, and the end, both plus 2^30.
+RS_KERNEL cross_rows(int n, const double* rows, const int* row_starts, const double* segments,
+                     int n_segments, double unit_pn, double unit_tail, double log_step,
+                     float* row_line, float* row_shift, int* extents) {
+  RS_FOR_ITEMS(row, n) {
+    RowTrack track(rows[2 * row], unit_pn, unit_tail);
+    for (int i = 0; i < n_segments; ++i) {
+      const MapSegment& s = ((const MapSegment*)segments)[i];
+      track.go_to(s.time);
+      const float shift = clip((rows[2 * row + 1] + track.rise - s.least_log_f) / log_step, 0, 1e9) + 0.5;
+      const float line = clip((track.rate - s.least_rate) / s.layer_step, 0, s.last_layer) + 0.01 + s.first_line;
+      row_line[row * n_segments + i] = line, row_shift[row * n_segments + i] = shift;
+      const int end = int(shift + float(s.sky_shift)) + row_starts[row + 1] - row_starts[row];
+      for (int crossed = int(line); crossed <= int(line + float(s.sky_line)); ++crossed) {
+        atomicMax(extents + 2 * crossed, (1 << 30) - int(shift));
+        atomicMax(extents + 2 * crossed + 1, (1 << 30) + end);
+      }
+    }
+  }
+}
+
 // One thread, or one SIMD lane, per map cell. A line holds one segment at one fdot / f, on a
 // grid in ln f. Segment i merges the table's rows parts[i] up to parts[i + 1].
 RS_KERNEL power_maps(int n, const int* line_starts, const int* line_segment, const float* line_f,

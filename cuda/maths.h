@@ -8,6 +8,7 @@ constexpr float TINY = 1e-30f;  // added to a norm, so that an empty sum gives z
 
 RS_FN F every(float x) { return x - F{}; }
 RS_FN F clamp(F x, float low, float high) { return lower(higher(x, every(low)), every(high)); }
+RS_FN double clip(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
 RS_FN int smaller(int a, int b) { return a < b ? a : b; }
 RS_FN F magnitude(F x) { return from_bits(bits_of(x) & 0x7fffffff); }
 RS_FN F fraction(D x) { return to_float(x - nearest(x)); }

@@ -1,5 +1,5 @@
 // Correlations tabulated over (row, chirp rate, f). A row is one tranche or a block of them.
-// raysearch/statistic/layout.py decides where the cells lie.
+// layout.h decides where the cells lie.
 #pragma once
 
 #include "fresnel.h"
@@ -10,6 +10,7 @@ struct Row {
   float density;            // cells per Hz
   float first, shear;       // cell j of layer l is at frequency (first + l shear + j) / density
   float rate, layer_scale;  // layer l starts at the chirp rate `rate + l / layer_scale`
+  float top_f, top_fdot;    // the highest of any track
   int cells, layers, start;
 };
 

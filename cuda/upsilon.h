@@ -4,10 +4,9 @@
 // cubic and the response a straight line, both in float32.
 #pragma once
 
+#include "orientation.h"
 #include "response.h"
 #include "table.h"
-
-constexpr int COLUMNS = 9;  // of a template: see raysearch/physics/source.py
 
 struct Observation {
   const Knot* knots;
@@ -15,85 +14,6 @@ struct Observation {
   float tranche;   // s
   float f_max;     // Hz: a template ends here
   int n_segments;  // each an equal share of the template's tranches
-};
-
-// The paper's statistic, for the template's own inclination and polarisation.
-struct FixedOrientation {
-  static constexpr int MODES = 1, OUTPUTS = 1;
-  struct Segment {
-    Complex overlap;
-    F norm;
-  };
-  Complex weights[2];
-  F total;
-
-  RS_FN void project(const Complex (&in)[2], Complex (&out)[1]) const {
-    out[0] = in[0] * weights[0] + in[1] * weights[1];
-  }
-  RS_FN static void add(Segment& s, const Complex (&y)[3][1], const Complex (&data)[3], Complex back) {
-    Complex overlap = conjugate(y[0][0]) * data[0];
-    RS_UNROLL for (int c = 1; c < 3; ++c) add_product(overlap, y[c][0], data[c]);
-    add_product(s.overlap, conjugate(back), overlap);
-    s.norm = s.norm + (squared(y[0][0]) + squared(y[1][0]) + squared(y[2][0]));
-  }
-  RS_FN void close(Segment& s, F ending) {
-    total = total + ending * squared(s.overlap) / (s.norm + TINY);
-    s = {s.overlap * (1.0f - ending), s.norm * (1.0f - ending)};
-  }
-  RS_FN void finish(F (&out)[OUTPUTS]) const { out[0] = total; }
-};
-
-// One inclination and polarisation for all segments, maximised in closed form. With x the
-// overlaps of h_plus and h_cross in a segment and M their inner products, this is the largest
-// eigenvalue of sum(x x* / tr M) over mean(M / tr M). For one segment it is Υ maximised over
-// both angles: the F-statistic. The outputs are the statistic, both sums, and the sum of tr M.
-struct BestOrientation {
-  static constexpr int MODES = 2, OUTPUTS = 10;
-  struct Hermitian {
-    F plus, cross;
-    Complex mixed;
-  };
-  struct Segment {
-    Complex overlap[2];
-    Hermitian norm;
-  };
-  Complex weights[2];
-  Hermitian x, m;
-  F trace;
-
-  RS_FN void project(const Complex (&in)[2], Complex (&out)[2]) const { out[0] = in[0], out[1] = in[1]; }
-  RS_FN static void add(Segment& s, const Complex (&y)[3][2], const Complex (&data)[3], Complex back) {
-    Complex plus = {}, cross = {};
-    RS_UNROLL for (int c = 0; c < 3; ++c) {
-      add_product(plus, y[c][0], data[c]);
-      add_product(cross, y[c][1], data[c]);
-      add_product(s.norm.mixed, y[c][0], y[c][1]);
-      s.norm.plus = s.norm.plus + y[c][0].re * y[c][0].re + y[c][0].im * y[c][0].im;
-      s.norm.cross = s.norm.cross + y[c][1].re * y[c][1].re + y[c][1].im * y[c][1].im;
-    }
-    add_product(s.overlap[0], conjugate(back), plus);
-    add_product(s.overlap[1], conjugate(back), cross);
-  }
-  RS_FN void close(Segment& s, F ending) {
-    const F sum = s.norm.plus + s.norm.cross, share = ending / (sum + TINY), keep = 1.0f - ending;
-    x = {x.plus + squared(s.overlap[0]) * share, x.cross + squared(s.overlap[1]) * share,
-         x.mixed + s.overlap[0] * conjugate(s.overlap[1]) * share};
-    m = {m.plus + s.norm.plus * share, m.cross + s.norm.cross * share, m.mixed + s.norm.mixed * share};
-    trace = trace + sum * ending;
-    s = {{s.overlap[0] * keep, s.overlap[1] * keep},
-         {s.norm.plus * keep, s.norm.cross * keep, s.norm.mixed * keep}};
-  }
-  RS_FN void finish(F (&out)[OUTPUTS]) const {
-    const F count = m.plus + m.cross;
-    const F ridge = 1e-5f * count + 1e-10f;  // for data too short to tell the two modes apart
-    const F plus = m.plus + ridge, cross = m.cross + ridge, volume = plus * cross - squared(m.mixed);
-    const F half = 0.5f * (x.plus * cross + x.cross * plus) - x.mixed.re * m.mixed.re - x.mixed.im * m.mixed.im;
-    const F gap = half * half - volume * (x.plus * x.cross - squared(x.mixed));
-    out[0] = count * (half + square_root(higher(gap, F{}))) / volume;
-    out[1] = x.plus, out[2] = x.cross, out[3] = x.mixed.re, out[4] = x.mixed.im;
-    out[5] = m.plus, out[6] = m.cross, out[7] = m.mixed.re, out[8] = m.mixed.im;
-    out[9] = trace;
-  }
 };
 
 // The two ways to correlate a row with a chirp of f T = `centre` and fdot T^2 = `chirp`.
@@ -126,10 +46,19 @@ struct FromTable {
   RS_FN Correlation correlate(int row, const Place& place) const { return table.correlate(row, place); }
 };
 
+// What a stretch of time adds to Υ. A segment can begin in one part and end in a later one.
+template <class Orientation>
+struct Part {
+  bool closed;  // whether `head` ends such a segment. A CPU's part is all the time, and has none
+  typename Orientation::Segment head, tail;
+  Orientation sums;  // of the segments between the two
+};
+
 // LANES templates on their way through the data.
 template <class Orientation>
 class Walker {
   static constexpr int MODES = Orientation::MODES;
+  using Segment = typename Orientation::Segment;
   struct State {
     D cycles, centre;  // `centre` is in cycles per tranche
     F rate;
@@ -137,15 +66,18 @@ class Walker {
   };
 
  public:
-  RS_FN void start(const Observation& seen, const double* templates, int first, int n) {
+  template <class Source>
+  RS_FN void start(const Observation& seen, const Source& source, const double* templates, int first, int n,
+                   int knot, Part<Orientation>* into) {
     D p[COLUMNS];
     load_rows(templates, first, n, p);
-    inspiral.start(p[0], p[1], p[2], p[3], p[8]);
-    sky.point(to_float(p[4]), to_float(p[5]));
-    sums = Orientation(), open = typename Orientation::Segment();
-    polarisation_weights(to_float(p[6]), to_float(p[7]), sums.weights);
+    inspiral.start(p);
+    sky.point(to_float(p[LONGITUDE]), to_float(p[LATITUDE]));
+    sums = Orientation(), open = Segment(), next = State();
+    part = into, part->closed = false;
+    polarisation_weights(to_float(p[INCLINATION]), to_float(p[POLARISATION]), sums.weights);
     life = nearest(clamp(inspiral.time_at(seen.f_max) / seen.tranche, 0, seen.knots[seen.n_knots - 1].time));
-    edge = life, next = State();
+    edge = knot == 0 ? life : edge_after(source.middle(int(seen.knots[knot].row) - 1), seen.n_segments);
   }
 
   RS_FN bool is_going(const Knot& knot) const { return some(life > knot.time); }
@@ -188,7 +120,7 @@ class Walker {
       RS_UNROLL for (int p = 0; p < MODES; ++p)
         slope[c][p] = (next.response[c][p] - state.response[c][p]) * every(float(per_span));
 
-    typename Orientation::Segment segment = open;
+    Segment segment = open;
     for (int run = int(from.row); run < int(to.row); run += RUN) {
       const int size = smaller(RUN, int(to.row) - run);
       typename Source::Place places[RUN];
@@ -209,9 +141,8 @@ class Walker {
       for (int i = 0; i < size; ++i) {
         const float middle = source.middle(run + i), progress = middle * seen.n_segments;
         if (may_end && some(progress >= edge)) {
-          sums.close(segment, progress >= edge ? every(1) : F{});
-          const F index = to_float(to_int(progress / higher(life, every(1))));
-          edge = middle < life ? (index + 1.0f) * life : every(3e38f);
+          close(segment, progress >= edge ? every(1) : F{});
+          edge = edge_after(middle, seen.n_segments);
         }
         const Correlation data = source.correlate(run + i, places[i]);
         Complex y[3][MODES];
@@ -224,16 +155,20 @@ class Walker {
     open = segment;
   }
 
-  RS_FN void finish(float* out, int first, int n) {
-    sums.close(open, every(1));
-    F values[Orientation::OUTPUTS];
-    sums.finish(values);
-    for (int lane = 0; lane < LANES && first + lane < n; ++lane)
-      RS_UNROLL for (int i = 0; i < Orientation::OUTPUTS; ++i)
-        out[1LL * Orientation::OUTPUTS * (first + lane) + i] = get(values[i], lane);
-  }
+  RS_FN void finish() { part->sums = sums, part->tail = open; }
 
  private:
+  // Where the segment that holds this time ends.
+  RS_FN F edge_after(float middle, int n_segments) const {
+    const F index = to_float(to_int(middle * n_segments / higher(life, every(1))));
+    return middle < life ? (index + 1.0f) * life : every(3e38f);
+  }
+
+  RS_FN void close(Segment& segment, F ending) {
+    if (LANES == 1 && !part->closed) part->head = segment, part->closed = true, segment = Segment();
+    else sums.close(segment, ending);
+  }
+
   Inspiral inspiral;
   Sky sky;
   D emission_time;
@@ -241,27 +176,67 @@ class Walker {
   F frequency, amplitude;
   State state, next;  // at the knot behind and the knot ahead
   Orientation sums;
-  typename Orientation::Segment open;
+  Segment open;
+  Part<Orientation>* part;
   F life;  // tranches in band
   F edge;  // where the open segment ends, in tranches times the number of segments
 };
 
-// Up to GROUPS * LANES templates from `first`, with time in the outer loop.
+// Part `index` of `count` in time, for up to GROUPS * LANES templates from `first`. Time is in
+// the outer loop.
 template <class Orientation, class Source>
-RS_FN void upsilon(const Observation& seen, const Source& source, const double* templates, int first,
-                   int n, float* out) {
+RS_FN void walk(const Observation& seen, const Source& source, const double* templates, int first, int n,
+                int index, int count, Part<Orientation>* parts) {
   Walker<Orientation> walkers[GROUPS];
   const int groups = smaller(GROUPS, (n - first + LANES - 1) / LANES);
-  for (int g = 0; g < groups; ++g) walkers[g].start(seen, templates, first + g * LANES, n);
-  for (int k = 0; k < seen.n_knots; ++k) {
+  const int begin = (seen.n_knots - 1) * index / count, end = (seen.n_knots - 1) * (index + 1) / count;
+  for (int g = 0; g < groups; ++g)
+    walkers[g].start(seen, source, templates, first + g * LANES, n, begin, parts + g);
+  for (int k = begin; k <= end; ++k) {
     const auto each = [&](auto step) {
       for (int g = 0; g < GROUPS && g < groups; ++g)
-        if (k == 0 || walkers[g].is_going(seen.knots[k - 1])) step(walkers[g]);
+        if (k == begin || walkers[g].is_going(seen.knots[k - 1])) step(walkers[g]);
     };
     each([&](auto& walker) { walker.aim(seen, k); });
     each([&](auto& walker) { walker.emit(seen, k); });
     each([&](auto& walker) { walker.respond(seen, k); });
-    if (k > 0) each([&](auto& walker) { walker.advance(seen, source, k); });
+    if (k > begin) each([&](auto& walker) { walker.advance(seen, source, k); });
   }
-  for (int g = 0; g < groups; ++g) walkers[g].finish(out, first + g * LANES, n);
+  for (int g = 0; g < groups; ++g) walkers[g].finish();
+}
+
+// Join the consecutive parts of LANES templates, and store their outputs.
+template <class Orientation>
+RS_FN void join(const Part<Orientation>* parts, int count, int first, int n, float* out) {
+  Orientation sums = {};
+  typename Orientation::Segment open = {};
+  for (const Part<Orientation>* part = parts; part < parts + count; ++part) {
+    if (part->closed) open += part->head, sums.close(open, every(1));
+    sums += part->sums, open += part->tail;
+  }
+  sums.close(open, every(1));
+  F values[Orientation::OUTPUTS];
+  sums.finish(values);
+  for (int lane = 0; lane < LANES && first + lane < n; ++lane)
+    RS_UNROLL for (int i = 0; i < Orientation::OUTPUTS; ++i)
+      out[1LL * Orientation::OUTPUTS * (first + lane) + i] = get(values[i], lane);
+}
+
+// Υ of n / team templates. On a GPU, `team` neighbouring threads share each one's time, so that
+// a small batch still fills the device; it divides THREADS. On a CPU it is 1.
+template <class Orientation, class Source>
+RS_FN void upsilon(const Observation& seen, const Source& source, const double* templates, int n, int team,
+                   float* out) {
+#ifdef RS_SIMD
+  RS_FOR_EACH(item, n, GROUPS) {
+    Part<Orientation> parts[GROUPS];
+    walk(seen, source, templates, item, n, 0, team, parts);
+    for (int g = 0; g < GROUPS && item + g * LANES < n; ++g) join(parts + g, team, item + g * LANES, n, out);
+  }
+#else
+  __shared__ Part<Orientation> parts[THREADS];
+  RS_FOR_ITEMS(item, n) walk(seen, source, templates, item / team, n / team, item % team, team, parts + threadIdx.x);
+  __syncthreads();
+  RS_FOR_ITEMS(item, n) if (item % team == 0) join(parts + threadIdx.x, team, item / team, n / team, out);
+#endif
 }

@@ -8,6 +8,12 @@
 constexpr double SOLAR_MASS = 4.925490947641267e-6;  // s
 constexpr float PIVOT = 0.01f;                       // Hz
 
+// The columns of a template: see raysearch/physics/source.py.
+enum {
+  CHIRP_MASS, FREQUENCY, MASS_RATIO, ECCENTRICITY, LONGITUDE, LATITUDE, INCLINATION, POLARISATION, SPIN,
+  COLUMNS
+};
+
 // Tables are layered by the chirp rate, fdot / (f / PIVOT)^(11/3), which a binary nearly keeps.
 RS_FN F fdot_per_rate(F f) { return exponential(logarithm(f * (1 / PIVOT)) * (11.0f / 3)); }
 
@@ -26,7 +32,11 @@ struct Emission {
 //   z^-8 (sum a[k] z^k + tail z^6 ln z + z^(-19/3) sum e[k] z^k).
 class Inspiral {
  public:
-  RS_FN void start(D chirp_mass, D f_in, D mass_ratio, D eccentricity, D spin) {
+  // From a template for each lane, or from one for all.
+  template <class Number>
+  RS_FN void start(const Number* column) {
+    const D chirp_mass = column[CHIRP_MASS] - D{}, f_in = column[FREQUENCY] - D{}, spin = column[SPIN] - D{};
+    const D mass_ratio = column[MASS_RATIO] - D{}, eccentricity = column[ECCENTRICITY] - D{};
     const D eta = mass_ratio / power<2>(1.0 + mass_ratio);
     const D slowness = inverse_root<3>(PI * SOLAR_MASS * chirp_mass * f_in);
     const D v = inverse_root<5>(eta) / slowness, v2 = v * v, v4 = v2 * v2;
@@ -110,3 +120,17 @@ class Inspiral {
   D a[8], e[5], tail, f0, merger;
   F inverse_scale, rate_per_fdot, ratio[3];  // `ratio` is a[2] to a[4] over a[0]
 };
+
+// Calls keep(i, cycles, f) for one template at each of `count` times, which share the lanes.
+template <class TimeOf, class Keep>
+RS_FN void follow_track(const double* column, int count, TimeOf time_of, Keep keep) {
+  Inspiral inspiral;
+  inspiral.start(column);
+  for (int first = 0; first < count; first += LANES) {
+    D t = {};
+    for (int lane = 0; lane < LANES; ++lane) set(t, lane, time_of(smaller(first + lane, count - 1)));
+    const Emission emitted = inspiral.at(t, inspiral.guess(t, 1000));
+    for (int lane = 0; lane < LANES && first + lane < count; ++lane)
+      keep(first + lane, get(emitted.cycles, lane), get(emitted.f, lane));
+  }
+}

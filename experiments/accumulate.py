@@ -11,13 +11,13 @@ import numpy as np
 
 from raysearch.data.files import read_series
 from raysearch.data.prepare import prepare
+from raysearch.device.backends import open_device
 from raysearch.inference.posterior import PosteriorJob, PosteriorSettings
 from raysearch.inference.sky import sky_map
 from raysearch.physics.constants import DAY
 from raysearch.search.jobs import Searcher
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.tiles import Region
-from raysearch.statistic.backends import open_device
 
 series, region = read_series([sys.argv[1]]), Region((25, 30), (0.023, 0.024))
 for days in map(float, sys.argv[2:] or (30, 45, 60, 90, 180, 670)):

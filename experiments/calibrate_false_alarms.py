@@ -12,13 +12,13 @@ import numpy as np
 from scipy import stats
 
 import raysearch
+from raysearch.device.backends import open_device
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.search.jobs import BackgroundJob, Searcher, TileJob
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.plan import plan_tile
 from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.backends import open_device
 
 TILES = Tile((35.0, 40.0), (0.011, 0.012)), Tile((5.0, 8.0), (0.0295, 0.0305))  # one has a null
 

@@ -14,14 +14,14 @@ from scipy import stats
 
 from raysearch.data.simulate import random_orientation
 from raysearch.data.tranches import model_tranches
+from raysearch.device.backends import open_device
 from raysearch.inference.likelihood import MOST_SPIN
 from raysearch.inference.posterior import REPORTED, posterior_near, sample
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.search.jobs import search_around
 from raysearch.search.tiles import Region
-from raysearch.statistic.backends import open_device
-from raysearch.statistic.compiled import Resident
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
 DURATION = 730.5 * DAY
@@ -34,7 +34,7 @@ def ranks(index: int, steps: int) -> list[float]:
     source = Source("", mass, f, ratio, e, spin1=spin, spin2=spin, **random_orientation(rng))
     data = model_tranches(DURATION, 10_800).band(f, source.binary.frequency(DURATION)).redrawn(rng)
     inject(data, source, rng.uniform(15, 30))
-    resident = Resident(open_device("auto"), data)
+    resident = Resident.of(open_device("auto"), data)
     _, fit = search_around(resident, region, source.template, rng)
     samples, effective = sample(posterior_near(resident, fit.template, region, 1, rng), steps, rng)
 

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import stats
 
 import raysearch
+from raysearch.device.backends import open_device
 from raysearch.inference.false_alarm import whole_search
 from raysearch.search.jobs import Searcher
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.tiles import Region
-from raysearch.statistic.backends import open_device
 
 SEARCHES = {  # days, region, depth
     "short": (20, Region((20, 45), (0.008, 0.033), grid="regular"), 1.0),

@@ -13,13 +13,13 @@ from scipy import stats
 from raysearch.data.catalogue import yorsh_catalogue
 from raysearch.data.prepare import prepare
 from raysearch.data.simulate import Disturbances, simulate
+from raysearch.device.backends import open_device
 from raysearch.inference.portrait import portray
 from raysearch.inference.scoring import is_same
 from raysearch.search.candidates import find_candidates
 from raysearch.search.jobs import BackgroundJob, Searcher
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.tiles import Region
-from raysearch.statistic.backends import open_device
 
 lightest, heaviest, lowest, highest = map(float, sys.argv[1:])
 sources = yorsh_catalogue()

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from raysearch.data.tranches import model_tranches
+from raysearch.device.cpu import CpuDevice
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.record.figures import ACCENT
@@ -17,11 +18,12 @@ from raysearch.search.geometry import Geometry
 from raysearch.search.ladder import Climber, LadderSettings, block_rungs
 from raysearch.search.lattice import Lattice
 from raysearch.search.lattice_reference import cells_crossed
+from raysearch.search.seeds import best_tracks, matched_points
 from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import Resident, Table
-from raysearch.statistic.cpu import CpuDevice
+from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
 rng, device, segments = np.random.default_rng(0), CpuDevice(), 48
@@ -29,18 +31,19 @@ data = model_tranches(730.5 * DAY, 10_800).band(0.028, 0.031).redrawn(rng)
 inject(data, Source("", 7.0, 0.028, 0.9, 0, 1.9, 0.65, 1.05), 14)
 tile = Tile((6.8, 7.2), (0.0279, 0.0281))
 bounds = Region().bounds(tile)
-lattice = Lattice(Geometry(tile, observation_of(data), segments, LadderSettings.mismatch))
-table = Table.of(Resident(device, data), Footprint.box(*bounds, data.duration, data.f_max))
+lattice = Lattice(device, Geometry(tile, observation_of(data), segments, LadderSettings.mismatch))
+table = Table.of(Resident.of(device, data), Footprint.box(*bounds))
 blocks = table.merged(lattice.geometry.block_edges)
-maps = lattice.maps(blocks)
-best, sky = lattice.scores(blocks, maps)
+powers = lattice.maps(blocks)
+found = lattice.scores(powers)
+maps, best, sky = map(device.download, (powers, *found))
 
 figure = Figure((11, 3.3), layout="constrained")
 left, middle, right = figure.subplots(1, 3)
 scores, skies = (values.reshape(2, -1).T.ravel() for values in (best, sky))
 row = np.searchsorted(lattice.row_starts, scores.argmax(), side="right") - 1
 point = scores.argmax() - lattice.row_starts[row]
-cells = cells_crossed(lattice, row)[skies[scores.argmax()]] + point
+cells = cells_crossed(lattice)[row, skies[scores.argmax()]] + point
 left.imshow(
     maps[cells + np.arange(-20, 21)[:, None]],
     cmap="Blues",
@@ -58,12 +61,10 @@ middle.set(
     ylabel="best score over the sky",
 )
 
-climber = Climber(Chart(device, data, *bounds), rng)
-points = lattice.seeds(climber.chart, best, sky, 3000)
+climber = Climber(Chart(table.resident, *bounds), rng)
+points = matched_points(climber.chart, lattice.geometry, best_tracks(lattice, *found, 3000))
 for rung in block_rungs(segments, 3000, LadderSettings.segments):
-    points, values = climber.climb(
-        lambda t, n: blocks.maximised(t, n)[:, 0], blocks.duration, points, [rung]
-    )
+    points, values = climber.climb(blocks.measure_maximised, blocks.duration, points, [rung])
     right.plot(
         [str(rung.segments)] * len(values), values - 2 * rung.segments, ".", color="0.5", ms=3
     )

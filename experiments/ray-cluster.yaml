@@ -23,8 +23,11 @@ setup_commands:
   - grep -q raysearch/.venv ~/.bashrc || echo 'export PATH=~/raysearch/.venv/bin:$PATH RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0' >> ~/.bashrc
   - ~/raysearch/.venv/bin/python -m pip install --quiet 'ray[default]'
 
+# Ray is stopped first, since `ray up` runs these again on a cluster that is already up.
 head_start_ray_commands:
-  - RAY_AUTH_MODE=token ~/raysearch/.venv/bin/ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ~/raysearch/.venv/bin/ray stop
+  - ulimit -n $(ulimit -Hn); RAY_AUTH_MODE=token ~/raysearch/.venv/bin/ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
-  - RAY_AUTH_MODE=token ~/raysearch/.venv/bin/ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats
+  - ~/raysearch/.venv/bin/ray stop
+  - ulimit -n $(ulimit -Hn); RAY_AUTH_MODE=token ~/raysearch/.venv/bin/ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

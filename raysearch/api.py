@@ -14,16 +14,17 @@ from raysearch.data.gaps import GapSettings, inject_gaps
 from raysearch.data.inputs import DataSettings, load_series
 from raysearch.data.prepare import Dataset, NoiseSettings, prepare
 from raysearch.data.series import Series
+from raysearch.device.backends import Backend, open_device
 from raysearch.errors import require
 from raysearch.physics.source import COLUMNS, PARAMETERS, Source
 from raysearch.search.candidates import find_candidates
 from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.tiles import HEAVIEST, Region
-from raysearch.statistic.backends import Backend, open_device
-from raysearch.statistic.compiled import FresnelStatistic, Resident, Table
+from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
 
 Psd = Literal["estimate", "model"]
 GROUP = np.array([5.0, 1e-3])  # templates share a table within this much mass and frequency
@@ -110,13 +111,14 @@ def upsilon(
         if kernel == "reference":
             out[members] = ReferenceStatistic(tranches).upsilon(own, segments)
             continue
-        if tranches not in residents:
-            residents[tranches] = Resident(device, tranches)
-        footprint = Footprint.box(own.min(0), own.max(0), tranches.duration, tranches.f_max)
-        statistic = (Table.of if kernel == "fast" else FresnelStatistic)(
-            residents[tranches], footprint
-        )
-        out[members] = device.download(statistic.upsilon(device.upload(own), segments))
+        build = Table.of if kernel == "fast" else FresnelStatistic
+        try:
+            if tranches not in residents:
+                residents[tranches] = Resident.of(device, tranches)
+            footprint = Footprint.box(own.min(0), own.max(0))
+            out[members] = build(residents[tranches], footprint).upsilon(own, segments)
+        except MemoryError as error:
+            raise device.no_room("the data and these templates' table", error) from None
     return out
 
 

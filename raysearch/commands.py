@@ -1,20 +1,22 @@
-"""The commands that are not experiments: summary, report, log and ui."""
+"""The commands that are not experiments: summary, report, log, ui and check."""
 
 import argparse
 import os
 import sys
 from pathlib import Path
 
+from raysearch.campaigns.check import check_devices
 from raysearch.console import console
 from raysearch.data.inputs import DataSettings, load_series
 from raysearch.data.prepare import NoiseSettings
 from raysearch.data.summary import summarise
 from raysearch.errors import DataError, OutputError
+from raysearch.record.artifacts import follow_move, local_database
 from raysearch.record.report import write_report
 from raysearch.record.results import read_results
 from raysearch.record.tracking import OFFLINE, Tracker, TrackingSettings
 
-NAMES = ("summary", "report", "log", "ui")
+NAMES = ("summary", "report", "log", "ui", "check")
 
 
 def _summary(options: argparse.Namespace) -> None:
@@ -50,6 +52,8 @@ def _log(options: argparse.Namespace) -> None:
 
 
 def _ui(options: argparse.Namespace) -> None:
+    if database := local_database(options.uri):
+        follow_move(database)
     command = ["-m", "mlflow", "ui", "--backend-store-uri", options.uri, "--workers", "1"]
     where = ["--host", "127.0.0.1", "--port", str(options.port)]
     console.print(f"Open http://127.0.0.1:{options.port}")
@@ -72,6 +76,8 @@ def run(arguments: list[str]) -> int:
     ui = choices.add_parser("ui", description="Serve the MLflow UI on this machine alone.")
     ui.add_argument("--uri", default=TrackingSettings.uri)
     ui.add_argument("--port", type=int, default=5000)
+    check = choices.add_parser("check", description="Search a small tile on each device here.")
+    check.set_defaults(action=lambda _: check_devices())
     for each, action in ((summary, _summary), (report, _report), (log, _log), (ui, _ui)):
         each.set_defaults(action=action)
     options = parser.parse_args(arguments)

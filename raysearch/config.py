@@ -12,12 +12,12 @@ from pydantic import TypeAdapter, ValidationError
 from raysearch.data.gaps import GapSettings
 from raysearch.data.inputs import DataSettings
 from raysearch.data.prepare import NoiseSettings, TrancheSettings
+from raysearch.device.backends import Backend
 from raysearch.errors import ConfigError, require
 from raysearch.inference.posterior import PosteriorSettings
 from raysearch.record.tracking import TrackingSettings, science_of
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.tiles import Region
-from raysearch.statistic.backends import Backend
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class BackgroundSettings:
 class ComputeSettings:
     backend: Backend = "auto"
     workers: int | None = None  # at most; by default one for each GPU, or else each core
+    tiles_per_gpu: int = 4  # in flight at once, so that small batches and the host overlap
     address: str | None = None  # of a running Ray cluster
     wall_time_minutes: float | None = None
 
@@ -41,6 +42,7 @@ class ComputeSettings:
         for key in ("workers", "wall_time_minutes"):
             value = getattr(self, key)
             require(value is None or 0 < value < 1e6, f"compute.{key} must be positive, or null")
+        require(1 <= self.tiles_per_gpu <= 64, "compute.tiles_per_gpu must be 1 to 64")
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from raysearch.data.gaps import inject_gaps
 from raysearch.data.inputs import fingerprint, known_sources, load_series
 from raysearch.data.prepare import Dataset, prepare
 from raysearch.data.series import Series
+from raysearch.device.cpu import CpuDevice
 from raysearch.errors import DataError
 from raysearch.inference.portrait import portray
 from raysearch.inference.posterior import PosteriorJob
@@ -33,7 +34,6 @@ from raysearch.search.candidates import find_candidates
 from raysearch.search.jobs import BackgroundJob, FollowJob, Record, TileJob
 from raysearch.search.plan import Plan, PlannedTile
 from raysearch.session import Session, workplace
-from raysearch.statistic.cpu import CpuDevice
 
 JOBS_FAILED = 3  # exit code
 REPORT_EVERY = 300.0  # s, at the least: the workers wait while the report is drawn

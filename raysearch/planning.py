@@ -13,6 +13,7 @@ from raysearch.console import console, duration, show_table
 from raysearch.data.series import Series
 from raysearch.data.tranches import model_tranches, tranche_size
 from raysearch.data.whitening import BAND
+from raysearch.device.backends import open_device
 from raysearch.errors import DataError, require
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.assemble import BOUNDS
@@ -22,8 +23,7 @@ from raysearch.search.jobs import FollowJob, Record, band_of
 from raysearch.search.plan import Plan, PlannedTile, make_plan, plan_swarms
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Tile
-from raysearch.statistic.backends import open_device
-from raysearch.statistic.compiled import Resident
+from raysearch.statistic.resident import Resident
 
 PROBES = 4  # tiles that a dry run searches, on noise, to time this machine
 FIXED_MEMORY = 1.1e9  # bytes: Ray, MLflow and the driver
@@ -98,14 +98,14 @@ def _slowness(config: Config, plan: Plan, seen: Callable[[float], Observation]) 
         planned = plan.tiles[index]
         tile, data = planned.tile, seen(planned.tile.f_in[0])
         noise = band_of(model_tranches(data.duration, data.tranche), tile).redrawn(tile.rng(0))
-        search = TileSearch(Resident(device, noise), config.tiles.bounds(tile), tile.rng(1))
+        search = TileSearch(Resident.of(device, noise), config.tiles.bounds(tile), tile.rng(1))
         began = time.perf_counter()
         if ladder.seeding == "lattice":
             search.with_lattice(tile, planned.segments, planned.seeds, ladder)
         else:
             brief = replace(
                 ladder,
-                particles=min(ladder.particles, 512 if device.xp is np else 10**5),
+                particles=min(ladder.particles, 10**5 if device.is_gpu else 512),
                 iterations=2,
             )
             search.with_swarms(brief)
@@ -128,7 +128,7 @@ def show_plan(config: Config, series: Series, plan: Plan) -> None:
     show_table(("first rung's segments", "tiles", "lattice points", "share of time"), lines)
     console.print(f"Left out, since they leave the band within days: {len(plan.left_out)} tiles")
 
-    on_gpu = open_device(config.compute.backend).xp is not np
+    on_gpu = open_device(config.compute.backend).is_gpu
     workers = config.compute.workers or (1 if on_gpu else available_cores())
     slowness = _slowness(config, plan, observations(config, series))
     seconds = slowness * max(plan.seconds / workers, plan.tiles[0].seconds)

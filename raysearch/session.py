@@ -7,17 +7,18 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
 from raysearch import stopping
-from raysearch.cluster.pool import Failure, Pool
+from raysearch.cluster.actors import Actors
+from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import available_cores, joined_ray, local_ray
-from raysearch.cluster.worker import Setup
+from raysearch.cluster.worker import Failure, Setup
 from raysearch.config import ComputeSettings, Config
 from raysearch.console import progress, show_whereabouts
+from raysearch.device.backends import Backend
+from raysearch.device.gpu import gpu_count, why_no_gpu
 from raysearch.errors import BackendError
 from raysearch.record.journal import Journal, open_journal
 from raysearch.record.tracking import Tracker, science_of
 from raysearch.search.jobs import Job, Record
-from raysearch.statistic.backends import Backend
-from raysearch.statistic.gpu import why_no_gpu
 
 REFRESH_EVERY = 30.0  # s between calls of a `watch` function
 GOODBYE = 2.0  # s that a stopped run waits for MLflow
@@ -48,16 +49,15 @@ class Session:
     @cached_property
     def _pool(self) -> Pool:
         compute = self._compute
-        backend = local_backend(compute)
+        backend, limit = local_backend(compute), compute.workers
         if compute.address is None:
-            cores = compute.workers or available_cores()
-            self._stack.enter_context(local_ray(cores, self._size))
+            cores, gpus = limit or available_cores(), gpu_count() if backend == "cuda" else 0
+            limit = min(limit or gpus, gpus) if gpus else cores
+            self._stack.enter_context(local_ray(cores, gpus, self._size))
         else:
             self._stack.enter_context(joined_ray(compute.address))
         stopping.listen()
-        pool = Pool(self._setup, backend, compute.workers)
-        log.info("Running on %s", "GPUs" if pool.backend == "cuda" else "CPU cores")
-        return pool
+        return Pool(Actors(self._setup, backend, limit, compute.tiles_per_gpu))
 
     def stored(self, jobs: Sequence[Job]) -> dict[str, Record]:
         return {job.key: record for job in jobs if (record := self._journal.get(job.key))}

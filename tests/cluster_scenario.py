@@ -1,61 +1,137 @@
-"""Two Ray nodes with declared GPUs: one is killed in mid-run, and a third joins."""
+"""Ray's test cluster, with declared GPUs whose work the CPU does. It prints what happened."""
 
 import json
 import os
+import sys
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import ray
 from helpers import SOURCE, at_snr
 from ray.cluster_utils import Cluster
 
 import raysearch
+from raysearch.cluster import actors
+from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray
-from raysearch.cluster.worker import SearchSetup
-from raysearch.search.jobs import TileJob
+from raysearch.cluster.worker import Failure, SearchSetup
+from raysearch.errors import BackendError
+from raysearch.search.jobs import Searcher, TileJob
 from raysearch.search.ladder import LadderSettings
-from raysearch.search.plan import make_plan
-from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region
+
+SIZE = {"object_store_memory": 100_000_000}
+
+
+@contextmanager
+def running(**head):
+    cluster = Cluster(True, head_node_args=SIZE | head | {"include_dashboard": False})
+    try:
+        with joined_ray(cluster.address):
+            yield cluster
+    finally:
+        cluster.shutdown()
+
+
+def where():
+    node = ray.get_runtime_context().get_node_id()
+    return [node, os.environ.get("CUDA_VISIBLE_DEVICES", ""), os.getpid()]
 
 
 class OnCpu(SearchSetup):
     def __call__(self, backend):
-        assert backend == "cuda"
+        assert (backend == "cuda") == bool(where()[1])
         return super().__call__("cpu")
 
 
 @dataclass(frozen=True, eq=False)
 class Located(TileJob):
     def run(self, searcher):
-        time.sleep(0.5)
-        where = ray.get_runtime_context().get_node_id(), os.environ["CUDA_VISIBLE_DEVICES"]
-        return super().run(searcher) | {"where": [*where, os.getpid()]}
+        time.sleep(1)
+        return super().run(searcher) | {"where": where()}
 
 
-def main():
+def changing_nodes():
+    """The head has no GPU. A node with two joins and is killed, and one with one replaces it."""
     data = raysearch.simulate([at_snr(SOURCE, 15, 10)], days=10)
-    region, ladder = Region((5, 100), (0.014, 0.018), grid="regular"), LadderSettings()
-    plan = make_plan(region, ladder, 0.01, lambda f: observation_of(data.tranches(f)))
-    jobs, setup = [Located(planned) for planned in plan.tiles], OnCpu(data, region, ladder, 0)
-    size = {"num_cpus": 2, "object_store_memory": 100_000_000}
-    cluster = Cluster(True, head_node_args=size | {"num_gpus": 1, "include_dashboard": False})
-    try:
-        doomed, records = cluster.add_node(num_gpus=2, **size), {}
-        with joined_ray(cluster.address):
-            for job, record in Pool(setup, "auto", None).run(jobs):
-                records[job.key] = record
-                if doomed and len({tuple(r["where"]) for r in records.values()}) == 3:
-                    cluster.remove_node(doomed, allow_graceful=False)
-                    cluster.add_node(num_gpus=1, **size)
-                    doomed = None
-    finally:
-        cluster.shutdown()
-    searcher = setup("cuda")
-    alone = {job.key: TileJob(job.planned).run(searcher) for job in jobs}
-    print(json.dumps({"cluster": records, "alone": alone}))
+    setup = OnCpu(data, Region((5, 100), (0.014, 0.018), grid="regular"), LadderSettings(), 0)
+    searcher, records, nodes = SearchSetup.__call__(setup, "cpu"), {}, []
+    jobs = searcher.tile_jobs()
+    with running(num_cpus=1) as cluster:
+        for job, record in Pool(Actors(setup, "auto", None, 2)).run(
+            [Located(j.planned) for j in jobs]
+        ):
+            records[job.key] = record
+            if not nodes:
+                nodes.append(cluster.add_node(num_cpus=0, num_gpus=2, **SIZE))
+            if len(nodes) == 1 and len({r["where"][1] for r in records.values()}) == 3:
+                cluster.remove_node(nodes[0], allow_graceful=False)
+                nodes.append(cluster.add_node(num_cpus=0, num_gpus=1, **SIZE))
+    return {"cluster": records, "alone": searcher.run(jobs)}
+
+
+@dataclass(frozen=True)
+class Nap:
+    key: str
+
+    def run(self, searcher):
+        began = time.time()
+        time.sleep(0.5)
+        if self.key == "fatal":
+            os._exit(1)
+        if self.key == "big" and not searcher.may_halve:
+            raise MemoryError
+        return {"times": [began, time.time()], "where": where(), "alone": searcher.may_halve}
+
+
+def no_data(backend):
+    return Searcher(None, None, None, None, 0)
+
+
+def broken(backend):
+    with Path.home().joinpath("starts").open("a") as starts:
+        starts.write("x")
+    os._exit(1)
+
+
+def troubles():
+    actors.PATIENCE, actors.LOOK_EVERY, actors.FAILED_STARTS, found = 3, 0.5, 2, {}
+
+    def run(keys, backend, setup=no_data):
+        crew = Actors(setup, backend, None, 3)
+        try:
+            return {job.key: result for job, result in Pool(crew).run([*map(Nap, keys)])}
+        except BackendError as error:
+            return str(error)
+        finally:
+            for actor in crew.all:
+                ray.kill(actor.handle)
+
+    with running(num_cpus=2, num_gpus=1):
+        others = ray.util.placement_group([{"CPU": 1, "GPU": 1}])
+        ray.get(others.ready())
+        time.sleep(1)
+        found["all taken"] = run("a", "cuda")
+        actors.PATIENCE = 60
+        found["cores of a busy cluster"] = [r["where"][1] for r in run("abc", "auto").values()]
+        ray.util.remove_placement_group(others)
+
+        times = [r["times"] for r in run("abcdefg", "cuda").values()]
+        found["most in flight"] = max(sum(a <= t < b for a, b in times) for t, _ in times)
+        found["crowded"] = {
+            k: r["alone"] for k, r in run(["big", "small 0", "small 1"], "cuda").items()
+        }
+        results = run(["fatal", "small 0", "small 1"], "cuda")
+        found["crash"] = {
+            k: "failed" if isinstance(r, Failure) else "done" for k, r in results.items()
+        }
+        found["all broken"] = run("a", "cuda", broken)
+        found["broken starts"] = len(Path.home().joinpath("starts").read_text())
+    return found
 
 
 if __name__ == "__main__":
-    main()
+    print(json.dumps(globals()[sys.argv[1]]()))

@@ -1,11 +1,14 @@
 import os
+import sys
+from importlib import util
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
-from raysearch.statistic.cpu import CpuDevice
+from raysearch.device.cpu import CpuDevice
+from raysearch.device.gpu import GpuDevice
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -38,3 +41,33 @@ def device():
 @pytest.fixture
 def rng():
     return np.random.default_rng(1)
+
+
+@pytest.fixture(scope="session")
+def stand_in(tmp_path_factory):
+    """The variables that give a process the stand-in for CuPy. All tests share its cache."""
+    folder = tmp_path_factory.getbasetemp()
+    cache = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "kernels"
+    cache.mkdir(exist_ok=True)
+    return {"PYTHONPATH": str(Path(__file__).parent / "stand_in"), "CUPY_CACHE_DIR": str(cache)}
+
+
+@pytest.fixture(scope="module")
+def cupy(stand_in):
+    spec = util.spec_from_file_location("cupy", Path(stand_in["PYTHONPATH"], "cupy.py"))
+    module = util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "cupy", module)
+        patch.setenv("CUPY_CACHE_DIR", stand_in["CUPY_CACHE_DIR"])
+        yield module
+
+
+@pytest.fixture(scope="module")
+def emulated(cupy):
+    return GpuDevice()
+
+
+@pytest.fixture(params=["host", pytest.param("hardware", marks=pytest.mark.gpu)])
+def gpu(request):
+    return request.getfixturevalue("emulated") if request.param == "host" else GpuDevice()

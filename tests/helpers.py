@@ -17,7 +17,6 @@ from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import AET_FROM_XYZ
 from raysearch.physics.source import Source
-from raysearch.statistic.footprint import Footprint
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -45,10 +44,6 @@ def empty_band(source, days, hours=3):
     """Zeros, wide enough for the source and its neighbours."""
     top = source.binary.frequency(days * DAY)
     return model_tranches(days * DAY, 3600 * hours).band(0.97 * source.f_in, 1.2 * top)
-
-
-def around(template, tranches):
-    return Footprint.around(template, tranches.duration, tranches.f_max)
 
 
 def ldc_table(series, channels="XYZ", dtype="f8", start=0.0):

@@ -10,8 +10,8 @@ from omegaconf import OmegaConf
 import raysearch
 from raysearch import commands
 from raysearch.config import Config, parse
+from raysearch.device.gpu import why_no_gpu
 from raysearch.errors import ConfigError
-from raysearch.statistic.gpu import why_no_gpu
 
 
 def configured(*overrides):

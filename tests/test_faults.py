@@ -19,7 +19,7 @@ from raysearch.errors import OutputError
 from raysearch.record.journal import open_journal
 from raysearch.record.results import write_results
 
-LONG = [*SMALL, "background.realisations=60"]
+LONG = [*SMALL, "background.realisations=200"]
 
 
 def entries(folder, kind):
@@ -55,13 +55,15 @@ def test_kills_and_stops_change_no_result(tmp_path, rng):
     plain, disturbed = tmp_path / "plain", tmp_path / "disturbed"
     for folder in (plain, disturbed):
         folder.mkdir()
-    for kind, count, number in [
+    for kind, least, number in [
         ("tile", 1, signal.SIGKILL),
         ("tile", 8, signal.SIGKILL),
         ("background", 5, signal.SIGKILL),
         ("background", 20, signal.SIGINT),
         ("background", 35, signal.SIGTERM),
     ]:
+        # The last run may have got past `count`. This one must be at work when the signal comes.
+        count = max(least, entries(disturbed, kind) + (kind == "background"))
         process = start(disturbed, *LONG)
         wait_for(process, disturbed, kind, count)
         time.sleep(rng.uniform(0, 0.2))

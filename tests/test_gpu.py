@@ -1,47 +1,43 @@
 """The CUDA back end: against its source compiled for the host, or with -m gpu on hardware."""
 
-import runpy
+import json
+import os
+import re
+import subprocess
 import sys
-import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from cuda_host import FakeCupy
-from helpers import ROOT, SOURCE, empty_band
+from helpers import ROOT, SOURCE, at_snr, empty_band
 
+import raysearch
+from raysearch.campaigns import check
+from raysearch.campaigns.offload import per_tile
+from raysearch.cluster.worker import SearchSetup
+from raysearch.device.cpu import CpuDevice
+from raysearch.device.gpu import THREADS, GpuDevice
+from raysearch.device.signatures import kernels
 from raysearch.errors import BackendError
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.scoring import is_same
-from raysearch.search.chart import Chart
-from raysearch.search.ladder import Climber, LadderSettings, Rung
-from raysearch.search.selfcheck import check_kernels
+from raysearch.search.chart import Chart, points_of
+from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.selfcheck import check_device
+from raysearch.search.swarm import Rung, fly_swarms
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import WIDE_BINS, Resident, Table
-from raysearch.statistic.cpu import CpuDevice
-from raysearch.statistic.device import kernels
+from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
-from raysearch.statistic.gpu import GpuDevice
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import WIDE_BINS, Resident
 from raysearch.statistic.signals import inject
 
 TILE = Tile((37.0, 39.0), (0.01628, 0.01632))
-
-
-@pytest.fixture(scope="module")
-def fake(tmp_path_factory):
-    return FakeCupy(tmp_path_factory.mktemp("cuda"))
-
-
-@pytest.fixture
-def emulated(fake, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cupy", fake)
-    return GpuDevice()
-
-
-@pytest.fixture(params=["host", pytest.param("hardware", marks=pytest.mark.gpu)])
-def gpu(request):
-    return request.getfixturevalue("emulated") if request.param == "host" else GpuDevice()
+REGION = Region((30, 50), (0.016, 0.017), grid="regular")
+REAL_CUDA = ROOT / "build" / "cuda"  # CuPy and NVRTC 13, which `make test` fetches
 
 
 @pytest.fixture
@@ -51,24 +47,98 @@ def tranches(rng):
     return data
 
 
+@pytest.fixture(scope="module")
+def data():
+    return raysearch.simulate([at_snr(SOURCE, 15, 10)], days=10)
+
+
+def python(*arguments, **environment):
+    variables = os.environ | {name: str(value) for name, value in environment.items()}
+    return subprocess.run(
+        [sys.executable, *arguments], env=variables, capture_output=True, text=True
+    )
+
+
 def test_nvrtc_compiles_every_kernel(need):
-    need(sys.platform == "linux", "NVRTC")
-    compile_all = runpy.run_path(ROOT / "experiments" / "compile_cuda.py")["compile_all"]
-    usage = compile_all("sm_80")
-    assert set(usage) == set(kernels())
-    assert all(used["spilled"] == 0 for used in usage.values()), usage
+    need(sys.platform == "linux" and REAL_CUDA.is_dir(), "build/cuda")
+    done = python(ROOT / "experiments" / "compile_cuda.py", PYTHONPATH=REAL_CUDA)
+    built = re.findall(r"NVRTC (\d+)\S* (\w+) (\w+) .* (\d+) bytes spilled", done.stdout)
+    targets = [("12", f"sm_{n}") for n in (70, 80, 90)] + [("13", f"sm_{n}") for n in (80, 90)]
+    assert {b[:3] for b in built} == {(*t, name) for t in targets for name in kernels()}, (
+        done.stderr
+    )
+    assert [b for b in built if b[3] != "0"] == []
 
 
-def test_kernels_pass_the_start_up_check(gpu):
-    check_kernels(gpu)
-    with pytest.raises(TypeError, match="templates"):
-        arrays = dict.fromkeys(("spans", "shares", "out"), gpu.upload(np.ones(9)))
-        gpu.launch("track_phases", 1, templates=np.ones(9), n_shares=1, **arrays)
+def test_every_kernel_passes_the_address_sanitizer(stand_in, need):
+    libraries = [
+        subprocess.check_output(["c++", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
+    need(libraries[0] != "libasan.so", "the address sanitizer")
+    script = ROOT / "tests" / "sanitised.py"
+    environment = stand_in | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"}
+    done = python(script, **environment)
+    assert done.returncode == 0, done.stderr
+    assert set(done.stdout.split()) == {*kernels(), "synchronize"}
+    assert "heap-buffer-overflow" in python(script, "overrun", **environment).stderr
+
+
+SIGNATURES = """
+import functools, inspect, json, sys, cupy
+found = (functools.reduce(getattr, name.split("."), cupy) for name in sys.argv[1:])
+def words(item):
+    try:
+        return str(inspect.signature(item))
+    except ValueError:
+        return item.__doc__.splitlines()[0]
+print(json.dumps([words(item) for item in found]))
+assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
+assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
+"""
+
+
+def test_the_stand_in_offers_only_what_cupy_does(cupy, need):
+    need(sys.platform == "linux" and REAL_CUDA.is_dir(), "build/cuda")
+    offered = {"empty": cupy.empty, "zeros": cupy.zeros, "RawModule": cupy.RawModule.__init__}
+    assert {
+        n for n, v in vars(cupy).items() if getattr(v, "__module__", "") == "cupy" and n[0] != "_"
+    } == set(offered)
+    offered |= {"cuda.Device": cupy.cuda.Device.__init__, "cuda.Stream": cupy.cuda.Stream.__init__}
+    classes = {"ndarray": cupy._Array, "RawModule": cupy.RawModule, "cuda.Stream": cupy.cuda.Stream}
+    for owner, item in (
+        classes | {"cuda.runtime": cupy.cuda.runtime, "cuda.nvrtc": cupy.cuda.nvrtc}
+    ).items():
+        offered |= {f"{owner}.{n}": v for n, v in vars(item).items() if n[0] != "_" and callable(v)}
+    done = python("-c", SIGNATURES, *offered, PYTHONPATH=REAL_CUDA)
+    assert done.returncode == 0, done.stderr
+    for (name, function), real in zip(offered.items(), json.loads(done.stdout), strict=True):
+        code = function.__code__
+        own = set(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]) - {"self"}
+        assert own <= set(re.findall(r"\w+", real)), (name, real)
+
+
+def test_one_file_knows_cupy():
+    files = [p for p in (ROOT / "raysearch").rglob("*.py") if "cupy" in p.read_text().lower()]
+    assert [path.name for path in files] == ["gpu.py"]
+    assert f"THREADS = {THREADS};" in (ROOT / "cuda" / "lanes.h").read_text()
+
+
+def test_the_host_cannot_compute_with_device_memory(emulated, device):
+    for array in (emulated.zeros(3), emulated.zeros(3).memory, device.zeros(3)):
+        for use in (lambda a: a + 1, lambda a: a[0], lambda a: np.ones(3) * a, np.sqrt, list):
+            with pytest.raises(TypeError):
+                use(array)
+    for best in (np.zeros(1, np.uint16), device.zeros(1, np.uint16), emulated.zeros(1, np.int32)):
+        with pytest.raises(TypeError, match="best must be a uint16 buffer on cuda:0"):
+            emulated.launch(
+                "count_scores", 1, best=best, stride=1, counts=emulated.zeros(1, np.int32)
+            )
 
 
 @pytest.mark.parametrize("seeding", ["lattice", "random"])
 def test_a_search_finds_the_source(gpu, tranches, seeding, rng):
-    search = TileSearch(Resident(gpu, tranches), Region().bounds(TILE), rng)
+    search = TileSearch(Resident.of(gpu, tranches), Region().bounds(TILE), rng)
     ladder = LadderSettings((8, 3, 1), seeding, particles=256, iterations=8)
     fit = (
         search.with_swarms(ladder)
@@ -84,34 +154,120 @@ def test_a_search_finds_the_source(gpu, tranches, seeding, rng):
 def test_the_posterior_is_the_same_on_both_back_ends(gpu, tranches):
     x = np.array([[0.1, 0, 0.5, 0.002, 0.1, 2.0, 0.6, 0.7, 0.4, 3.5]])
     values = [
-        Posterior(Resident(d, tranches), SOURCE.template, Region(), 1)(x)
+        Posterior(Resident.of(d, tranches), SOURCE.template, Region(), 1)(x)
         for d in (gpu, CpuDevice())
     ]
     assert np.isfinite(values).all()
     assert values[0] == pytest.approx(values[1], rel=1e-3)
 
 
-def test_particles_stay_on_the_device_and_are_small(emulated, fake, rng):
-    data, bounds = empty_band(SOURCE, 1).redrawn(rng), Region().bounds(TILE)
-    table = Table.of(Resident(emulated, data), Footprint.box(*bounds, data.duration, data.f_max))
-    climber = Climber(Chart(emulated, data, *bounds, free_angles=True), rng)
-    origins, start = Chart.points(np.tile(SOURCE.template, (100, 1))), fake.zeros((100, 1000, 8))
-    swarms = climber.launch(table.upsilon, data.duration, origins, Rung(2, 100, 1000, 0), start)
-    downloads = fake.downloads
-    tracemalloc.start()
-    swarms.fly()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert fake.downloads == downloads
-    assert peak < 100e6  # for 1e5 templates; two years of tranches add 0.45 GB
+def test_the_api_is_the_same_on_both_back_ends(gpu, data, rng):
+    templates = rng.uniform(*Region().bounds(TILE), (600, 9))
+    for kernel in ("fast", "fresnel"):
+        values = [
+            raysearch.upsilon(data, templates, 4, kernel=kernel, backend=b) for b in ("cuda", "cpu")
+        ]
+        np.testing.assert_allclose(*values, rtol=1e-3, atol=0.02)
+    (one,), (other,) = (
+        raysearch.search_tile(data, TILE.chirp_mass, TILE.f_in, backend=b) for b in ("cuda", "cpu")
+    )
+    assert one["upsilon"] == pytest.approx(other["upsilon"], abs=1)
 
 
-def test_a_wrong_kernel_stops_the_worker():
+def test_results_do_not_depend_on_the_tiles_in_flight(gpu, data):
+    def results(threads):
+        searcher = Searcher(gpu, data, REGION, LadderSettings(depth=0.05), 0)
+        jobs = searcher.tile_jobs()
+        jobs += [BackgroundJob(job.planned, 0) for job in jobs]
+        with ThreadPoolExecutor(threads) as pool:
+            return [
+                (r["upsilon"], r["template"]) for r in pool.map(lambda j: j.run(searcher), jobs)
+            ]
+
+    assert results(4) == results(1)
+
+
+def test_a_rung_waits_once_and_smaller_batches_change_nothing(
+    emulated, cupy, tranches, monkeypatch
+):
+    resident, bounds = Resident.of(emulated, tranches), Region().bounds(TILE)
+    table, chart = Table.of(resident, Footprint.box(*bounds)), Chart(resident, *bounds)
+    origins, rung = points_of(np.tile(SOURCE.template, (21, 1))), Rung(2, 21, 32, 0.3, 1, 2, 3)
+    monkeypatch.setattr(emulated, "width", 64)
+
+    def fly():
+        before = cupy._calls.copy()
+        found = fly_swarms(chart, table.measure_maximised, table.duration, origins, rung, 5)
+        return np.column_stack(found), cupy._calls - before
+
+    whole, calls = fly()
+    assert (calls["synchronize"], calls["move_particles"]) == (1, 4)
+    monkeypatch.setenv("STAND_IN_BYTES", str(cupy._used[0] + 100_000))  # a third of the need
+    parts, calls = fly()
+    assert calls["move_particles"] >= 16
+    np.testing.assert_array_equal(parts, whole)
+
+
+def test_too_little_memory_is_a_clear_error(emulated, cupy, data, monkeypatch):
+    searcher = Searcher(emulated, data, REGION, LadderSettings(), 0)
+    job = searcher.tile_jobs()[0]
+    monkeypatch.setenv("STAND_IN_BYTES", str(cupy._used[0] + 2_000_000))
+    with pytest.raises(BackendError, match="cuda:0 has too little free memory for the data"):
+        job.run(searcher)
+    monkeypatch.delenv("STAND_IN_BYTES")
+    searcher.resident(0.016)
+    monkeypatch.setenv("STAND_IN_BYTES", str(cupy._used[0] + 10_000))
+    with pytest.raises(BackendError, match="cuda:0 has too little free memory"):
+        job.run(searcher)
+    with pytest.raises(MemoryError):
+        job.run(replace(searcher, may_halve=False))
+    with pytest.raises(BackendError, match="cuda:0 has too little free memory"):
+        raysearch.upsilon(data, SOURCE.template, backend="cuda")
+
+
+def test_a_tile_takes_few_launches(data):
+    jobs = SearchSetup(data, REGION, LadderSettings(), 0)("cpu").tile_jobs()
+    loud = [job for job in jobs if job.planned.tile.contains(SOURCE.chirp_mass, SOURCE.f_in)]
+    quiet = [job for job in jobs if job.planned.tile.chirp_mass[0] >= 45]
+    assert 20 < per_tile("plan", data, quiet)["launches"] <= 200
+    assert 200 < per_tile("loud", data, loud)["launches"] <= 1000
+
+
+@pytest.mark.parametrize(
+    ("kernel", "output", "factor", "step"),
+    [
+        ("upsilon_table", "out", 1.03, "fast kernel"),
+        ("draw_noise", "bins", 1.2, "noise kernel"),
+        ("list_leaders", "entries", 1.001, "search from a lattice"),
+    ],
+)
+def test_a_wrong_kernel_stops_the_worker(kernel, output, factor, step):
     class Faulty(CpuDevice):
-        def launch(self, kernel, n, **arguments):
-            super().launch(kernel, n, **arguments)
-            if kernel == "upsilon_table":
-                arguments["out"] *= 1.03
+        def launch(self, name, n, **arguments):
+            super().launch(name, n, **arguments)
+            if name == kernel:
+                arguments[output].memory[..., -2:] *= factor
 
-    with pytest.raises(BackendError, match="fast kernel"):
-        check_kernels(Faulty())
+    with pytest.raises(BackendError, match=step):
+        check_device(Faulty())
+
+
+def test_the_check_reports_on_each_device(emulated, monkeypatch, capsys):
+    def second_fails(index):
+        if index == 1:
+            raise RuntimeError("cudaErrorECCUncorrectable")
+        return GpuDevice(index)
+
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1,2")
+    monkeypatch.setattr(check, "TIMED_DAYS", 10)
+    monkeypatch.setattr(check, "GpuDevice", second_fails)
+    with pytest.raises(BackendError, match=r"failed on cuda:1$"):
+        check.check_devices()
+    report = capsys.readouterr().out.split("```")[1]
+    assert re.findall(r"(\S+): (passed|FAILED)", report)[1:] == [
+        ("cuda:0", "passed"),
+        ("cuda:1", "FAILED"),
+        ("cuda:2", "passed"),
+    ]
+    assert report.count("of the CPU") == report.count("4 at once") == 2
+    assert "cudaErrorECCUncorrectable" in report and "8.0 GB" in report

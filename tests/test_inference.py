@@ -19,8 +19,8 @@ from raysearch.search.candidates import find_candidates
 from raysearch.search.jobs import Searcher, search_around
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.tiles import Region
-from raysearch.statistic.compiled import Resident
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
 # Source: Υ₁ at 100% and 85% duty, then the paper's table: power law, Gumbel.
@@ -118,7 +118,7 @@ def test_vetoes_flag_a_line_and_an_edge_but_not_a_source(device):
 def posterior(device):
     tranches = empty_band(SOURCE, 365).redrawn(np.random.default_rng(2))
     inject(tranches, SOURCE, 25)
-    return Posterior(Resident(device, tranches), SOURCE.template, Region(), 1), tranches
+    return Posterior(Resident.of(device, tranches), SOURCE.template, Region(), 1), tranches
 
 
 def test_the_posterior_covers_the_truth_and_its_likelihood_is_accurate(posterior, rng):
@@ -140,7 +140,7 @@ def test_a_spinning_merger_is_refitted(device, rng):
     source = replace(SOURCE, chirp_mass=50, f_in=0.024, spin1=-0.8, spin2=-0.8)
     tranches = empty_band(source, 250)
     inject(tranches, source, 25)
-    resident = Resident(device, tranches)
+    resident = Resident.of(device, tranches)
     _, plain = search_around(resident, Region(), source.template, rng)
     template = posterior_near(resident, plain.template, Region(), 1, rng).template
     assert template[8] == pytest.approx(-0.8, abs=0.2)
@@ -150,12 +150,12 @@ def test_a_spinning_merger_is_refitted(device, rng):
 def test_the_likelihood_knows_the_distance(device):
     source = at_snr(SOURCE, 20, 60)
     tranches = raysearch.simulate([source], days=60, noise=False).finest
-    posterior = Posterior(Resident(device, tranches), source.template, Region(), 1)
+    posterior = Posterior(Resident.of(device, tranches), source.template, Region(), 1)
     assert posterior.distance == pytest.approx(source.distance, rel=0.015)
 
 
 def test_the_semi_coherent_posterior_is_wider(posterior, device, rng):
-    wide = Posterior(Resident(device, posterior[1]), SOURCE.template, Region(), 25)
+    wide = Posterior(Resident.of(device, posterior[1]), SOURCE.template, Region(), 25)
     samples, _ = sample(wide, 400, rng)
     assert "distance" not in samples and samples["longitude"].std() > 0.02
 

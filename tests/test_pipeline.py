@@ -19,6 +19,7 @@ from playwright.sync_api import sync_playwright
 
 import raysearch
 from raysearch.record.results import write_results
+from raysearch.record.tracking import OFFLINE
 
 FULL = [
     *SMALL,
@@ -135,6 +136,25 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert {"report.html", "tiles.png", "config.yaml"} <= {
         p.name for p in (finished[0] / "mlartifacts").rglob("*")
     }
+
+
+def test_mlflow_follows_a_moved_folder(tmp_path):
+    old, new = tmp_path / "old one", tmp_path / "nouveau é"
+    shutil.copytree(DATA / "format1", old / "out")
+    run(old, "log", "out", "--uri", "sqlite:///mlflow.db")
+    old.rename(new)
+    stored = raysearch.read_results(new / "out")
+    write_results(replace(stored, about=stored.about | {"search_id": "another"}), new / "out")
+    run(new, "log", "out", "--uri", "sqlite:///mlflow.db")
+    assert not old.exists()
+    listing = (
+        "import mlflow; client = mlflow.MlflowClient('sqlite:///mlflow.db')\n"
+        "for run in client.search_runs(['1']): print(*(a.path for a in client.list_artifacts(run.info.run_id)))"
+    )
+    output = subprocess.check_output(
+        [sys.executable, "-c", listing], cwd=new, env=os.environ | OFFLINE, text=True
+    )
+    assert output.count("results.h5") == 2
 
 
 def test_changed_science_or_data_is_refused(finished, tmp_path):

@@ -3,29 +3,29 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import SOURCE, at_snr, empty_band
-from hypothesis import given
-from hypothesis import strategies as st
 
 import raysearch
+from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.errors import ConfigError
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.search import lattice_reference
 from raysearch.search.candidates import find_candidates
-from raysearch.search.chart import Chart
+from raysearch.search.chart import NORTH, Chart, X, points_of
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.jobs import FollowJob, Searcher, TileJob
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.lattice import Lattice
 from raysearch.search.plan import make_plan, plan_tile
-from raysearch.search.selfcheck import check_kernels
+from raysearch.search.seeds import best_tracks, matched_points
+from raysearch.search.selfcheck import check_device
 from raysearch.search.tile_search import TileSearch, observation_of
 from raysearch.search.tiles import Region, Tile, paper_grid
-from raysearch.statistic.compiled import Resident, Table
-from raysearch.statistic.cpu import CpuDevice, supported_builds
+from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
 
@@ -72,26 +72,16 @@ def test_oversized_searches_are_refused():
         make_plan(Region((95, 100), (0.09, 0.1)), LadderSettings(), 0.01, seen(60))
 
 
-@given(st.floats(5, 90), st.floats(0.001, 0.04), st.integers(0, 99))
-def test_any_step_stays_in_the_tile_and_the_chart_inverts(device, mass, f, seed):
-    rng, tranches = np.random.default_rng(seed), empty_band(SOURCE, 30)
-    low, high = Region().bounds(Tile((mass, 1.1 * mass), (f, 1.01 * f)))
-    chart, templates = Chart(device, tranches, low, high, True), rng.uniform(low, high, (4, 9))
-    np.testing.assert_allclose(
-        chart.templates(Chart.points(templates)), templates, rtol=2e-4, atol=1e-7
-    )
-    frames = chart.frames(Chart.points(templates), 4, tranches.duration)
-    moved = chart.templates(chart.place(frames, 30 * rng.standard_normal((4, 50, 8))))
-    assert (moved >= low - 1e-7 * np.abs(low)).all() and (moved <= high * (1 + 1e-7)).all()
-
-
-def test_a_step_in_a_frame_costs_its_mismatch(device, rng):
+def test_a_step_in_a_frame_costs_its_mismatch(device):
     tranches = empty_band(SOURCE, 730)
     inject(tranches, SOURCE, 10)
-    chart = Chart(device, tranches, *Region().bounds(Tile((35, 40), (0.016, 0.017))))
+    chart = Chart(Resident.of(device, tranches), *Region().bounds(Tile((35, 40), (0.016, 0.017))))
+    origin = points_of(SOURCE.template[None])
     for segments in (1, 12):
-        frames = chart.frames(Chart.points(SOURCE.template[None]), segments, tranches.duration)
-        templates = chart.templates(chart.place(frames, 0.25 * np.eye(6)[None, 2:]))[0]
+        axes = device.download(chart.frames(device.upload(origin), segments, tranches.duration))[0]
+        templates = device.download(
+            chart.templates(origin + 0.25 * np.pad(axes, (0, 1)).T[X:NORTH])
+        )
         loss = 1 - ReferenceStatistic(tranches).upsilon(templates, segments) / 99.3
         # The metric takes the SNR as spread evenly over time, which it is only roughly.
         np.testing.assert_allclose(loss, 0.25**2, rtol=0.55)
@@ -100,18 +90,19 @@ def test_a_step_in_a_frame_costs_its_mismatch(device, rng):
 @pytest.mark.parametrize("build", supported_builds())
 def test_the_lattice_matches_its_twin(build, rng):
     device, tile = CpuDevice(build), Tile((37.9, 38.1), (0.01628, 0.01632))
-    check_kernels(device)
+    check_device(device)
     tranches = empty_band(SOURCE, 365).redrawn(rng)
     tranches.gain[200:400] = 0
-    lattice = Lattice(Geometry(tile, observation_of(tranches), 22, 0.3))
-    footprint = Footprint.box(*Region().bounds(tile), tranches.duration, tranches.f_max)
-    blocks = Table.of(Resident(device, tranches), footprint).merged(lattice.geometry.block_edges)
-    maps = lattice.maps(blocks)
-    cells = lattice_reference.cells_crossed(lattice, len(lattice.rows[0]) // 2)[0] + 50
+    lattice = Lattice(device, Geometry(tile, observation_of(tranches), 22, 0.3))
+    footprint = Footprint.box(*Region().bounds(tile))
+    blocks = Table.of(Resident.of(device, tranches), footprint).merged(lattice.geometry.block_edges)
+    on_device = lattice.maps(blocks)
+    maps = device.download(on_device)
+    cells = lattice_reference.cells_crossed(lattice)[len(lattice.growth) // 2, 0] + 50
     expected = lattice_reference.map_cells(lattice, tranches, cells)
     assert np.std(maps[cells] - expected) < 0.25 * expected.std()
     np.testing.assert_array_equal(
-        lattice.scores(blocks, maps), lattice_reference.scores(lattice, maps)
+        [*map(device.download, lattice.scores(on_device))], lattice_reference.scores(lattice, maps)
     )
 
 
@@ -123,7 +114,7 @@ def test_a_weak_source_is_found_in_two_years(device, mass, f_in, segments, rng):
     tranches = empty_band(source, 730).redrawn(rng)
     inject(tranches, source, 14)
     tile = Tile((0.98 * mass, 1.01 * mass), (0.999 * f_in, 1.004 * f_in))
-    search = TileSearch(Resident(device, tranches), Region().bounds(tile), rng)
+    search = TileSearch(Resident.of(device, tranches), Region().bounds(tile), rng)
     fit = search.with_lattice(tile, segments, 500, LadderSettings())
     assert is_same(fit.template, source, tranches.duration, tranches.f_max)
     assert fit.upsilon > 0.7 * 14**2
@@ -135,12 +126,13 @@ def test_a_fast_chirps_seed_lies_on_its_track(device, mass, f_in, segments):
     tranches = empty_band(source, 400)
     inject(tranches, source, 11)
     tile = Tile((0.99 * mass, 1.01 * mass), (0.999 * f_in, 1.002 * f_in))
-    lattice = Lattice(Geometry(tile, observation_of(tranches), segments, 0.22))
+    lattice = Lattice(device, Geometry(tile, observation_of(tranches), segments, 0.22))
     bounds = Region().bounds(tile)
-    table = Table.of(Resident(device, tranches), Footprint.box(*bounds, tranches.duration, 0.1))
-    blocks, chart = table.merged(lattice.geometry.block_edges), Chart(device, tranches, *bounds)
-    seeds = lattice.seeds(chart, *lattice.scores(blocks, lattice.maps(blocks)), 3)
-    values = blocks.maximised(np.vstack([source.template, chart.templates(seeds)]), segments)[:, 0]
+    table = Table.of(Resident.of(device, tranches), Footprint.box(*bounds))
+    blocks, chart = table.merged(lattice.geometry.block_edges), Chart(table.resident, *bounds)
+    tracks = best_tracks(lattice, *lattice.scores(lattice.maps(blocks)), 3)
+    seeds = device.download(chart.templates(matched_points(chart, lattice.geometry, tracks)))
+    values = blocks.maximised(np.vstack([source.template, seeds]), segments)[:, 0]
     assert values[1:].max() > 0.6 * values[0]
 
 
@@ -151,7 +143,7 @@ def test_a_mergers_fit_does_not_stay_on_a_side_lobe(device, seed):
     inject(tranches, source, 20)
     tile = Tile((0.99 * 38, 1.01 * 38), (0.999 * 0.036, 1.002 * 0.036))
     rng = np.random.default_rng(seed)
-    search = TileSearch(Resident(device, tranches), Region().bounds(tile), rng)
+    search = TileSearch(Resident.of(device, tranches), Region().bounds(tile), rng)
     assert search.with_lattice(tile, 12, 100, LadderSettings()).upsilon > 0.98 * 20**2
 
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import SOURCE, around, at_snr, empty_band
+from helpers import SOURCE, at_snr, empty_band
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -11,16 +11,17 @@ import raysearch
 from raysearch.data.inpainting import whiten
 from raysearch.data.prepare import NoiseSettings, TrancheSettings, diagnose, prepare
 from raysearch.data.simulate import random_orientation, simulate
+from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.source import Source
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import FresnelStatistic, Resident, Table
-from raysearch.statistic.cpu import CpuDevice, supported_builds
+from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
 from raysearch.statistic.orientation import oriented
 from raysearch.statistic.reference import ReferenceStatistic, fresnel_transform
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject, subtract
 
 
@@ -31,7 +32,7 @@ def test_fresnel_transform_is_the_integral(offset, chirp):
     assert fresnel_transform(np.array(offset), np.array(chirp)) == pytest.approx(direct, abs=1e-6)
 
 
-def test_tranche_sums_match_a_direct_inner_product(device):
+def test_tranche_sums_match_a_direct_inner_product():
     source, days = at_snr(replace(SOURCE, f_in=0.024), 30, 20), 20
     data = simulate([source], days, seed=3)
     cosine, sine = (
@@ -54,9 +55,7 @@ def test_tranche_sums_match_a_direct_inner_product(device):
 
     whitening = diagnose(data, NoiseSettings()).whitening
     spectrum = np.fft.rfft(whiten(data, whitening)) * 10 / np.sqrt(data.duration)
-    bm25 = FrequencyDomainStatistic(
-        device, spectrum, whitening.gain(f), data.duration, 0.1, data.orbits
-    )
+    bm25 = FrequencyDomainStatistic(spectrum, whitening.gain(f), data.duration, 0.1, data.orbits)
     assert bm25.upsilon(template, 1) == pytest.approx(direct, rel=0.1)
 
 
@@ -73,8 +72,8 @@ def test_kernels_match_the_reference_across_the_space(device, seed):
     tranches = empty_band(source, 730.5, 6 if f < 0.01 else 3)
     inject(tranches, source, 15)
     tile = Tile((0.99 * mass, 1.02 * mass), (0.999 * f, 1.002 * f))
-    footprint = Footprint.box(*Region().bounds(tile), tranches.duration, tranches.f_max)
-    resident, template = Resident(device, tranches), source.template[None]
+    footprint = Footprint.box(*Region().bounds(tile))
+    resident, template = Resident.of(device, tranches), source.template[None]
     for segments in (1, 50):
         expected = ReferenceStatistic(tranches).upsilon(template, segments)
         assert 0.96 * 15**2 < expected < 15**2
@@ -90,8 +89,8 @@ def test_every_build_agrees_on_noise_whatever_the_batch(build, rng):
     low, high = Region().bounds(Tile((55, 65), (0.0295, 0.031)))
     low[8], high[8] = -0.9, 0.9
     templates = rng.uniform(low, high, (531, 9))
-    resident = Resident(CpuDevice(build), tranches)
-    footprint = Footprint.box(low, high, tranches.duration, tranches.f_max)
+    resident = Resident.of(CpuDevice(build), tranches)
+    footprint = Footprint.box(low, high)
     expected = ReferenceStatistic(tranches).upsilon(templates[-7:], 20)
     for kernel, tolerance in ((FresnelStatistic, 0.4), (Table.of, 1.2)):
         statistic = kernel(resident, footprint)
@@ -136,7 +135,7 @@ def test_empty_segments_add_zero(device, rng):
     tranches = empty_band(SOURCE, 10).redrawn(rng)
     tranches.gain[20:] = 0
     table, template = (
-        Table.of(Resident(device, tranches), around(SOURCE.template, tranches)),
+        Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template)),
         SOURCE.template[None],
     )
     reference = ReferenceStatistic(tranches)
@@ -146,14 +145,14 @@ def test_empty_segments_add_zero(device, rng):
         )
     assert table.maximised(template, 8)[0, 0] < 30
     tranches.gain[:] = 0
-    table = Table.of(Resident(device, tranches), around(SOURCE.template, tranches))
+    table = Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template))
     assert table.upsilon(template, 8) == table.maximised(template, 8)[0, 0] == 0
 
 
 def test_the_closed_form_finds_the_best_orientation(device, rng):
     tranches = empty_band(SOURCE, 200).redrawn(rng)
     inject(tranches, SOURCE, 12)
-    table = Table.of(Resident(device, tranches), around(SOURCE.template, tranches))
+    table = Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template))
     trials = np.tile(SOURCE.template, (3000, 1))
     trials[:, 6:8] = rng.uniform(0, np.pi, (3000, 2))
     sums = table.maximised(trials[:1], 1)
@@ -164,7 +163,7 @@ def test_the_closed_form_finds_the_best_orientation(device, rng):
 def test_blocks_keep_the_signal_and_subtraction_removes_it(device):
     tranches, template = empty_band(SOURCE, 400), SOURCE.template[None]
     inject(tranches, SOURCE, 100)
-    table = Table.of(Resident(device, tranches), around(SOURCE.template, tranches))
+    table = Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template))
     blocks = table.merged(np.arange(0, 400 * DAY / tranches.length + 1, 25).astype(int))
     assert blocks.upsilon(template, 1) == pytest.approx(table.upsilon(template, 1), rel=0.01)
     subtract(tranches, SOURCE.template)

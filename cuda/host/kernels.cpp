@@ -1,7 +1,13 @@
 // The CPU back end: the .cu entry points, compiled once for each instruction set.
 #define RS_SIMD
+#include "../chart.cu"
 #include "../lattice.cu"
+#include "../noise.cu"
+#include "../peaks.cu"
+#include "../posterior.cu"
+#include "../seeds.cu"
 #include "../statistic.cu"
+#include "../swarm.cu"
 #include "../tables.cu"
 
 // 2 for AVX-512, 1 for AVX2, 0 for neither. Call it in the portable build.

@@ -2,6 +2,8 @@
 // decides the width: AVX-512, AVX2, or 128 bits anywhere else (SSE2, NEON).
 #pragma once
 
+#include <math.h>
+
 #include <cstring>
 
 #if defined(__AVX2__)
@@ -13,6 +15,16 @@
 #define RS_KERNEL extern "C" __attribute__((visibility("default"))) void
 #define RS_UNROLL _Pragma("GCC unroll 16")
 #define RS_FOR_EACH(item, n, groups) for (int item = 0; item < (n); item += (groups) * LANES)
+#define RS_FOR_ITEMS(item, n) for (int item = 0; item < (n); ++item)
+
+// As CUDA's, which return the old value. A launch on the CPU has one thread.
+RS_FN int atomicExch(int* at, int value) {
+  const int old = *at;
+  *at = value;
+  return old;
+}
+RS_FN int atomicAdd(int* at, int value) { return atomicExch(at, *at + value); }
+RS_FN int atomicMax(int* at, int value) { return atomicExch(at, *at > value ? *at : value); }
 
 #if defined(__AVX512F__)
 constexpr int LANES = 16;

@@ -16,10 +16,12 @@ from matplotlib.figure import Figure
 
 from raysearch.arrays import Array
 from raysearch.campaigns.baseline import pygwtf_kernel
+from raysearch.campaigns.offload import measure_offload
 from raysearch.campaigns.scaling import measure_scaling
 from raysearch.config import Config
 from raysearch.console import console, show_table
 from raysearch.data.tranches import model_tranches
+from raysearch.device.backends import open_device
 from raysearch.physics.constants import DAY
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
@@ -29,12 +31,12 @@ from raysearch.search.plan import plan_tile
 from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region, Tile
 from raysearch.session import workplace
-from raysearch.statistic.backends import open_device
-from raysearch.statistic.compiled import FresnelStatistic, Resident, Table
+from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
 from raysearch.statistic.protocol import Statistic
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
 
 CASES = {
     "source10": Tile((35.0, 40.0), (0.011, 0.012)),
@@ -84,18 +86,18 @@ class Bench:
         return Region(tile.chirp_mass, tile.f_in).bounds(tile)
 
     def footprint(self, tile: Tile) -> Footprint:
-        return Footprint.box(*self._bounds(tile), TWO_YEARS, self.resident.tranches.f_max)
+        return Footprint.box(*self._bounds(tile))
 
     def time(self, kernel: str, case: str, statistic: Statistic, tile: Tile, n: int) -> None:
-        templates = self.resident.device.upload(self.draw(tile, n))
+        templates = self.draw(tile, n)
         self.seconds[kernel, case] = self.best(lambda: statistic.upsilon(templates, SEGMENTS)) / n
 
     def kernels(self, scale: int) -> None:
         device, tranches = self.resident.device, self.resident.tranches
         rng, size = np.random.default_rng(0), (3, int(tranches.f_max * TWO_YEARS))
-        spectrum = device.upload(rng.standard_normal((3, 2 * size[1])).view(complex))
+        spectrum = rng.standard_normal((3, 2 * size[1])).view(complex)
         baseline = FrequencyDomainStatistic(
-            device, spectrum, device.xp.ones(size), TWO_YEARS, tranches.f_max, tranches.orbits
+            spectrum, np.ones(size), TWO_YEARS, tranches.f_max, tranches.orbits
         )
         for case, tile in CASES.items():
             footprint = self.footprint(tile)
@@ -126,14 +128,16 @@ class Bench:
     def lattice(self, config: Config) -> None:
         tile, seen = CASES["source10"], observation_of(self.resident.tranches)
         segments = plan_tile(tile, seen, config.ladder).segments
-        lattice = Lattice(Geometry(tile, seen, segments, config.ladder.mismatch))
+        lattice = Lattice(
+            self.resident.device, Geometry(tile, seen, segments, config.ladder.mismatch)
+        )
         blocks = Table.of(self.resident, self.footprint(tile)).merged(lattice.geometry.block_edges)
         maps = lattice.maps(blocks)
         self.seconds["map_cell", "source10"] = self.best(lambda: lattice.maps(blocks)) / len(maps)
-        sweep = self.best(lambda: lattice.scores(blocks, maps))
+        sweep = self.best(lambda: lattice.scores(maps))
         self.seconds["lattice_point", "source10"] = sweep / lattice.points
         self.time("block", "near_source10", blocks, NEAR_SOURCE_10, 32_768)
-        near = self.resident.device.upload(self.draw(NEAR_SOURCE_10, 32_768))
+        near = self.draw(NEAR_SOURCE_10, 32_768)
         each = self.best(lambda: blocks.maximised(near, SEGMENTS)) / len(near)
         self.seconds["block_maximised", "near_source10"] = each
 
@@ -177,11 +181,11 @@ def run_benchmark(config: Config) -> int:
     with workplace(config) as (_, journal, tracker):
         device = open_device(config.compute.backend)
         tranches = model_tranches(TWO_YEARS, 10_800).band(0, 0.1).redrawn(np.random.default_rng(0))
-        bench = Bench(Resident(device, tranches), config.benchmark.repeats)
+        bench = Bench(Resident.of(device, tranches), config.benchmark.repeats)
         log.info("Timing on %s, with simulated noise", device.name)
         with _one_core():
             evaluate = pygwtf_kernel(config.benchmark.pygwtf, tranches)
-            bench.kernels(1 if device.xp is np else 16)
+            bench.kernels(16 if device.is_gpu else 1)
             bench.lattice(config)
             if evaluate:
                 bench.pygwtf(evaluate)
@@ -202,6 +206,21 @@ def run_benchmark(config: Config) -> int:
             ratio = f"{bench.seconds['pygwtf', case] / seconds:.4g}" if compared else ""
             lines.append((kernel, case, _shown(seconds), ratio))
         show_table(("kernel", "case", "each", "times pygwtf's speed"), lines)
+        with _one_core():
+            offload = measure_offload()
+        write_csv(config.folder / "offload.csv", {k: [r[k] for r in offload] for k in offload[0]})
+        show_table(
+            ("case", "host share", "launches", "synchronisations"),
+            [
+                (
+                    r["case"],
+                    f"{r['host_share']:.2%}",
+                    f"{r['launches']:.0f}",
+                    f"{r['synchronisations']:.0f}",
+                )
+                for r in offload
+            ],
+        )
         if config.benchmark.scaling:
             scaling = measure_scaling(config, tranches)
             write_csv(
@@ -212,6 +231,6 @@ def run_benchmark(config: Config) -> int:
         step = (journal.get("benchmark") or {}).get("runs", 0)
         journal.put("benchmark", {"runs": step + 1})
         tracker.log_series({f"seconds/{k}/{c}": {step: s} for (k, c), s in bench.seconds.items()})
-        for path in sorted(config.folder.glob("[bs]*")):
+        for path in sorted(config.folder.glob("[bos]*")):
             tracker.log_file(path)
     return 0

@@ -21,7 +21,7 @@ from raysearch.search.plan import Plan, PlannedTile, plan_swarms
 from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region
 from raysearch.session import workplace
-from raysearch.statistic.compiled import Resident
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
 MOST_SPIN = 0.8
@@ -54,7 +54,7 @@ class InjectionJob(InTile):
             share = self.cost / plan_swarms(tile, observation_of(data), ladder).seconds
             ladder = replace(ladder, particles=max(int(share * ladder.particles), 64))
         return searcher.search(
-            Resident(searcher.device, data), self.planned, 7, *keys, ladder=ladder
+            Resident.of(searcher.device, data), self.planned, 7, *keys, ladder=ladder
         )
 
 

@@ -1,135 +1,86 @@
-"""Keep one actor on each GPU or core of whatever nodes are alive, and feed them from a queue."""
+"""Feed the actors from a queue, and try again what fails."""
 
 import logging
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from raysearch.cluster.worker import Setup, Worker
-from raysearch.errors import BackendError
+from raysearch.cluster.actors import Actor, Actors
+from raysearch.cluster.worker import Failure
 from raysearch.search.jobs import Job, Record
-from raysearch.statistic.backends import Backend
 
 ATTEMPTS = 3  # of a job that raises or takes its worker with it
-LOOK_EVERY = 2.0  # s between looks for nodes that have joined
-PATIENCE = 600.0  # s without any worker before the search gives up
-FAILED_STARTS = 5  # of workers on one node, after which it is left alone
 
 log = logging.getLogger("raysearch")
 
 
-@dataclass(frozen=True)
-class Failure:
-    reason: str
-
-
-@dataclass(eq=False)
-class _Actor:
-    handle: Any
-    node: str
-    job: Job | None = None  # None while it starts or rests
+class _Call(NamedTuple):
+    job: Job
+    actor: Actor
+    slots: int  # that it takes up
+    alone: bool
 
 
 class Pool:
-    """Ray must be running. It is imported late, because it reads its settings on import."""
+    """A job that has failed is next run alone on an actor, where no other can be the cause."""
 
-    def __init__(self, setup: Setup, backend: Backend, workers: int | None) -> None:
+    def __init__(self, actors: Actors) -> None:
         import ray
 
-        self._ray, self._setup, self._limit = ray, ray.put(setup), workers
-        has_gpu = ray.cluster_resources().get("GPU", 0) > 0
-        if backend == "cuda" and not has_gpu:
-            raise BackendError("compute.backend=cuda needs a GPU, but Ray has none")
-        self.backend: Backend = "cuda" if has_gpu and backend != "cpu" else "cpu"
-        self._busy: dict[Any, _Actor] = {}
-        self._resting: list[_Actor] = []
-        self._failed_starts: Counter[str] = Counter()
-        self._looked = -LOOK_EVERY
-        self._staffed = time.monotonic()
+        self._ray, self._actors = ray, actors
+        self._queue: deque[Job] = deque()
+        self._calls: dict[Any, _Call] = {}
+        self._failures: Counter[str] = Counter()
 
-    @property
-    def size(self) -> int:
-        return len(self._busy) + len(self._resting)
+    def _feed(self) -> None:
+        while self._queue:
+            again = self._queue[0].key in self._failures
+            free = [a for a in self._actors.all if a.load < a.slots and not (again and a.load)]
+            if not free:
+                return
+            job, actor = self._queue.popleft(), min(free, key=lambda each: each.load)
+            call = _Call(job, actor, actor.slots if again else 1, again or actor.slots == 1)
+            actor.load += call.slots
+            self._calls[actor.handle.run.remote(job, call.alone)] = call
 
-    def _hire(self) -> None:
-        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
-
-        self._looked = time.monotonic()
-        present = Counter(actor.node for actor in [*self._busy.values(), *self._resting])
-        resource = "GPU" if self.backend == "cuda" else "CPU"
-        for node in self._ray.nodes():
-            name = node["NodeID"]
-            if not node["Alive"] or self._failed_starts[name] >= FAILED_STARTS:
-                continue
-            for _ in range(int(node["Resources"].get(resource, 0)) - present[name]):
-                if self._limit is not None and self.size >= self._limit:
-                    break
-                handle = (
-                    self._ray.remote(Worker)
-                    .options(
-                        num_cpus=int(resource == "CPU"),
-                        num_gpus=int(resource == "GPU"),
-                        scheduling_strategy=NodeAffinitySchedulingStrategy(name, soft=False),
-                    )
-                    .remote()
-                )
-                self._busy[handle.start.remote(self._setup, self.backend)] = _Actor(handle, name)
-        if self.size:
-            self._staffed = self._looked
-        elif self._looked - self._staffed > PATIENCE or any(
-            count >= FAILED_STARTS for count in self._failed_starts.values()
-        ):
-            raise BackendError(f"no node with a {resource} can run a worker; run again to resume")
-
-    def _collect(self, reference: Any, actor: _Actor) -> Record | Failure:
-        errors = self._ray.exceptions
+    def _collect(self, reference: Any) -> Iterator[tuple[Job, Record | Failure]]:
+        job, actor, slots, alone = self._calls.pop(reference)
+        actor.load -= slots
         try:
             result = self._ray.get(reference)
-        except errors.RayTaskError as error:
-            if actor.job is None:
-                raise BackendError(f"a worker failed its start-up check: {error.cause}") from error
-            result = Failure(f"{type(error.cause).__name__}: {error.cause}")
-        except errors.RayError as error:
-            self._failed_starts[actor.node] += actor.job is None
+        except self._ray.exceptions.RayError as error:
             result = Failure(f"its worker was lost ({type(error).__name__})")
-        if isinstance(result, Failure):
-            self._ray.kill(actor.handle)  # after a CUDA error, only a new process is sound
+        failed = isinstance(result, Failure)
+        crowded = failed and result.out_of_memory and not alone
+        if crowded and actor.slots > 1:
+            actor.slots -= 1
+        if (failed and not crowded) or actor.slots == 0:
+            self._actors.retire(actor)  # after a CUDA error, only a new process is sound
+        if failed:
+            self._failures[job.key] += not crowded
+        if failed and self._failures[job.key] < ATTEMPTS:
+            log.warning("Trying %s again: %s", job.key, result.reason)
+            self._queue.appendleft(job)
         else:
-            self._resting.append(actor)
-        return result
-
-    def _feed(self, queue: deque[Job]) -> None:
-        while queue and self._resting:
-            actor = self._resting.pop()
-            actor.job = queue.popleft()
-            self._busy[actor.handle.run.remote(actor.job)] = actor
+            yield job, result
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
         """Start the jobs in order, and yield each as it ends or fails for the last time."""
-        queue, left = deque(jobs), len(jobs)
-        attempts: Counter[str] = Counter()
-        while left:
-            if time.monotonic() - self._looked >= LOOK_EVERY:
-                self._hire()
-            self._feed(queue)
-            if not self._busy:
+        self._queue.extend(jobs)
+        while self._queue or self._calls:
+            self._actors.adjust(len(self._queue) + len(self._calls))
+            self._feed()
+            starting = {actor.call: actor for actor in self._actors.all if actor.call is not None}
+            if not (awaited := [*self._calls, *starting]):
                 time.sleep(0.2)
-            self._ray.wait(list(self._busy), timeout=0.5)
-            ready, _ = self._ray.wait(list(self._busy), num_returns=len(self._busy) or 1, timeout=0)
-            ended = []
-            for reference in ready:
-                actor = self._busy.pop(reference)
-                result, job = self._collect(reference, actor), actor.job
-                if job is None:
-                    continue
-                attempts[job.key] += 1
-                if isinstance(result, Failure) and attempts[job.key] < ATTEMPTS:
-                    log.warning("Trying %s again: %s", job.key, result.reason)
-                    queue.appendleft(job)
+                continue
+            self._ray.wait(awaited, timeout=0.5)
+            ended: list[tuple[Job, Record | Failure]] = []
+            for reference in self._ray.wait(awaited, num_returns=len(awaited), timeout=0)[0]:
+                if reference in starting:
+                    self._actors.advance(starting[reference])
                 else:
-                    ended.append((job, result))
-            self._feed(queue)  # before the results are stored, so that no worker waits for that
-            left -= len(ended)
+                    ended += self._collect(reference)
+            self._feed()  # before the results are stored, so that no worker waits for that
             yield from ended

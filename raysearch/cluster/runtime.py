@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from raysearch.device.gpu import pin_kernel_cache
 from raysearch.errors import BackendError
 
 QUIET = {
@@ -30,7 +31,7 @@ def _private_home(folder: Path) -> Iterator[None]:
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     home = Path.home()
     os.environ.setdefault("PYTHONUSERBASE", site.getuserbase())
-    os.environ.setdefault("CUPY_CACHE_DIR", str(home / ".cupy" / "kernel_cache"))
+    pin_kernel_cache()
     os.environ["HOME"] = str(folder)
     try:
         yield
@@ -39,7 +40,7 @@ def _private_home(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def local_ray(cores: int, data_bytes: int) -> Iterator[None]:
+def local_ray(cores: int, gpus: int, data_bytes: int) -> Iterator[None]:
     """A private Ray that listens on loopback alone. Ray reads its settings on import."""
     os.environ.update(QUIET, RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_AUTH_MODE="token")
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
@@ -52,6 +53,7 @@ def local_ray(cores: int, data_bytes: int) -> Iterator[None]:
             ray.init(
                 address="local",
                 num_cpus=cores,
+                num_gpus=gpus,
                 include_dashboard=False,
                 object_store_memory=int(1.1 * data_bytes) + 200_000_000,
                 logging_level="ERROR",

@@ -53,16 +53,20 @@ class Tranches:
         parts = self.spectra.view(np.float32)
         return float(max(parts.max(), -parts.min(), 1e-6)), float(max(self.gain.max(), 1e-30))
 
+    def bins_for(self, low: float, high: float) -> range:
+        """Those that tracks from `low` to `high` Hz need."""
+        every = range(self.gain.shape[1])
+        first = min(max(int(low * self.length) - MARGIN - self.first_bin, 0), len(every) - 4)
+        return every[first : max(int(high * self.length) + MARGIN - self.first_bin, first + 4)]
+
     def band(self, low: float, high: float) -> "Tranches":
-        """A copy with only the bins that tracks from `low` to `high` Hz need."""
-        first = max(int(low * self.length) - MARGIN - self.first_bin, 0)
-        first = min(first, self.gain.shape[1] - 4)
-        keep = np.s_[:, first : max(int(high * self.length) + MARGIN - self.first_bin, first + 4)]
+        """A copy with only those bins."""
+        bins = self.bins_for(low, high)
         return replace(
             self,
-            spectra=self.spectra[keep].copy(),
-            gain=self.gain[keep].copy(),
-            first_bin=self.first_bin + first,
+            spectra=self.spectra[:, bins.start : bins.stop].copy(),
+            gain=self.gain[:, bins.start : bins.stop].copy(),
+            first_bin=self.first_bin + bins.start,
         )
 
     def redrawn(self, rng: np.random.Generator) -> "Tranches":

@@ -10,11 +10,12 @@ from raysearch.physics.constants import DAY
 from raysearch.physics.response import polarisation_weights
 from raysearch.physics.waveform import strain_amplitude
 from raysearch.search.tiles import Region
-from raysearch.statistic.compiled import Resident, Table
+from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import Resolution
 from raysearch.statistic.orientation import matrices, oriented
+from raysearch.statistic.resident import Resident
 
 PRECISE = Resolution(cells_per_bin=8, chirp_step=0.1, knot_spacing=3 * DAY, margin=3)
 BLOCK = 1.5 * DAY
@@ -23,12 +24,10 @@ FAINTEST = 3.0  # the distance prior ends where the source, face on, would have 
 
 
 def _blocks(resident: Resident, template: Array) -> Table:
-    tranches = resident.tranches
-    footprint = Footprint.around(template, tranches.duration, tranches.f_max)
-    table = Table.of(resident.widened(), footprint, PRECISE)
-    f, fdot = footprint.at(tranches.times[: len(table.layout)]).top
+    table = Table.of(resident.widened(), Footprint.around(template), PRECISE)
+    f, fdot = table.layout["top_f"].astype(float), table.layout["top_fdot"].astype(float)
     longest = np.minimum(np.minimum(BLOCK, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
-    used = np.floor(np.cumsum(tranches.length / longest))
+    used = np.floor(np.cumsum(resident.tranches.length / longest))
     return table.merged(np.unique(np.r_[0, np.flatnonzero(np.diff(used)), len(used)]), PRECISE)
 
 
@@ -67,8 +66,7 @@ class Posterior:
 
     def inner_products(self, templates: Array) -> tuple[Array, Array]:
         """|(h | d)| and sqrt((h | h)) of templates at 1 Mpc."""
-        device = self.table.device
-        sums = device.download(self.table.maximised(device.upload(templates), 1))
+        sums = self.table.maximised(templates, 1)
         c = polarisation_weights(templates[:, 6], templates[:, 7])
         x, m = (np.einsum("ni,nij,nj->n", c.conj(), a, c).real for a in matrices(sums))
         amplitude = strain_amplitude(templates[:, 0], templates[:, 1], 1.0) / STRAIN_UNIT
@@ -85,8 +83,8 @@ class Posterior:
 
     def at_best_orientation(self, x: Array) -> tuple[Array, Array]:
         """The positions with their best angles and distance, and their Υ."""
-        device, x, t = self.table.device, x.copy(), self.templates(x)
-        sums = device.download(self.table.maximised(device.upload(t), self.segments))
+        x, t = x.copy(), self.templates(x)
+        sums = self.table.maximised(t, self.segments)
         t = oriented(t, sums)
         overlap, snr = self.inner_products(t)
         x[:, COS_I], x[:, PSI] = np.cos(t[:, 6]), (t[:, 7] - self.low[PSI]) % (np.pi / 2)
@@ -97,8 +95,7 @@ class Posterior:
 
     def log_likelihood(self, templates: Array, distance: Array) -> Array:
         if self.segments > 1:
-            device = self.table.device
-            return device.download(self.table.upsilon(device.upload(templates), self.segments)) / 2
+            return self.table.upsilon(templates, self.segments) / 2
         overlap, snr = self.inner_products(templates)
         overlap, snr = overlap / distance, snr / distance
         return np.log(special.i0e(overlap)) + overlap - snr**2 / 2

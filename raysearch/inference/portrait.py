@@ -6,15 +6,16 @@ import numpy as np
 
 from raysearch.arrays import Array
 from raysearch.data.prepare import Dataset
+from raysearch.device.base import Device
 from raysearch.inference import vetoes
 from raysearch.physics.source import binary_of
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import Chart
 from raysearch.search.tiles import Region
-from raysearch.statistic.compiled import Resident, Table
-from raysearch.statistic.device import Device
+from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
 
 SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
 ZOOM_GRID = (61, 61)
@@ -32,14 +33,14 @@ def _sky_map(table: Table, template: Array, longitudes: Array, latitudes: Array)
     """Υ₁ with the other parameters held, as in the paper: (latitude, longitude)."""
     templates = np.tile(template, (len(latitudes), len(longitudes), 1))
     templates[..., 4], templates[..., 5] = longitudes, latitudes[:, None]
-    values = table.upsilon(table.device.upload(templates.reshape(-1, 9)), 1)
-    return table.device.download(values).reshape(templates.shape[:2])
+    return table.upsilon(templates.reshape(-1, 9), 1).reshape(templates.shape[:2])
 
 
 def portray(candidate: Candidate, dataset: Dataset, region: Region, device: Device) -> Portrait:
     template, tranches = candidate.fit.template, candidate.own_data(dataset)
     overlap, norm = ReferenceStatistic(tranches).inner_products(template)
-    chart = Chart(device, tranches, *region.bounds(candidate.planned.tile))
+    resident = Resident.of(device, tranches)
+    chart = Chart(resident, *region.bounds(candidate.planned.tile))
     shown = np.unique(np.linspace(0, len(norm) - 1, CURVE_POINTS).astype(int))
     so_far = np.cumsum(norm)[shown]
     measured = np.abs(np.cumsum(overlap)[shown]) ** 2 / np.maximum(so_far, 1e-300)
@@ -50,8 +51,7 @@ def portray(candidate: Candidate, dataset: Dataset, region: Region, device: Devi
         "upsilon_expected": candidate.fit.upsilon * so_far / so_far[-1],
     }
 
-    footprint = Footprint.around(template, tranches.duration, tranches.f_max)
-    table = Table.of(Resident(device, tranches), footprint)
+    table = Table.of(resident, Footprint.around(template))
     reach = ZOOM_PHASE / (2 * np.pi * 499 * template[1])
     near = [
         reach / max(np.cos(template[5]), reach),

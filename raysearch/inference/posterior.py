@@ -13,7 +13,7 @@ from raysearch.inference.spinning_fit import spinning_fit
 from raysearch.physics.source import COLUMNS, binary_of
 from raysearch.search.jobs import InTile, Record, Searcher, digest
 from raysearch.search.tiles import Region
-from raysearch.statistic.compiled import Resident
+from raysearch.statistic.resident import Resident
 
 WALKERS = 192
 SAMPLES = 4000

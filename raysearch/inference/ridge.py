@@ -3,14 +3,14 @@
 import numpy as np
 
 from raysearch.arrays import Array
+from raysearch.device.base import Buffer
 from raysearch.physics.orbits import centre
-from raysearch.physics.response import sky_basis
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import newtonian_fdot
 from raysearch.search.chart import fdot_correction, pn_coefficient
-from raysearch.statistic.compiled import Resident, track_phases
+from raysearch.statistic.resident import Resident
 
-RIDGE_NODES, RIDGE_STEPS = 12, 5
+RIDGE_NODES, RIDGE_STEPS = 12, 5  # NODES in cuda/posterior.cu
 BEND_NODES, BEND_STEPS = 40, 4
 
 # The columns of a sampler's position, after the two projections of the phase.
@@ -27,30 +27,41 @@ class Ridge:
 
     def __init__(self, resident: Resident, template: Array) -> None:
         self.device, self.template, tranches = resident.device, template, resident.tranches
-        self.span = min(tranches.duration, 0.97 * binary_of(template).time_at(tranches.f_max))
-        self.shares = (np.arange(RIDGE_NODES) + 0.5) / RIDGE_NODES
-        self.f = binary_of(template).frequency(self.span * self.shares)
-        self.position = centre(tranches.orbits, self.span * self.shares)[0]
-        fdot = newtonian_fdot(*template[:2])
-        steps = np.array([min(1 / (fdot * self.span**2), 0.1), 0.1 / self.span])
+        span = min(tranches.duration, 0.97 * binary_of(template).time_at(tranches.f_max))
+        times = span * (np.arange(RIDGE_NODES) + 0.5) / RIDGE_NODES
+        self.nodes = np.zeros((RIDGE_NODES, 7))  # `Node` in cuda/posterior.cu
+        self.nodes[:, 0] = times
+        self.nodes[:, 1:4] = (
+            binary_of(template).frequency(times)[:, None] * centre(tranches.orbits, times)[0]
+        )
+        steps = np.array([min(1 / (newtonian_fdot(*template[:2]) * span**2), 0.1), 0.1 / span])
         moved = np.tile(template, (3, 1))
         moved[1, 0] *= (1 + steps[0]) ** 0.6
         moved[2, 1] += steps[1]
-        self.phase, *others = self._phases(moved)
+        self.phase, *others = self.device.download(self._solve(moved, np.zeros((3, 2)), 0)[1])
         slopes = (np.array(others) - self.phase).T / steps
-        self.basis, triangle = np.linalg.qr(slopes[:, ::-1])
-        self.basis /= np.sqrt(RIDGE_NODES)  # so that a unit is a radian, rms
-        self.inverse = np.linalg.inv(triangle / np.sqrt(RIDGE_NODES))[::-1]
+        basis, triangle = np.linalg.qr(slopes[:, ::-1] / np.sqrt(RIDGE_NODES))
+        self.inverse = np.linalg.inv(triangle)[::-1]  # from projections, in radians rms
+        self.nodes[:, 4] = self.phase
+        self.nodes[:, 5:] = basis / np.sqrt(RIDGE_NODES) @ self.inverse.T
 
-    def _phases(self, templates: Array) -> Array:
-        """At LISA, less their mean: (template, node)."""
-        spans = np.full(len(templates), self.span)
-        cycles = track_phases(self.device, self.device.upload(templates), spans, self.shares)
-        delay = sky_basis(templates[:, 4], templates[:, 5])[0] @ self.position.T
-        cycles = cycles - self.f * delay
-        return 2 * np.pi * (cycles - cycles.mean(axis=1, keepdims=True))
+    def _solve(self, start: Array, targets: Array, steps: int) -> tuple[Buffer, Buffer]:
+        """The templates, and their phases at LISA less the mean: (template, node)."""
+        device = self.device
+        templates, phases = device.upload(start), device.empty((len(start), RIDGE_NODES))
+        device.launch(
+            "solve_ridge",
+            len(start),
+            fit=device.upload(self.template),
+            nodes=device.upload(self.nodes),
+            targets=device.upload(targets),
+            steps=steps,
+            templates=templates,
+            phases=phases,
+        )
+        return templates, phases
 
-    def templates(self, x: Array) -> Array:
+    def _at(self, x: Array) -> tuple[Buffer, Buffer]:
         t = np.empty((len(x), 9))
         t[:, [2, 3, 8, 4, 5, 7]] = x[:, [RATIO, ECCENTRICITY, SPIN, LON, LAT, PSI]]
         t[:, 6], t[:, 1] = np.arccos(x[:, COS_I]), self.template[1]
@@ -59,20 +70,15 @@ class Ridge:
             fdot_correction(mass, f, pn_coefficient(p[..., 2]), p[..., 3] ** 2)
             for p in (self.template, t)
         )
-        rate = start / now  # Mc^(5/3), over the template's
-        for step in range(RIDGE_STEPS + 1):
-            t[:, 0] = self.template[0] * np.clip(rate, 1e-3, 1e3) ** 0.6
-            if step < RIDGE_STEPS:
-                change = (x[:, :2] - (self._phases(t) - self.phase) @ self.basis) @ self.inverse.T
-                rate = rate + change[:, 0]
-                t[:, 1] = np.clip(
-                    t[:, 1] + change[:, 1], 0.9 * self.template[1], 1.1 * self.template[1]
-                )
-        return t
+        t[:, 0] = mass * np.clip(start / now, 1e-3, 1e3) ** 0.6
+        return self._solve(t, x[:, :2] @ self.inverse.T, RIDGE_STEPS)
+
+    def templates(self, x: Array) -> Array:
+        return self.device.download(self._at(x)[0])
 
     def misfit(self, x: Array) -> Array:
         """The phase that is left over, (position, node). Its squares add up to the mismatch."""
-        return (self._phases(self.templates(x)) - self.phase) / np.sqrt(RIDGE_NODES)
+        return (self.device.download(self._at(x)[1]) - self.phase) / np.sqrt(RIDGE_NODES)
 
 
 class Bend:

@@ -30,13 +30,11 @@ def _population(posterior: Posterior, rng: np.random.Generator) -> Array:
 
 def spinning_fit(posterior: Posterior, rng: np.random.Generator) -> Array:
     """A template, by differential evolution up a ladder of segments."""
-    device = posterior.table.device
 
     def upsilon(x: Array, segments: int) -> Array:
         values = np.full(len(x), -np.inf)
         allowed, templates = posterior.allowed(x)
-        sums = posterior.table.maximised(device.upload(templates), segments)
-        values[allowed] = device.download(sums[:, 0])
+        values[allowed] = posterior.table.maximised(templates, segments)[:, 0]
         return values
 
     x = _population(posterior, rng)

@@ -5,7 +5,7 @@ from scipy import stats
 
 from raysearch.arrays import Array
 from raysearch.search.candidates import Candidate
-from raysearch.search.chart import F_IN, FDOT, Chart
+from raysearch.search.chart import F_IN, FDOT, Chart, points_of
 from raysearch.search.tiles import Region
 
 PARTS = 16  # of equal expected SNR², for the accumulation test (Allen 2005)
@@ -32,9 +32,9 @@ def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
 
     Mass ratio and eccentricity do not count: they stand in for spin, and often end on theirs.
     """
-    point = Chart.points(template[None])
-    axes = chart.device.download(chart.frames(point, 1, chart.tranches.duration).axes[0])
-    fdot, f = np.linalg.norm(axes, axis=1)[[FDOT - chart.first, F_IN - chart.first]]
+    point = points_of(template[None])
+    frames = chart.frames(chart.device.upload(point), 1, chart.resident.tranches.duration)
+    fdot, f = np.linalg.norm(chart.device.download(frames)[0, [FDOT, F_IN]], axis=1)
     widths = np.array([0.6 * template[0] * fdot / point[0, FDOT], f])
     distances = np.abs(np.array([region.chirp_mass, region.f_in]) - template[:2, None])
     return bool((distances.min(axis=1) <= ON_EDGE * widths).any())

@@ -1,5 +1,6 @@
 """Where the three spacecraft are: light-seconds from the barycentre, in ecliptic axes."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -11,7 +12,7 @@ from raysearch.arrays import Array, Real
 from raysearch.physics.constants import ARM, AU, OBLIQUITY, YEAR, C
 
 
-class Orbits(Protocol):
+class Orbits(Hashable, Protocol):
     def positions(self, t: Real) -> Array:
         """Shape (..., spacecraft, axis), for t in seconds from the start of the data."""
 

@@ -15,6 +15,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from raysearch.record.artifacts import artifact_folder, follow_move, local_database
 from raysearch.record.results import Results, rows
 
 OFFLINE = {
@@ -122,16 +123,16 @@ class Tracker:
         from mlflow.entities import Param, RunTag
 
         uri, name = self._settings.uri, self._settings.experiment
-        local = (
-            Path(uri.removeprefix("sqlite:///")).resolve() if uri.startswith("sqlite:") else None
-        )
+        local = local_database(uri)
         if local:
             local.parent.mkdir(parents=True, exist_ok=True)
         # Runs started together would race to create the database.
         with FileLock(f"{local}.lock") if local else nullcontext():
+            if local:
+                follow_move(local)
             client = MlflowClient(f"sqlite:///{local}" if local else uri)
             found = client.get_experiment_by_name(name)
-            artifacts = (local.parent / "mlartifacts").as_uri() if local else None
+            artifacts = artifact_folder(local).as_uri() if local else None
             experiment = found.experiment_id if found else client.create_experiment(name, artifacts)
         runs = client.search_runs([experiment], f"tags.search_id = '{self._search_id}'")
         tags = {"search_id": self._search_id}

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from raysearch.arrays import Array, Real
-from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.constants import DAY, SOLAR_MASS, YEAR
 from raysearch.physics.orbits import Orbits, centre
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
 from raysearch.search.chart import fdot_correction, pn_coefficient
 from raysearch.search.tiles import Tile
 from raysearch.statistic.knots import smooth_span
@@ -115,6 +115,27 @@ class Geometry:
     def weights(self) -> Array:
         """The mismatch is the sum of these times the squared errors in ln f."""
         return np.pi**2 / 3 * self.cycles**2 / len(self.cycles)
+
+    @cached_property
+    def corrections(self) -> tuple[float, float]:
+        """The 1PN and tail terms of fdot over its Newtonian value, at a growth of 1/s."""
+        f = sum(self.tile.f_in) / 2
+        x = np.pi * SOLAR_MASS * f * (f / newtonian_fdot(1.0, f)) ** 0.6
+        return -TYPICAL_PN * x ** (2 / 3), 4 * np.pi * x / symmetric_mass_ratio(
+            TYPICAL_RATIO
+        ) ** 0.6
+
+    def tracks(self, growth: Array) -> tuple[Array, Array]:
+        """The rise of ln f, and fdot / f: (track, segment). The twin of `RowTrack` in cuda/lattice.h."""
+        growth = growth[:, None]
+        left, (pn, tail) = remaining(growth, self.times), self.corrections
+        # Each term grows as a power of the life left.
+        terms = [
+            (c * np.maximum(growth, 0) ** (1.6 * k), k) for c, k in ((pn, 2 / 8), (tail, 3 / 8))
+        ]
+        lag = sum(c * (1 - left - (1 - left ** (1 - k)) / (1 - k)) for c, k in terms) / left
+        gain = sum(c * (left**-k - 1) for c, k in terms)
+        return -3 / 8 * (np.log(left) + lag), growth / left * (1 + gain - lag)
 
     @cached_property
     def log_step(self) -> float:

@@ -1,6 +1,7 @@
 """Units of work, and the worker state that they run against. Nothing here knows of Ray."""
 
 import hashlib
+import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,13 +12,13 @@ import numpy as np
 from raysearch.arrays import Array
 from raysearch.data.prepare import Dataset
 from raysearch.data.tranches import Tranches
+from raysearch.device.base import Device
 from raysearch.physics.source import binary_of
 from raysearch.search.ladder import LadderSettings
 from raysearch.search.plan import PlannedTile, make_plan, plan_tile
 from raysearch.search.tile_search import Fit, TileSearch, observation_of
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import Resident
-from raysearch.statistic.device import Device
+from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import subtract
 
 Record = dict[str, Any]
@@ -48,11 +49,16 @@ def digest(*arrays: Array) -> str:
     return hashlib.sha256(b"".join(np.asarray(a, float).tobytes() for a in arrays)).hexdigest()[:12]
 
 
-def band_of(tranches: Tranches, tile: Tile) -> Tranches:
-    """A copy of what the tile's tracks can reach."""
+def reach_of(tile: Tile, duration: float) -> tuple[float, float]:
+    """The lowest and highest frequency of the tile's tracks."""
     mass, f = 1.01 * tile.chirp_mass[1], 1.001 * tile.f_in[1]
     fastest = binary_of(np.array([mass, f, 1, 0.02, 0, 0, 0, 0, 0]))
-    return tranches.band(tile.f_in[0], float(fastest.frequency(tranches.duration)))
+    return tile.f_in[0], float(fastest.frequency(duration))
+
+
+def band_of(tranches: Tranches, tile: Tile) -> Tranches:
+    """A copy of what the tile's tracks can reach."""
+    return tranches.band(*reach_of(tile, tranches.duration))
 
 
 def fit_of(record: Record) -> Fit:
@@ -87,14 +93,16 @@ def search_around(
 
 @dataclass(eq=False)
 class Searcher:
-    """The data, resident on a device, and the settings of the search."""
+    """The data, resident on a device, and the settings of the search. Threads can share it."""
 
     device: Device
     dataset: Dataset
     region: Region
     ladder: LadderSettings
     seed: int
+    may_halve: bool = True  # a tile that runs out of memory; not while others share the device
     _resident: dict[float, Resident] = field(default_factory=dict)
+    _uploading: threading.Lock = field(default_factory=threading.Lock)
 
     def tile_jobs(self) -> list["TileJob"]:
         """The search of the whole region."""
@@ -112,10 +120,17 @@ class Searcher:
         return {job.key: job.run(self) for job in jobs}
 
     def resident(self, f_in: float) -> Resident:
-        tranches = self.dataset.tranches(f_in)
-        if tranches.length not in self._resident:
-            self._resident[tranches.length] = Resident(self.device, tranches)
-        return self._resident[tranches.length]
+        return self.hold(self.dataset.tranches(f_in))
+
+    def hold(self, tranches: Tranches) -> Resident:
+        """Tranches of the data set, uploaded once."""
+        with self._uploading:
+            if tranches.length not in self._resident:
+                try:
+                    self._resident[tranches.length] = Resident.of(self.device, tranches)
+                except MemoryError as error:
+                    raise self.device.no_room("the data", error) from None
+            return self._resident[tranches.length]
 
     def cleaned(self, tile: Tile, removed: Sequence[Array]) -> Resident:
         """The tile's data without the best fits of these templates."""
@@ -124,7 +139,7 @@ class Searcher:
         tranches = band_of(self.dataset.tranches(tile.f_in[0]), tile)
         for template in removed:
             subtract(tranches, template)
-        return Resident(self.device, tranches)
+        return Resident.of(self.device, tranches)
 
     def search(
         self,
@@ -152,9 +167,11 @@ class Searcher:
             if ladder.seeding == "random":
                 return [(search.with_swarms(ladder), search)]
             return [(search.with_lattice(tile, planned.segments, planned.seeds, ladder), search)]
-        except MemoryError:
-            if halvings == 0:
+        except MemoryError as error:
+            if not self.may_halve:
                 raise
+            if halvings == 0:
+                raise self.device.no_room(f"1/{2**MOST_HALVINGS} of a tile", error) from None
         # Batches of templates shrink by themselves. Tables and maps shrink only with the tile.
         seen = observation_of(resident.tranches)
         halves = [plan_tile(half, seen, ladder, planned.segments) for half in tile.halves()]
@@ -198,9 +215,10 @@ class BackgroundJob(InTile):
 
     def run(self, searcher: Searcher) -> Record:
         tile = self.planned.tile
-        band = band_of(searcher.dataset.tranches(tile.f_in[0]), tile)
-        noise = band.redrawn(tile.rng(searcher.seed, 1, self.realisation))
-        return searcher.search(Resident(searcher.device, noise), self.planned, 2, self.realisation)
+        data = searcher.resident(tile.f_in[0])
+        key = int(tile.rng(searcher.seed, 1, self.realisation).integers(2**63))
+        noise = data.noise(*reach_of(tile, data.tranches.duration), key)
+        return searcher.search(noise, self.planned, 2, self.realisation)
 
 
 @dataclass(frozen=True, eq=False)

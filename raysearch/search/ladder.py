@@ -1,18 +1,16 @@
 """Climbing the ladder of segments: many points on the low rungs, few and careful on the top."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cache
+from typing import Literal
 
 import numpy as np
 
-from raysearch.arrays import Array, DeviceArray
+from raysearch.arrays import Array
 from raysearch.errors import require
 from raysearch.search.chart import NORTH, Chart
-from raysearch.search.swarm import Swarms, peaks
-
-Measure = Callable[[DeviceArray, int], DeviceArray]
-"""From (n, 9) templates and a number of segments to the value to maximise."""
+from raysearch.search.swarm import Rung, fly_swarms
+from raysearch.statistic.compiled import Measure
 
 MOST_SEGMENTS = 128  # of the lattice: MAX_SEGMENTS in cuda/lattice.h
 
@@ -44,25 +42,19 @@ class LadderSettings:
         )
 
 
-class Rung(NamedTuple):
-    segments: int
-    swarms: int  # the best points so far each get one; the others are dropped
-    particles: int
-    spread: float  # of the first positions, along each axis of the unit metric
-    scatters: int = 0
-    flights: int = 0
-    scouts: int = 0  # further swarms for the very best points, which start wider
-
-    @property
-    def evaluations(self) -> int:
-        return (self.swarms + self.scouts) * self.particles * (1 + self.scatters + self.flights)
-
-
-SHRINK = 0.7  # of the spread, from one scatter to the next
-SCOUT_REACH = 3.5  # a scout starts up to this many times wider than a swarm
 SCOUTS = 12
 FEWEST_SWARMS = 6
-SAME_PEAK = 0.4  # in the unit metric
+
+
+@cache
+def _scouted(count: int) -> tuple[Array, Array]:
+    """The ranks of the points that get scouts, and the sign of each scout's hemisphere.
+
+    The best point gets half of them, the next a quarter, and so on. Some look in the other
+    hemisphere, whose Doppler shift is the same.
+    """
+    index = np.arange(count)
+    return (-np.log2(1 - (index + 0.5) / count)).astype(int), np.where(index % 4 == 3, -1, 1)
 
 
 @dataclass
@@ -71,33 +63,18 @@ class Climber:
     rng: np.random.Generator
     evaluations: int = 0
 
-    def __post_init__(self) -> None:
-        self.device_rng = self.chart.device.xp.random.default_rng(int(self.rng.integers(2**63)))
-
     def best_first(self, measure: Measure, points: Array, n_segments: int) -> Array:
-        device = self.chart.device
+        device, values = self.chart.device, np.empty(len(points), np.float32)
 
-        def batch(part: slice) -> DeviceArray:
-            return measure(self.chart.templates(device.upload(points[part])), n_segments)
+        def batch(part: range) -> None:
+            own = slice(part.start, part.stop)
+            values[own] = device.download(measure(self.chart.templates(points[own]), n_segments))[
+                :, 0
+            ]
 
+        device.in_batches(batch, range(len(points)))
         self.evaluations += len(points)
-        values = device.download(device.in_batches(batch, len(points), 1))
-        return points[np.argsort(-values, kind="stable")]
-
-    def launch(
-        self, measure: Measure, duration: float, origins: Array, rung: Rung, start: DeviceArray
-    ) -> Swarms:
-        """Swarms around the origins, after all the rung's iterations."""
-        frames = self.chart.frames(origins, rung.segments, duration)
-        swarms = Swarms(
-            self.chart, frames, lambda t: measure(t, rung.segments), start, self.device_rng
-        )
-        for step in range(rung.scatters):
-            swarms.scatter(rung.spread * SHRINK ** (step + 1))
-        for _ in range(rung.flights):
-            swarms.fly()
-        self.evaluations += rung._replace(swarms=len(origins), scouts=0).evaluations
-        return swarms
+        return points.take((-values).argsort(), axis=0)
 
     def climb(
         self, measure: Measure, duration: float, points: Array, rungs: list[Rung]
@@ -105,29 +82,16 @@ class Climber:
         """From points ordered best first to the survivors and their values, ordered likewise."""
         values = np.zeros(len(points))
         for rung in rungs:
-            # The best point gets half of the scouts, the next a quarter, and so on. Some look
-            # in the other hemisphere, whose Doppler shift is the same.
-            share = (np.arange(rung.scouts) + 0.5) / max(rung.scouts, 1)
-            scouts = points[np.minimum(-np.log2(1 - share), len(points) - 1).astype(int)]
-            scouts[3::4, NORTH] *= -1
-            origins = np.concatenate([scouts, points[: rung.swarms]])
-            spread = np.full(len(origins), rung.spread)
-            spread[: rung.scouts] *= self.rng.uniform(1, SCOUT_REACH, rung.scouts)
-            start = self.device_rng.standard_normal(
-                (len(origins), rung.particles, self.chart.dimensions)
-            )
-            start *= self.chart.device.upload(spread[:, None, None])
-            start[rung.scouts :, 0] = 0
-            swarms = self.launch(measure, duration, origins, rung, start)
-            points, values = self.distinct(swarms, *swarms.leaders())
+            origins = points[: rung.swarms]
+            self.evaluations += rung._replace(swarms=len(origins)).evaluations
+            if rung.scouts:
+                ranks, signs = _scouted(rung.scouts)
+                scouts = points.take(ranks, axis=0, mode="clip")
+                scouts[:, NORTH] *= signs
+                origins = np.concatenate([scouts, origins])
+            key = int(self.rng.integers(2**63))
+            points, values = fly_swarms(self.chart, measure, duration, origins, rung, key)
         return points, values
-
-    def distinct(self, swarms: Swarms, points: Array, values: Array) -> tuple[Array, Array]:
-        """One of each cluster of points, the best first."""
-        axes = self.chart.device.download(swarms.frames.axes[0])
-        steps = np.linalg.solve(axes, (points - points[0])[:, self.chart.first : NORTH].T).T
-        keep = peaks(np.column_stack([steps, points[:, NORTH]]), values, SAME_PEAK)
-        return points[keep], values[keep]
 
 
 def block_rungs(first: int, seeds: int, ladder: tuple[int, ...]) -> list[Rung]:

@@ -36,18 +36,20 @@ def map_cells(lattice: Lattice, tranches: Tranches, cells: Array) -> Array:
     return np.array(values)
 
 
-def cells_crossed(lattice: Lattice, row: int) -> Array:
-    """(sky point, segment): the map cells under the first point of a row."""
-    c = lattice.layout[1]
-    line, shift = c.row_line[row] + c.sky_line, c.row_shift[row] + c.sky_shift
-    return c.line_origin[line.astype(int)] + shift.astype(int)
+def cells_crossed(lattice: Lattice) -> Array:
+    """(row, sky point, segment): the map cells under the first point of each row."""
+    row_line, row_shift, sky_line, sky_shift, origin = map(
+        lattice.device.download, lattice.layout[1]
+    )
+    line, shift = row_line[:, None] + sky_line, row_shift[:, None] + sky_shift
+    return origin[line.astype(int)] + shift.astype(int)
 
 
 def scores(lattice: Lattice, maps: Array) -> tuple[Array, Array]:
     """As `Lattice.scores`."""
     best, best_sky = [], []
-    for row, length in enumerate(np.diff(lattice.row_starts)):
-        sums = maps[cells_crossed(lattice, row)[..., None] + np.arange(length)].sum(axis=1)
+    for cells, length in zip(cells_crossed(lattice), np.diff(lattice.row_starts), strict=True):
+        sums = maps[cells[..., None] + np.arange(length)].sum(axis=1)
         best.append(sums.max(axis=0))
         best_sky.append(sums.argmax(axis=0))
     top, where = (np.concatenate(rows).reshape(-1, 2).T.ravel() for rows in (best, best_sky))

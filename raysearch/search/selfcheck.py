@@ -1,57 +1,81 @@
-"""A worker's first task: hold every kernel against its NumPy twin, on a small made-up signal."""
+"""A worker's first task: search a small tile with a made-up signal, and hold it against NumPy."""
+
+from functools import cache
 
 import numpy as np
 
-from raysearch.data.tranches import model_tranches
+from raysearch.data.tranches import Tranches, model_tranches
+from raysearch.device.base import Device
 from raysearch.errors import BackendError
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.search import lattice_reference
 from raysearch.search.geometry import Geometry
+from raysearch.search.ladder import LadderSettings
 from raysearch.search.lattice import Lattice
-from raysearch.search.tile_search import observation_of
+from raysearch.search.tile_search import TileSearch, observation_of
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import FresnelStatistic, Resident, Table
-from raysearch.statistic.device import Device
+from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import WIDE_BINS, Resident
 from raysearch.statistic.signals import inject
 
 TOLERANCE = 0.01  # of Υ
 MAP_TOLERANCE = 0.1  # of a cell's power, on average: blocks and bytes are coarse
+NOISE_TOLERANCE = 0.05  # of the variance of 10⁵ numbers, which scatters by 0.5%
+TILE, SEGMENTS = Tile((39.98, 40.02), (0.03199, 0.03201)), 6
+SOURCE = Source("check", 40, 0.032, 0.5, 0.005, 1.0, 0.4, 0.9, 0.3)
 
 
-def check_kernels(device: Device) -> None:
-    tile = Tile((39.98, 40.02), (0.03199, 0.03201))
-    source = Source("check", 40, 0.032, 0.5, 0.005, 1.0, 0.4, 0.9, 0.3)
-    tranches = model_tranches(30 * DAY, 10_800).band(0.032, 0.04)
-    inject(tranches, source, 12)
-    resident = Resident(device, tranches)
-    footprint = Footprint.box(*Region().bounds(tile), tranches.duration, tranches.f_max)
-    lattice = Lattice(Geometry(tile, observation_of(tranches), 6, 0.3))
-    table = Table.of(resident, footprint)
-    blocks = table.merged(lattice.geometry.block_edges)
+@cache
+def _data() -> Tranches:
+    tranches = model_tranches(15 * DAY, 10_800).band(0.032, 0.036)
+    inject(tranches, SOURCE, 12)
+    return tranches
 
-    def hold(kernel: str, error: float, tolerance: float) -> None:
-        if not error <= tolerance:
+
+def check_device(device: Device) -> dict[str, float]:
+    """What each step gave, to compare between devices. A wrong value raises a `BackendError`."""
+    tranches, bounds, template = _data(), Region().bounds(TILE), SOURCE.template[None]
+    resident, footprint, values = Resident.of(device, tranches), Footprint.box(*bounds), {}
+
+    def hold(step: str, value: float, expected: float, tolerance: float) -> None:
+        values[step] = float(value)
+        if not abs(value / expected - 1) <= tolerance:
             raise BackendError(
-                f"the {kernel} kernel on {device.name} is off its reference by {error:.2%}, so "
-                "its results cannot be trusted; try another compute.backend"
+                f"the {step} on {device.name} is off its reference by {value / expected - 1:.2%}, "
+                "so its results cannot be trusted; try another compute.backend, and send us "
+                "what `python -m raysearch check` prints"
             )
 
-    template = device.upload(source.template[None])
-    expected = ReferenceStatistic(tranches).upsilon(source.template[None], 1)[0]
-    for kernel, value, tolerance in [
-        ("fresnel", FresnelStatistic(resident, footprint).upsilon(template, 3), TOLERANCE),
-        ("fast", table.upsilon(template, 3), TOLERANCE),
-        ("block", blocks.maximised(template, 1)[:, 0], 3 * TOLERANCE),
-    ]:
-        hold(kernel, abs(device.download(value)[0] / expected - 1), tolerance)
+    lattice = Lattice(device, Geometry(TILE, observation_of(tranches), SEGMENTS, 0.3))
+    table = Table.of(resident, footprint)
+    blocks = table.merged(lattice.geometry.block_edges)
+    expected = ReferenceStatistic(tranches).upsilon(template, 1)[0]
+    fresnel = FresnelStatistic(resident, footprint)
+    hold("fresnel kernel", fresnel.upsilon(template, 3)[0], expected, TOLERANCE)
+    hold("fast kernel", table.upsilon(template, 3)[0], expected, TOLERANCE)
+    hold("block kernel", blocks.maximised(template, 1)[0, 0], expected, 3 * TOLERANCE)
 
     maps = lattice.maps(blocks)
     on_host = device.download(maps)
     loudest = np.argsort(on_host, kind="stable")[-12:]
-    powers = lattice_reference.map_cells(lattice, tranches, loudest)
-    hold("map", np.abs(on_host[loudest] / np.maximum(powers, 1) - 1).mean(), MAP_TOLERANCE)
-    scores = [device.download(part) for part in lattice.scores(blocks, maps)]
-    hold("lattice", np.not_equal(scores, lattice_reference.scores(lattice, on_host)).mean(), 0)
+    powers = np.maximum(lattice_reference.map_cells(lattice, tranches, loudest), 1)
+    hold("map kernel", 1 + np.abs(on_host[loudest] / powers - 1).mean(), 1, MAP_TOLERANCE)
+    scores = [device.download(part) for part in lattice.scores(maps)]
+    hold(
+        "lattice kernel", np.equal(scores, lattice_reference.scores(lattice, on_host)).mean(), 1, 0
+    )
+    noise = device.download(resident.noise(*TILE.f_in, key=1).arguments["bins"])
+    hold("noise kernel", noise.var(dtype=float), 1, NOISE_TOLERANCE)
+
+    expected = ReferenceStatistic(tranches, WIDE_BINS).upsilon(template, 1)[0]
+    search = TileSearch(resident, bounds, np.random.default_rng(0))
+    fit = search.with_lattice(TILE, SEGMENTS, 100, LadderSettings())
+    hold("search from a lattice", fit.upsilon, expected, TOLERANCE)
+    fit = search.with_swarms(
+        LadderSettings((SEGMENTS, 3, 1), "random", particles=256, iterations=6)
+    )
+    hold("search from random swarms", fit.upsilon, expected, TOLERANCE)
+    return values

@@ -1,86 +1,98 @@
-"""Many small particle swarms, advanced together. The particles never leave the device."""
+"""One rung's particle swarms (Kennedy and Eberhart 1995). The particles never leave the device."""
 
-from collections.abc import Callable
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from raysearch.arrays import Array, DeviceArray
-from raysearch.search.chart import Chart, Frames
+from raysearch.arrays import Array
+from raysearch.search.chart import Chart
+from raysearch.search.peaks import COORDINATES, peaks
+from raysearch.statistic.compiled import Measure
 
-Objective = Callable[[DeviceArray], DeviceArray]
-"""From (n, 9) templates to the value to maximise."""
-
-INERTIA = 0.6  # more explores for longer; less settles sooner
-PULL = 1.5  # towards a particle's own best place, and towards its swarm's
+SHRINK = 0.7  # of the spread, from one scatter to the next
+SAME_PEAK = 0.4  # in the unit metric
+PARTICLE = 25  # numbers in a `Particle` of cuda/swarm.cu
 
 
-class Swarms:
-    """Positions are (swarm, particle, D) steps in each swarm's frame."""
+class Move(IntEnum):
+    START_NEAR = 0
+    START_WIDE = 1
+    SCATTER = 2  # draw afresh around the leader: better than flying, for a few steps
+    FLY = 3
 
-    def __init__(
-        self,
-        chart: Chart,
-        frames: Frames,
-        objective: Objective,
-        start: DeviceArray,
-        rng: np.random.Generator,
-    ) -> None:
-        self.chart, self.frames, self.objective, self.rng = chart, frames, objective, rng
-        self.xp = xp = chart.device.xp
-        self.position, self.velocity = start, xp.zeros_like(start)
-        self.best, self.best_value = start, self._evaluate(start)
 
-    def _evaluate(self, steps: DeviceArray) -> DeviceArray:
-        def batch(swarms: slice) -> DeviceArray:
-            frames = Frames(self.frames.origins[swarms], self.frames.axes[swarms])
-            templates = self.chart.templates(self.chart.place(frames, steps[swarms]))
-            return self.objective(templates.reshape(-1, 9)).reshape(templates.shape[:2])
+class Rung(NamedTuple):
+    segments: int
+    swarms: int  # the best points so far each get one; the others are dropped
+    particles: int
+    spread: float  # of the first positions, along each axis of the unit metric
+    scatters: int = 0
+    flights: int = 0
+    scouts: int = 0  # further swarms for the very best points, which start wider
+    wide: bool = False  # the spread is a share of the tile, and any particle may survive
 
-        return self.chart.device.in_batches(batch, *steps.shape[:2])
+    @property
+    def evaluations(self) -> int:
+        return (self.swarms + self.scouts) * self.particles * (1 + self.scatters + self.flights)
 
-    def _leaders(self) -> tuple[DeviceArray, DeviceArray]:
-        index = self.xp.arange(len(self.best)), self.best_value.argmax(axis=1)
-        return self.best[index][:, None], self.best_value[index]
+    @property
+    def moves(self) -> list[tuple[Move, float]]:
+        return [
+            (Move.START_WIDE if self.wide else Move.START_NEAR, self.spread),
+            *((Move.SCATTER, self.spread * SHRINK ** (i + 1)) for i in range(self.scatters)),
+            *[(Move.FLY, 0.0)] * self.flights,
+        ]
 
-    def _go(self, position: DeviceArray) -> None:
-        value = self._evaluate(position)
-        better = value > self.best_value
-        self.position = position
-        self.best = self.xp.where(better[..., None], position, self.best)
-        self.best_value = self.xp.where(better, value, self.best_value)
 
-    def fly(self) -> None:
-        """One step of Kennedy and Eberhart's particle swarm."""
-        own, social = PULL * self.rng.random((2, *self.position.shape))
-        self.velocity = (
-            INERTIA * self.velocity
-            + own * (self.best - self.position)
-            + social * (self._leaders()[0] - self.position)
+def fly_swarms(
+    chart: Chart, measure: Measure, duration: float, origins: Array, rung: Rung, key: int
+) -> tuple[Array, Array]:
+    """The distinct best points of a swarm around each origin, and their values, the best first."""
+    device, size, group = chart.device, rung.particles, 1 if rung.wide else rung.particles
+    points = device.upload(origins)
+    frames = {
+        "chart": chart.limits,
+        "origins": points,
+        "axes": chart.frames(points, rung.segments, duration),
+        "size": size,
+    }
+    entries = device.empty((len(origins) * size // group, COORDINATES + 18))
+
+    def batch(swarms: range) -> None:
+        n = len(swarms) * size
+        before, after = device.empty((n, PARTICLE)), device.empty((n, PARTICLE))
+        templates, values = device.empty((n, 9)), device.empty((1, 1), np.float32)
+        for step, (move, spread) in enumerate(rung.moves):
+            device.launch(
+                "move_particles",
+                n,
+                **frames,
+                first_swarm=swarms.start,
+                scouts=rung.scouts,
+                key=key,
+                step=step,
+                move=move,
+                spread=spread,
+                before=before,
+                values=values,
+                stride=values.shape[1],
+                after=after,
+                templates=templates,
+            )
+            before, after, values = after, before, measure(templates, rung.segments)
+        device.launch(
+            "list_leaders",
+            n // group,
+            **frames,
+            first_swarm=swarms.start,
+            group=group,
+            radius=SAME_PEAK,
+            particles=before,
+            values=values,
+            stride=values.shape[1],
+            entries=entries,
         )
-        self._go(self.position + self.velocity)
 
-    def scatter(self, spread: float) -> None:
-        """Draw the particles afresh around each leader: better than flying, for a few steps."""
-        self._go(self._leaders()[0] + spread * self.rng.standard_normal(self.position.shape))
-
-    def leaders(self) -> tuple[Array, Array]:
-        """Each swarm's best point and value, on the host."""
-        steps, values = self._leaders()
-        download = self.chart.device.download
-        return download(self.chart.place(self.frames, steps)[:, 0]), download(values)
-
-    def members(self) -> tuple[Array, Array]:
-        """Each particle's best point and value, on the host."""
-        download = self.chart.device.download
-        points = self.chart.place(self.frames, self.best)
-        return download(points).reshape(-1, 9), download(self.best_value).ravel()
-
-
-def peaks(coordinates: Array, values: Array, radius: float) -> Array:
-    """Indices of the points with no better one within `radius`, the best first."""
-    order = np.argsort(-values.astype(float), kind="stable")
-    tree = KDTree(coordinates[order], balanced_tree=False, compact_nodes=False)
-    # A few neighbours are enough, and keep the cost linear on a loud source's plateau.
-    neighbours = tree.query(coordinates[order], k=8, distance_upper_bound=radius)[1]
-    return order[neighbours.min(axis=1) == np.arange(len(order))]
+    device.in_batches(batch, range(len(origins)), size)
+    return peaks(entries, len(entries), 9)

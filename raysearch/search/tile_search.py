@@ -8,16 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.arrays import Array, DeviceArray
+from raysearch.arrays import Array
 from raysearch.data.tranches import Tranches
-from raysearch.search.chart import F_IN, FDOT, NORTH, Chart
+from raysearch.search.chart import F_IN, FDOT, NORTH, Chart, points_of
 from raysearch.search.geometry import Geometry, Observation
-from raysearch.search.ladder import Climber, LadderSettings, Measure, Rung, block_rungs, second_look
+from raysearch.search.ladder import Climber, LadderSettings, block_rungs, second_look
 from raysearch.search.lattice import Lattice
+from raysearch.search.seeds import best_tracks, matched_points
+from raysearch.search.swarm import Rung
 from raysearch.search.tiles import Tile
-from raysearch.statistic.compiled import FINE, FresnelStatistic, Resident, Table
+from raysearch.statistic.compiled import FINE, FresnelStatistic, Table, by_track
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.orientation import oriented
+from raysearch.statistic.resident import Resident
 
 PROMISING = 72.0  # Υ₁ on the blocks above which a fit gets a second look; noise rarely does
 LOOKS = 4
@@ -53,13 +56,6 @@ def observation_of(tranches: Tranches) -> Observation:
     return Observation(len(tranches.gain), tranches.length, tranches.f_max, tranches.orbits)
 
 
-def _maximised(table: Table) -> Measure:
-    def measure(templates: DeviceArray, n_segments: int) -> DeviceArray:
-        return table.maximised(templates, n_segments)[:, 0]
-
-    return measure
-
-
 class TileSearch:
     """One search within `bounds`, the lowest and highest template. It keeps its own accounts."""
 
@@ -68,7 +64,7 @@ class TileSearch:
     ) -> None:
         self.resident, self.tranches, self.bounds = resident, resident.tranches, bounds
         self.device, self.rng = resident.device, rng
-        self.climber = Climber(Chart(self.device, self.tranches, *bounds), rng)
+        self.climber = Climber(Chart(resident, *bounds), rng)
         self.stages: dict[str, float] = defaultdict(float)  # seconds
         self.lattice_points = self.map_cells = 0
 
@@ -76,34 +72,34 @@ class TileSearch:
     def _stage(self, name: str) -> Iterator[None]:
         start = time.perf_counter()
         yield
+        self.device.wait()
         self.stages[name] += time.perf_counter() - start
 
-    def _footprint(self) -> Footprint:
-        return Footprint.box(*self.bounds, self.tranches.duration, self.tranches.f_max)
-
-    def _templates(self, points: Array) -> Array:
-        return self.device.download(self.climber.chart.templates(self.device.upload(points)))
+    def _template(self, points: Array) -> Array:
+        return self.device.download(self.climber.chart.templates(points[:1]))[0]
 
     def with_lattice(self, tile: Tile, segments: int, seeds: int, ladder: LadderSettings) -> Fit:
-        geometry = Geometry(tile, observation_of(self.tranches), segments, ladder.mismatch)
-        lattice = Lattice(geometry)
         with self._stage("tables"):
+            geometry = Geometry(tile, observation_of(self.tranches), segments, ladder.mismatch)
             until = (geometry.edges[-1] - 0.5) * self.tranches.length
-            blocks = Table.of(self.resident, self._footprint(), FINE, until)
+            blocks = Table.of(self.resident, Footprint.box(*self.bounds), FINE, until)
             blocks = blocks.merged(geometry.block_edges)
         with self._stage("maps"):
+            lattice = Lattice(self.device, geometry)
             maps = lattice.maps(blocks)
         with self._stage("lattice"):
-            scores = lattice.scores(blocks, maps)
+            scores = lattice.scores(maps)
             self.lattice_points, self.map_cells = lattice.points, len(maps)
         with self._stage("clustering"):
-            points = lattice.seeds(self.climber.chart, *scores, seeds)
-            del maps, scores
+            del maps
+            tracks = best_tracks(lattice, *scores, seeds)
+            del scores
+            points = matched_points(self.climber.chart, geometry, tracks)
         with self._stage("ladder"):
             # The maps cannot tell north from south. Υ can, and it has half their noise.
             points = np.repeat(points, 2, axis=0)
             points[1::2, NORTH] = -1
-            first, measure = len(geometry.times), _maximised(blocks)
+            first, measure = len(geometry.times), blocks.measure_maximised
             points = self.climber.best_first(measure, points, first)
             rungs = block_rungs(first, seeds, ladder.segments)
             points, values = self.climber.climb(measure, blocks.duration, points, rungs)
@@ -123,54 +119,37 @@ class TileSearch:
         """The paper's search: particles start at random, in all eight parameters."""
         with self._stage("tables"):
             build = Table.of if ladder.kernel == "fast" else FresnelStatistic
-            measure = build(self.resident, self._footprint()).upsilon
+            statistic = build(self.resident, Footprint.box(*self.bounds))
         with self._stage("ladder"):
-            chart = Chart(self.device, self.tranches, *self.bounds, free_angles=True)
-            climber, duration = Climber(chart, self.rng), self.tranches.duration
-            count = max(ladder.particles // SUB_SWARM, 1)
-            points = self._roam(climber, measure, count, ladder)
+            climber = Climber(Chart(self.resident, *self.bounds, free_angles=True), self.rng)
+            count, flights = max(ladder.particles // SUB_SWARM, 1), ladder.iterations
+            origins = self.rng.uniform(*self.bounds, (count, 9))
+            origins[:, 5] = np.arcsin(self.rng.uniform(-1, 1, count))
+            points = points_of(origins[by_track(origins, statistic.duration)])
             rungs = [
-                Rung(segments, max(count >> step, 1), SUB_SWARM, 0.5, flights=ladder.iterations)
+                Rung(ladder.segments[0], count, SUB_SWARM, 3 / count**0.5, 0, flights, wide=True)
+            ]
+            rungs += [
+                Rung(segments, max(count >> step, 1), SUB_SWARM, 0.5, flights=flights)
                 for step, segments in enumerate(ladder.segments)
             ]
-            points, _ = climber.climb(measure, duration, points, rungs)
+            points, _ = climber.climb(statistic.measure, self.tranches.duration, points, rungs)
             self.climber.evaluations += climber.evaluations
         with self._stage("polish"):
             return self._polish(points)
 
-    def _roam(
-        self, climber: Climber, measure: Measure, count: int, ladder: LadderSettings
-    ) -> Array:
-        """Fly swarms that span the tile, and cluster their particles into sub-swarms' origins."""
-        low, high = self.bounds
-        templates = self.rng.uniform(low, high, (count * SUB_SWARM, 9))
-        templates[:, 5] = np.arcsin(self.rng.uniform(-1, 1, len(templates)))
-        templates[:, 6] = np.arccos(self.rng.uniform(-1, 1, len(templates)))
-        points = Chart.points(templates).reshape(count, SUB_SWARM, 9)
-        rung = Rung(ladder.segments[0], count, SUB_SWARM, 0, flights=ladder.iterations)
-        duration, origins = self.tranches.duration, points[:, 0]
-        axes = self.device.download(climber.chart.frames(origins, rung.segments, duration).axes)
-        offsets = (points - origins[:, None])[..., :NORTH].transpose(0, 2, 1)
-        start = self.device.upload(np.linalg.solve(axes, offsets).transpose(0, 2, 1))
-        swarms = climber.launch(measure, duration, origins, rung, start)
-        return climber.distinct(swarms, *swarms.members())[0]
-
-    def _track(self, point: Array) -> Footprint:
-        template = self._templates(point[:1])[0]
-        return Footprint.around(template, self.tranches.duration, self.tranches.f_max)
-
     def _near(self, point: Array, until: float = np.inf) -> Table:
         """A table of whole tranches, a few bins wide, along the point's track."""
-        return Table.of(self.resident, self._track(point), until=until)
+        return Table.of(self.resident, Footprint.around(self._template(point)), until=until)
 
     def _refine(self, table: Table, points: Array, rungs: list[Rung]) -> tuple[float, Array]:
-        points, values = self.climber.climb(_maximised(table), table.duration, points, rungs)
+        points, values = self.climber.climb(table.measure_maximised, table.duration, points, rungs)
         return float(values[0]), points
 
     def follow(self, template: Array, covered: float) -> Fit:
         """From a fit to the first `covered` seconds of the data."""
         with self._stage("polish"):
-            points = self.climber.chart.inside(Chart.points(template[None]))
+            points = points_of(np.clip(template, *self.bounds)[None])
             return self._polish(self._carry(points, covered))
 
     def _carry(self, points: Array, covered: float) -> Array:
@@ -200,7 +179,7 @@ class TileSearch:
     def _scan(self, table: Table, point: Array, duration: float) -> tuple[float, Array]:
         """Climb from the best point of the ridge that keeps the phase of the first `duration`."""
         ridge = self.climber.chart.along_ridge(point[0], duration, RIDGE_POINTS)
-        ridge = self.climber.best_first(_maximised(table), ridge, 1)
+        ridge = self.climber.best_first(table.measure_maximised, ridge, 1)
         return self._refine(table, ridge, FINE_POLISH)
 
     def _summit(self, table: Table, value: float, point: Array) -> tuple[float, Array]:
@@ -238,7 +217,7 @@ class TileSearch:
         value, point = self._refine(table, point, POLISH)
         if value >= LOUD:
             point = self._escape(*self._summit(table, value, point))
-        template = np.clip(self._templates(point[:1]), *self.bounds)
-        table = Table.of(self.resident.widened(), self._track(point))
-        sums = self.device.download(table.maximised(self.device.upload(template), 1))
+        template = np.clip(self._template(point), *self.bounds)[None]
+        table = Table.of(self.resident.widened(), Footprint.around(template[0]))
+        sums = table.maximised(template, 1)
         return Fit(float(sums[0, 0]), oriented(template, sums)[0])

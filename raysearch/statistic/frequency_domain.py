@@ -13,22 +13,20 @@ from raysearch.arrays import Array
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import observe, polarisation_weights
 from raysearch.physics.source import binary_of
-from raysearch.statistic.device import Device
 
 NODES = 2000  # exact evaluations along the track, between which it is interpolated
 
 
 @dataclass(frozen=True, eq=False)
 class FrequencyDomainStatistic:
-    device: Device
-    spectrum: Array  # (3, frequency) on the device: whitened, unit variance in re and im
+    spectrum: Array  # (3, frequency): whitened, unit variance in re and im
     gain: Array  # the same shape: `Whitening.gain`, in any unit
     duration: float  # s
     f_max: float  # Hz
     orbits: Orbits
 
     def _one(self, template: Array, n_segments: int) -> float:
-        xp, binary = self.device.xp, binary_of(template)
+        binary = binary_of(template)
         life = min(self.duration, binary.time_at(self.f_max))
         t = binary.time_at(np.geomspace(binary.f_in, binary.frequency(life), NODES))
         track, response = observe(binary, template[4], template[5], self.orbits, t)
@@ -39,20 +37,19 @@ class FrequencyDomainStatistic:
 
         first, last = np.ceil(track.f[[0, -1]] * self.duration).astype(int)
         band = slice(first, min(last, self.spectrum.shape[1]))
-        f, nodes = xp.arange(band.start, band.stop) / self.duration, xp.asarray(track.f)
-        piece = xp.clip(xp.searchsorted(nodes, f) - 1, 0, NODES - 2)
-        x, c = f - nodes[piece], xp.asarray(phase.c)[:, piece]
-        carrier = xp.exp(-1j * (((c[0] * x + c[1]) * x + c[2]) * x + c[3]))
+        f, nodes = np.arange(band.start, band.stop) / self.duration, track.f
+        piece = np.clip(np.searchsorted(nodes, f) - 1, 0, NODES - 2)
+        x, c = f - nodes[piece], phase.c[:, piece]
+        carrier = np.exp(-1j * (((c[0] * x + c[1]) * x + c[2]) * x + c[3]))
         overlap = norm = 0
         for channel in range(3):
-            y = xp.interp(f, nodes, xp.asarray(envelope[:, channel].conj()))
+            y = np.interp(f, nodes, envelope[:, channel].conj())
             y *= self.gain[channel, band]
-            overlap, norm = overlap + y * self.spectrum[channel, band], norm + xp.abs(y) ** 2
+            overlap, norm = overlap + y * self.spectrum[channel, band], norm + np.abs(y) ** 2
         edges = np.interp(np.linspace(0, life, n_segments + 1), t, track.f)
-        at = xp.minimum(xp.searchsorted(f, xp.asarray(edges)), len(f) - 1)
-        overlaps, norms = (xp.diff(xp.cumsum(v)[at]) for v in (overlap * carrier, norm))
-        return float((xp.abs(overlaps[norms > 0]) ** 2 / norms[norms > 0]).sum())
+        at = np.minimum(np.searchsorted(f, edges), len(f) - 1)
+        overlaps, norms = (np.diff(np.cumsum(v)[at]) for v in (overlap * carrier, norm))
+        return float((np.abs(overlaps[norms > 0]) ** 2 / norms[norms > 0]).sum())
 
     def upsilon(self, templates: Array, n_segments: int) -> Array:
-        values = [self._one(template, n_segments) for template in self.device.download(templates)]
-        return self.device.upload(np.array(values))
+        return np.array([self._one(template, n_segments) for template in templates])

@@ -1,22 +1,24 @@
 """Where the cells of a table lie: in each row, a sheared box in (chirp rate, frequency)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from raysearch.arrays import Array
 from raysearch.errors import ConfigError
-from raysearch.statistic.footprint import Reach, fdot_per_rate
+from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.resident import Resident
 
 ROW = np.dtype(
-    [(name, "f4") for name in ("middle", "length", "density", "first", "shear")]
-    + [("rate", "f4"), ("layer_scale", "f4"), ("cells", "i4"), ("layers", "i4"), ("start", "i4")]
+    [(name, "f4") for name in ("middle", "length", "density", "first", "shear", "rate")]
+    + [(name, "f4") for name in ("layer_scale", "top_f", "top_fdot")]
+    + [(name, "i4") for name in ("cells", "layers", "start")]
 )  # `Row` in cuda/table.h
 VECTOR = 16  # a layer holds a whole number of the widest vectors
 CELL_BYTES = 16
 MOST_CELLS = 250_000_000  # 4 GB
 DOPPLER = 1.03e-4  # LISA's top speed over c
-ROEMER = 510.0  # s: its greatest distance from the barycentre
 
 
 @dataclass(frozen=True)
@@ -26,51 +28,44 @@ class Resolution:
     knot_spacing: float  # s
     margin: float = 0.75  # bins beyond the footprint
 
+    @cached_property
+    def bend(self) -> float:
+        """Of `Table` in cuda/table.h."""
+        return float(2 * (1 - np.sinc(1 / self.cells_per_bin)))
 
-def lay_out(edges: Array, reach: Reach, tranche: float, resolution: Resolution) -> Array:
-    """One `ROW` between each pair of `edges`, which are counted in tranches."""
-    seconds = np.diff(edges) * tranche
-    top, fdot = reach.top
-    slowest = reach.rate_low.min(axis=0)
-    span = np.maximum(reach.rate_high.max(axis=0) - slowest, 1e-6 * slowest)
-    layers = np.ceil(span * fdot_per_rate(top) * seconds**2 / resolution.chirp_step)
-    scale = layers / span
-    middle = (reach.f_low + reach.f_high) / 2
-    shear = np.where(layers > 1, np.maximum(middle[-1] - middle[0], 0) / layers, 0)
 
-    def layer(rate: Array, slack: float) -> Array:
-        return np.clip(np.floor((rate - slowest) * scale + slack), 0, layers - 1)
+def lay_out(
+    resident: Resident, footprint: Footprint, edges: Array, resolution: Resolution
+) -> Array:
+    """One `ROW` between each pair of `edges`, in tranches, until the last track leaves the band."""
+    device = resident.device
+    rows = device.empty((len(edges) - 1, ROW.itemsize // 4), np.int32)
+    device.launch(
+        "lay_out_rows",
+        len(rows),
+        edges=device.upload(edges, np.int32),
+        corners=device.upload(footprint.corners, float),
+        n_masses=footprint.corners.shape[0],
+        n_corners=footprint.corners.shape[1],
+        tranche=resident.tranches.length,
+        f_max=resident.tranches.f_max,
+        cells_per_bin=resolution.cells_per_bin,
+        chirp_step=resolution.chirp_step,
+        margin=resolution.margin,
+        rows=rows,
+    )
+    layout = device.download(rows).view(ROW)[:, 0]
+    return layout[: np.count_nonzero(layout["layers"])]
 
-    # Between two sampled masses, a track is above the lighter one and below the heavier. The
-    # slack covers tables merged from this one, whose layers begin elsewhere.
-    margin = resolution.margin / seconds + DOPPLER * top + ROEMER * fdot
-    low = (reach.f_low[:-1] - shear * layer(reach.rate_high[1:], 0.25)).min(axis=0) - margin
-    high = (reach.f_high[1:] - shear * layer(reach.rate_low[:-1], -0.25)).max(axis=0) + margin
-    density = resolution.cells_per_bin * seconds
-    cells = VECTOR * np.ceil(((high - low) * density + 1) / VECTOR)
-    total = np.cumsum(cells * layers)
-    if total[-1] > MOST_CELLS or (cells * layers).max() > 2**24:  # a row is indexed in float32
+
+def allot_cells(layout: Array) -> int:
+    """Give each row its start in one array of cells, and return the size of that."""
+    sizes = layout["cells"].astype(float) * layout["layers"]
+    ends = sizes.cumsum()
+    if ends[-1] > MOST_CELLS or sizes.max() > 2**24:  # a row is indexed in float32
         raise ConfigError(
-            f"these templates need a table of {total[-1] * CELL_BYTES / 1e9:.0f} GB; "
+            f"these templates need a table of {ends[-1] * CELL_BYTES / 1e9:.0f} GB; "
             "use smaller tiles (tiles.chirp_mass_step, tiles.f_in_steps) or the fresnel kernel"
         )
-    columns = {
-        "middle": (edges[:-1] + edges[1:]) / 2,
-        "length": np.diff(edges),
-        "density": density,
-        "first": (low + high) / 2 * density - (cells - 1) / 2,
-        "shear": shear * density,
-        "rate": slowest,
-        "layer_scale": scale,
-        "cells": cells,
-        "layers": layers,
-        "start": total - cells * layers,
-    }
-    rows = np.empty(len(seconds), ROW)
-    for name, column in columns.items():
-        rows[name] = column
-    return rows
-
-
-def cell_count(rows: Array) -> int:
-    return int(rows["start"][-1]) + int(rows["cells"][-1]) * int(rows["layers"][-1])
+    layout["start"] = ends - sizes
+    return int(ends[-1])

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
+from raysearch.device.base import Device
+from raysearch.device.cpu import CpuDevice
+from raysearch.device.gpu import GpuDevice, why_no_gpu
 from raysearch.errors import require
-from raysearch.statistic.cpu import CpuDevice
-from raysearch.statistic.device import Device
-from raysearch.statistic.gpu import GpuDevice, why_no_gpu
 
 Backend = Literal["auto", "cuda", "cpu"]
 

@@ -1,0 +1,86 @@
+"""How much of a tile's time is spent outside kernels, which bounds what a GPU can gain."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.data.prepare import Dataset, TrancheSettings
+from raysearch.data.tranches import model_tranches
+from raysearch.device.base import Buffer
+from raysearch.device.cpu import CpuDevice
+from raysearch.physics.constants import DAY
+from raysearch.physics.source import Source
+from raysearch.search.jobs import Searcher, TileJob
+from raysearch.search.ladder import LadderSettings
+from raysearch.search.tiles import Region
+from raysearch.statistic.signals import inject
+
+TILES = 48  # evenly spaced in the default plan, which is ordered by cost
+TWO_YEARS = 730.5 * DAY
+SNR = 15.0
+SOURCES = {
+    "loud": Source("", 39.0, 0.0113, 0.7, 0.003, 2.0, 0.6, 0.8, 0.4),
+    "merger": Source("", 26.0, 0.0238, 0.7, 0.003, 2.0, 0.6, 0.8, 0.4),  # within the data
+}
+
+
+class Meter(CpuDevice):
+    """Counts what a GPU would be asked to do, and times the kernels."""
+
+    seconds, launches, synchronisations = 0.0, 0, 0
+
+    def _run(self, kernel: str, arguments: list[Any]) -> None:
+        began = time.perf_counter()
+        super()._run(kernel, arguments)
+        self.seconds += time.perf_counter() - began
+        self.launches += 1
+
+    def download(self, buffer: Buffer) -> Array:
+        self.wait()
+        return super().download(buffer)
+
+    def wait(self) -> None:
+        self.synchronisations += 1
+
+
+def model_noise() -> Dataset:
+    """Two years of Gaussian noise, in the default tranches."""
+    settings, rng = TrancheSettings(), np.random.default_rng(0)
+    by_length = {
+        seconds: model_tranches(TWO_YEARS, seconds).band(0, top).redrawn(rng)
+        for seconds, top in ((settings.seconds(0), 2 * settings.split), (settings.seconds(1), 0.1))
+    }
+    return Dataset(settings, by_length, np.empty((0, 2)), 1, TWO_YEARS, 0, "noise", ())
+
+
+def per_tile(case: str, data: Dataset, jobs: Sequence[TileJob]) -> dict[str, Any]:
+    """A row of offload.csv. The data are resident beforehand, as in an actor."""
+    meter = Meter()
+    searcher = Searcher(meter, data, Region(), LadderSettings(), 0)
+    for tranches in data.by_length.values():
+        searcher.hold(tranches)
+    meter.synchronisations, began = 0, time.perf_counter()
+    searcher.run(jobs)
+    return {
+        "case": case,
+        "host_share": 1 - meter.seconds / (time.perf_counter() - began),
+        "launches": meter.launches / len(jobs),
+        "synchronisations": meter.synchronisations / len(jobs),
+    }
+
+
+def measure_offload() -> list[dict[str, Any]]:
+    data = model_noise()
+    jobs = Searcher(CpuDevice(), data, Region(), LadderSettings(), 0).tile_jobs()
+    rows = [
+        per_tile("plan", data, [jobs[int((i + 0.5) * len(jobs) / TILES)] for i in range(TILES)])
+    ]
+    for case, source in SOURCES.items():
+        data = model_noise()
+        inject(data.tranches(source.f_in), source, SNR)
+        own = [job for job in jobs if job.planned.tile.contains(source.chirp_mass, source.f_in)]
+        rows.append(per_tile(case, data, own))
+    return rows

@@ -1,0 +1,144 @@
+"""Keep an actor on each free GPU or core, and ask for more while there is work for them.
+
+An actor that Ray cannot place yet is demand that an autoscaler sees. It takes the next GPU or
+core to come free, and it ends with the driver.
+"""
+
+import logging
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from raysearch.cluster.worker import Failure, Setup, Worker
+from raysearch.device.backends import Backend
+from raysearch.errors import BackendError
+
+RESOURCES: dict[Backend, str] = {"cuda": "GPU", "cpu": "CPU"}
+LOOK_EVERY = 2.0  # s between looks at the cluster
+AHEAD = 32  # actors asked for beyond what is free, or as many as are placed if that is more
+GRACE = 30.0  # s that an actor's process may take to answer, once Ray has placed it
+PATIENCE = 900.0  # s without any worker before the search gives up
+FAILED_STARTS = 5  # rounds of them on one node, after which it is left alone
+
+log = logging.getLogger("raysearch")
+
+
+@dataclass(eq=False)
+class Actor:
+    handle: Any
+    backend: Backend
+    asked: float  # when
+    call: Any  # the step of its start that is under way, if any
+    node: str | None = None  # known once it is placed
+    slots: int = 0  # jobs that it may hold: none before its check, or once it is retired
+    load: int = 0  # slots in use
+
+
+class Actors:
+    """Ray must be running. It is imported late, because it reads its settings on import.
+
+    With `auto`, cores work only while no GPU is within reach.
+    """
+
+    def __init__(
+        self, setup: Setup, backend: Backend, limit: int | None, tiles_per_gpu: int
+    ) -> None:
+        import ray
+
+        self._ray, self._class, self._setup = ray, ray.remote(Worker), ray.put(setup)
+        self._backend, self._limit, self._slots = backend, limit, {"cuda": tiles_per_gpu, "cpu": 1}
+        self.all: list[Actor] = []
+        self._failed_starts: dict[str | None, set[float]] = defaultdict(set)
+        self._fault: str | None = None  # why the latest start failed, unless one has worked since
+        self._looked = self._gpu_seen = -float("inf")
+        self._gpus = ray.cluster_resources().get("GPU", 0)
+        self._staffed, self._said = time.monotonic(), ""
+
+    def adjust(self, jobs: int) -> None:
+        """Ask for, or give up, actors for this many unfinished jobs."""
+        now = time.monotonic()
+        if now < self._looked + LOOK_EVERY:
+            return
+        self._looked, free, total = (
+            now,
+            self._ray.available_resources(),
+            self._ray.cluster_resources(),
+        )
+        placed = [actor for actor in self.all if actor.node]
+        if (
+            free.get("GPU", 0) >= 1
+            or total.get("GPU", 0) > self._gpus
+            or any(a.backend == "cuda" for a in placed)
+        ):
+            self._gpu_seen = now
+        self._gpus = total.get("GPU", 0)
+        if self._backend != "cpu":
+            self._keep("cuda", jobs, free)
+        if self._backend == "cpu" or (self._backend == "auto" and now > self._gpu_seen + GRACE):
+            self._keep("cpu", jobs, free)
+        else:
+            for actor in [a for a in self.all if a.backend == "cpu"]:
+                self.retire(actor)
+        if placed:
+            self._staffed = now
+        else:
+            self._wait(now - self._staffed, total)
+
+    def _keep(self, backend: Backend, jobs: int, free: dict[str, float]) -> None:
+        own = [actor for actor in self.all if actor.backend == backend]
+        placed, resource = sum(actor.node is not None for actor in own), RESOURCES[backend]
+        within_reach = placed + int(free.get(resource, 0)) + max(AHEAD, placed)
+        wanted = min(jobs, self._limit or jobs, within_reach)
+        unplaced = [a for a in own if a.node is None and self._looked > a.asked + GRACE]
+        for actor in unplaced[::-1][: max(len(own) - min(jobs, self._limit or jobs), 0)]:
+            self.retire(actor)
+        avoided = [n for n, at in self._failed_starts.items() if n and len(at) >= FAILED_STARTS]
+        for _ in range(wanted - len(own)):
+            handle = self._class.options(
+                num_cpus=int(resource == "CPU"),
+                num_gpus=int(resource == "GPU"),
+                max_concurrency=self._slots[backend],
+                label_selector={"ray.io/node-id": f"!in({','.join(avoided)})"} if avoided else None,
+            ).remote()
+            self.all.append(Actor(handle, backend, self._looked, handle.node.remote()))
+
+    def _wait(self, seconds: float, total: dict[str, float]) -> None:
+        if self._fault and any(len(at) >= FAILED_STARTS for at in self._failed_starts.values()):
+            raise BackendError(f"no node can start a worker: {self._fault}")
+        kinds = [kind for backend, kind in RESOURCES.items() if self._backend in (backend, "auto")]
+        count = " and ".join(f"{total.get(kind, 0):g} {kind}s" for kind in kinds)
+        what = f"a free {' or '.join(kinds)}; the cluster has {count} in all"
+        if seconds > PATIENCE:
+            raise BackendError(f"waited {PATIENCE / 60:g} minutes for {what}. Run again to resume")
+        if seconds > GRACE / 2:
+            self._say(f"Waiting for {what}")
+
+    def _say(self, message: str) -> None:
+        if message != self._said:
+            log.info("%s", message)
+        self._said = message
+
+    def advance(self, actor: Actor) -> None:
+        """Take the next step of an actor's start, whose call has ended."""
+        try:
+            answer = self._ray.get(actor.call)
+        except self._ray.exceptions.RayError as error:
+            self._failed_starts[actor.node].add(self._looked)
+            self._fault = str(error).strip().splitlines()[-1]
+            return self.retire(actor)
+        if isinstance(answer, Failure):
+            raise BackendError(f"a worker failed its start-up check: {answer.reason}")
+        if actor.node is None:
+            actor.node, actor.call = answer, actor.handle.start.remote(self._setup, actor.backend)
+        else:
+            actor.call, actor.slots, self._fault = None, self._slots[actor.backend], None
+            self._say(f"Running on {'GPUs' if actor.backend == 'cuda' else 'CPU cores'}")
+        return None
+
+    def retire(self, actor: Actor) -> None:
+        """It takes no more jobs, and ends if it holds none. Else call this again."""
+        actor.slots = 0
+        if actor.load == 0 and actor in self.all:
+            self.all.remove(actor)
+            self._ray.kill(actor.handle)

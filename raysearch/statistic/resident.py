@@ -1,0 +1,65 @@
+"""Tranches held on a device."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from raysearch.arrays import Array
+from raysearch.data.tranches import PAPER_BINS, Tranches
+from raysearch.device.base import Buffer, Device
+from raysearch.statistic.knots import CENTRE_XY, every_knot
+
+WIDE_BINS = 61  # they hold 99.7% of the SNR², and the paper's 21 hold 99%
+LARGEST_NORMAL = 5.8  # that cuda/philox.h draws
+
+
+@dataclass(frozen=True, eq=False)
+class Resident:
+    device: Device
+    tranches: Tranches  # on the host, for their weights and times
+    arguments: dict[str, Any]  # `Spectra` in cuda/fresnel.h
+    orbit: Buffer  # LISA's x and y at each edge of a tranche
+    peaks: tuple[float, float]  # bounds on a real or imaginary part of the data, and on a gain
+
+    @classmethod
+    def of(cls, device: Device, tranches: Tranches) -> "Resident":
+        arguments = {
+            "bins": device.upload(tranches.spectra.view(np.float32), constant=True),
+            "gains": device.upload(tranches.gain, constant=True),
+            "n_bins": tranches.gain.shape[1],
+            "first_bin": tranches.first_bin,
+            "width": PAPER_BINS,
+        }
+        orbit = device.upload(every_knot(tranches)[:, CENTRE_XY])
+        device.wait()  # other threads read these too
+        return cls(device, tranches, arguments, orbit, tranches.peaks)
+
+    def widened(self) -> "Resident":
+        """The same arrays, summed over WIDE_BINS."""
+        return replace(self, arguments=self.arguments | {"width": WIDE_BINS})
+
+    def noise(self, low: float, high: float, key: int) -> "Resident":
+        """Fresh Gaussian noise with the same gaps and weights, for tracks from `low` to `high` Hz."""
+        device, (count, all_bins, _) = self.device, self.tranches.gain.shape
+        band = self.tranches.bins_for(low, high)
+        drawn = {
+            "bins": device.empty((count, len(band), 6), np.float32),
+            "gains": device.empty((count, len(band), 3), np.float32),
+            "n_bins": len(band),
+        }
+        device.launch(
+            "draw_noise",
+            count * len(band),
+            key=key,
+            all_gains=self.arguments["gains"],
+            all_bins=all_bins,
+            skipped=band.start,
+            **drawn,
+        )
+        arguments = self.arguments | drawn | {"first_bin": self.tranches.first_bin + band.start}
+        return replace(self, arguments=arguments, peaks=(LARGEST_NORMAL, self.peaks[1]))
+
+    def tranche_edges(self, seconds: float = np.inf) -> Array:
+        count = min(np.ceil(seconds / self.tranches.length), len(self.tranches.gain))
+        return np.arange(max(int(count), 1) + 1)
