@@ -26,7 +26,7 @@ RS_FN Complex auxiliary(F z) {
 // Below this fdot T^2 the Fresnel integrals cancel, and their limit, a sinc, loses under 3e-5.
 constexpr float SLOW_CHIRP = 0.02f;
 
-// Tranches as laid out by raysearch/data/tranches.py. The last bin is spare: loads run into it.
+// Tranches as laid out by raysearch/conditioning/tranches.py. The last bin is spare: loads run into it.
 struct Spectra {
   const float* bins;   // (tranche, bin, channel, re or im)
   const float* gains;  // (tranche, bin, channel)

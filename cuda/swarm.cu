@@ -5,9 +5,9 @@
 
 constexpr double INERTIA = 0.6;      // more explores for longer; less settles sooner
 constexpr double PULL = 1.5;         // towards a particle's own best place, and towards its swarm's
-constexpr double SCOUT_REACH = 3.5;  // a scout starts up to this many times wider than a swarm
+constexpr double RESTART_REACH = 3.5;  // a restart is up to this many times wider than a swarm
 
-enum { START_NEAR, START_WIDE, SCATTER, FLY };  // `Move` in raysearch/search/swarm.py
+enum { START_NEAR, START_WIDE, RESAMPLE, ITERATE };  // `Move` in raysearch/search/swarm.py
 
 // Places are steps from the swarm's origin, along its axes.
 struct Particle {
@@ -48,9 +48,9 @@ RS_FN Point anywhere(const Chart& tile, const Point& origin, double share, Rando
 }
 
 // One move of the swarms from `first_swarm` on, and the templates at the new positions. The
-// first `scouts` swarms start wider. A start reads neither `before` nor `values`.
+// first `restarts` swarms start wider. A start reads neither `before` nor `values`.
 RS_KERNEL move_particles(int n, const double* chart, const double* origins, const double* axes,
-                         int first_swarm, int size, int scouts, unsigned long long key, int step, int move,
+                         int first_swarm, int size, int restarts, unsigned long long key, int step, int move,
                          double spread, const double* before, const float* values, int stride,
                          double* after, double* templates) {
   const Chart& tile = *(const Chart*)chart;
@@ -68,18 +68,18 @@ RS_KERNEL move_particles(int n, const double* chart, const double* origins, cons
     } else if (move == START_NEAR) {
       float wider[1];
       Random{key, {unsigned(swarm), ~0u}}.uniform(wider);
-      const double width = swarm < scouts ? 1 + (SCOUT_REACH - 1) * wider[0] : member > 0;
+      const double width = swarm < restarts ? 1 + (RESTART_REACH - 1) * wider[0] : member > 0;
       random.normal(own);
       for (int i = 0; i < AXES; ++i) p.position[i] = spread * width * own[i];
     } else {
       const double *best = old.best(item), *leader = old.best(old.leader(item - member, size));
       p = old.particles[item], p.best_value = old.value(item);
-      if (move == SCATTER) random.normal(own);
+      if (move == RESAMPLE) random.normal(own);
       else random.uniform(own), random.uniform(social);
       for (int i = 0; i < AXES; ++i) {
         double &x = p.position[i], &v = p.velocity[i];
         p.best[i] = best[i];
-        if (move == SCATTER) x = leader[i] + spread * own[i];
+        if (move == RESAMPLE) x = leader[i] + spread * own[i];
         else v = INERTIA * v + PULL * (own[i] * (best[i] - x) + social[i] * (leader[i] - x)), x += v;
       }
     }

@@ -3,22 +3,28 @@
 The names below are the public API (docs/python.md); the subpackages may change.
 """
 
+from importlib import import_module
 from pkgutil import extend_path
+from typing import TYPE_CHECKING, Any
 
 __path__ = extend_path(__path__, __name__)  # a checkout finds an installed build's kernels
 
-from raysearch.api import load, search_tile, simulate, upsilon
-from raysearch.errors import RaysearchError
-from raysearch.physics.source import PARAMETERS, Source
-from raysearch.record.results import read_results
-
+# ruff: noqa: F403, F405
 __all__ = [
-    "PARAMETERS",
-    "RaysearchError",
-    "Source",
-    "load",
-    "read_results",
-    "search_tile",
-    "simulate",
-    "upsilon",
-]
+    "PARAMETERS", "RaysearchError", "Source", "find_sources", "from_arrays", "load",
+    "read_results", "search_tile", "simulate", "upsilon",
+]  # fmt: skip
+
+if TYPE_CHECKING:
+    from raysearch.api import *
+
+
+def __getattr__(name: str) -> Any:
+    """The API is loaded on first use, so that each Ray actor does without its libraries."""
+    if name not in __all__:
+        raise AttributeError(f"module 'raysearch' has no attribute '{name}'")
+    return getattr(import_module("raysearch.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -17,10 +17,10 @@ from raysearch.cluster import actors
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray
-from raysearch.cluster.worker import Failure, SearchSetup
-from raysearch.errors import BackendError
+from raysearch.common.errors import BackendError
+from raysearch.runners.base import Failure, Setup
 from raysearch.search.jobs import Searcher, TileJob
-from raysearch.search.ladder import LadderSettings
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
 SIZE = {"object_store_memory": 100_000_000}
@@ -41,7 +41,7 @@ def where():
     return [node, os.environ.get("CUDA_VISIBLE_DEVICES", ""), os.getpid()]
 
 
-class OnCpu(SearchSetup):
+class OnCpu(Setup):
     def __call__(self, backend):
         assert (backend == "cuda") == bool(where()[1])
         return super().__call__("cpu")
@@ -58,7 +58,7 @@ def changing_nodes():
     """The head has no GPU. A node with two joins and is killed, and one with one replaces it."""
     data = raysearch.simulate([at_snr(SOURCE, 15, 10)], days=10)
     setup = OnCpu(data, Region((5, 100), (0.014, 0.018), grid="regular"), LadderSettings(), 0)
-    searcher, records, nodes = SearchSetup.__call__(setup, "cpu"), {}, []
+    searcher, records, nodes = Setup.__call__(setup, "cpu"), {}, []
     jobs = searcher.tile_jobs()
     with running(num_cpus=1) as cluster:
         for job, record in Pool(Actors(setup, "auto", None, 2)).run(
@@ -74,7 +74,7 @@ def changing_nodes():
 
 
 @dataclass(frozen=True)
-class Nap:
+class Sleep:
     key: str
 
     def run(self, searcher):
@@ -101,13 +101,13 @@ def troubles():
     actors.PATIENCE, actors.LOOK_EVERY, actors.FAILED_STARTS, found = 3, 0.5, 2, {}
 
     def run(keys, backend, setup=no_data):
-        crew = Actors(setup, backend, None, 3)
+        workers = Actors(setup, backend, None, 3)
         try:
-            return {job.key: result for job, result in Pool(crew).run([*map(Nap, keys)])}
+            return {job.key: result for job, result in Pool(workers).run([*map(Sleep, keys)])}
         except BackendError as error:
             return str(error)
         finally:
-            for actor in crew.all:
+            for actor in workers.all:
                 ray.kill(actor.handle)
 
     with running(num_cpus=2, num_gpus=1):

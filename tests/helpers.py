@@ -9,14 +9,16 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 
-from raysearch.data.simulate import optimal_snr
-from raysearch.data.tranches import model_tranches
+from raysearch.conditioning.tranches import model_tranches
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import AET_FROM_XYZ
 from raysearch.physics.source import Source
+from raysearch.simulation.simulate import optimal_snr
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -33,6 +35,11 @@ SMALL = [
     "tracking.enabled=false",
     "output_dir=out",
 ]
+
+
+def configured(*overrides):
+    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        return OmegaConf.to_container(compose("config", list(overrides)))
 
 
 def at_snr(source, snr, days):

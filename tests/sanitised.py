@@ -9,8 +9,8 @@ from helpers import SOURCE, empty_band
 
 from raysearch.device.gpu import GpuDevice
 from raysearch.inference.likelihood import Posterior
-from raysearch.search.ladder import LadderSettings
 from raysearch.search.selfcheck import check_device
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident

@@ -1,22 +1,10 @@
-import subprocess
-import sys
-
-import numpy as np
 import pytest
-from helpers import ROOT, finish, run, start
-from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
+from helpers import ROOT, configured, finish, run, start
 
-import raysearch
-from raysearch import commands
-from raysearch.config import Config, parse
+from raysearch.cli import commands
+from raysearch.common.errors import ConfigError
 from raysearch.device.gpu import why_no_gpu
-from raysearch.errors import ConfigError
-
-
-def configured(*overrides):
-    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        return OmegaConf.to_container(compose("config", list(overrides)))
+from raysearch.pipeline.config import Config, parse
 
 
 def test_the_yaml_defaults_are_the_dataclasses():
@@ -24,10 +12,28 @@ def test_the_yaml_defaults_are_the_dataclasses():
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "conf" / "experiment").iterdir()), ids=lambda p: p.stem
+    "path",
+    [path for path in sorted((ROOT / "conf").glob("*/*.yaml")) if path.stem != "default"],
+    ids=lambda path: f"{path.parent.name}={path.stem}",
 )
-def test_every_experiment_is_valid(path):
-    assert parse(configured(f"+experiment={path.stem}")).name == path.stem
+def test_every_option_is_valid_documented_and_changes_its_own_group(path):
+    group, choice = path.parent.name, f"{path.parent.name}={path.stem}"
+    manual = (ROOT / "docs" / "configuration.md").read_text()
+    if group == "experiment":
+        assert parse(configured(f"+{choice}")).name == path.stem and f"`{path.stem}`" in manual
+    else:
+        values = parse(configured(choice)).as_dict()
+        assert [key for key, value in Config().as_dict().items() if values[key] != value] == [group]
+        assert f"`{choice}`" in manual
+
+
+def test_a_choice_overrides_the_experiments():
+    config = parse(configured("+experiment=quickstart", "ladder=deep", "tiles=paper"))
+    assert (config.ladder.depth, config.tiles.grid, config.tiles.f_in) == (
+        4,
+        "paper",
+        (0.011, 0.012),
+    )
 
 
 @pytest.mark.parametrize(
@@ -77,17 +83,3 @@ def test_only_science_changes_the_default_folder():
         parse(configured(*o)).folder for o in ([], ["background.realisations=3"], ["seed=1"])
     ]
     assert folders[0] == folders[1] != folders[2]
-
-
-def test_the_api_needs_no_framework():
-    code = (
-        "import sys, raysearch; raysearch.search_tile(raysearch.simulate([], days=2), (30, 35), (.01, .011), backend='cpu');"
-        "print(*{'ray', 'hydra', 'mlflow', 'cupy'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
-
-
-@pytest.mark.parametrize("template", [[30, 11, 1, 0, 0, 0, 0, 0], [30, 0.01, 1], [np.nan] * 8])
-def test_the_api_refuses_bad_templates(template):
-    with pytest.raises(raysearch.RaysearchError, match="templates"):
-        raysearch.upsilon(raysearch.simulate([], days=1), template)

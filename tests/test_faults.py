@@ -15,7 +15,7 @@ import pytest
 from helpers import DATA, SMALL, finish, run, start
 
 import raysearch
-from raysearch.errors import OutputError
+from raysearch.common.errors import OutputError
 from raysearch.record.journal import open_journal
 from raysearch.record.results import write_results
 
@@ -111,7 +111,8 @@ def test_a_full_disk_leaves_what_was_saved(tmp_path):
 
 SABOTAGE = """
 import os
-from raysearch import __main__, pipeline
+from raysearch.cli.main import main
+from raysearch.pipeline import jobs
 from raysearch.search.jobs import TileJob
 
 class Faulty(TileJob):
@@ -123,8 +124,8 @@ class Faulty(TileJob):
             os._exit(1)
         return super().run(searcher)
 
-pipeline.TileJob = Faulty
-__main__.main()
+jobs.TileJob = Faulty
+main()
 """
 
 

@@ -15,18 +15,18 @@ from helpers import ROOT, SOURCE, at_snr, empty_band
 import raysearch
 from raysearch.campaigns import check
 from raysearch.campaigns.offload import per_tile
-from raysearch.cluster.worker import SearchSetup
+from raysearch.common.errors import BackendError
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import THREADS, GpuDevice
 from raysearch.device.signatures import kernels
-from raysearch.errors import BackendError
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.scoring import is_same
+from raysearch.runners.base import Setup
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.jobs import BackgroundJob, Searcher
-from raysearch.search.ladder import LadderSettings
 from raysearch.search.selfcheck import check_device
-from raysearch.search.swarm import Rung, fly_swarms
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.swarm import Rung, run_swarms
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import Table
@@ -61,7 +61,7 @@ def python(*arguments, **environment):
 
 def test_nvrtc_compiles_every_kernel(need):
     need(sys.platform == "linux" and REAL_CUDA.is_dir(), "build/cuda")
-    done = python(ROOT / "experiments" / "compile_cuda.py", PYTHONPATH=REAL_CUDA)
+    done = python(ROOT / "experiments" / "validation" / "compile_cuda.py", PYTHONPATH=REAL_CUDA)
     built = re.findall(r"NVRTC (\d+)\S* (\w+) (\w+) .* (\d+) bytes spilled", done.stdout)
     targets = [("12", f"sm_{n}") for n in (70, 80, 90)] + [("13", f"sm_{n}") for n in (80, 90)]
     assert {b[:3] for b in built} == {(*t, name) for t in targets for name in kernels()}, (
@@ -187,6 +187,15 @@ def test_results_do_not_depend_on_the_tiles_in_flight(gpu, data):
     assert results(4) == results(1)
 
 
+def test_find_sources_is_the_same_on_both_back_ends(gpu, data):
+    on_gpu, on_cpu = (
+        raysearch.find_sources(data, TILE.chirp_mass, TILE.f_in, realisations=2, backend=backend)
+        for backend in ("cuda", "cpu")
+    )
+    (upsilon,) = on_cpu.candidates["upsilon"]
+    assert on_gpu.candidates["upsilon"] == pytest.approx([upsilon], rel=0.01)
+
+
 def test_a_rung_waits_once_and_smaller_batches_change_nothing(
     emulated, cupy, tranches, monkeypatch
 ):
@@ -197,7 +206,7 @@ def test_a_rung_waits_once_and_smaller_batches_change_nothing(
 
     def fly():
         before = cupy._calls.copy()
-        found = fly_swarms(chart, table.measure_maximised, table.duration, origins, rung, 5)
+        found = run_swarms(chart, table.measure_maximised, table.duration, origins, rung, 5)
         return np.column_stack(found), cupy._calls - before
 
     whole, calls = fly()
@@ -226,11 +235,11 @@ def test_too_little_memory_is_a_clear_error(emulated, cupy, data, monkeypatch):
 
 
 def test_a_tile_takes_few_launches(data):
-    jobs = SearchSetup(data, REGION, LadderSettings(), 0)("cpu").tile_jobs()
+    jobs = Setup(data, REGION, LadderSettings(), 0)("cpu").tile_jobs()
     loud = [job for job in jobs if job.planned.tile.contains(SOURCE.chirp_mass, SOURCE.f_in)]
     quiet = [job for job in jobs if job.planned.tile.chirp_mass[0] >= 45]
-    assert 20 < per_tile("plan", data, quiet)["launches"] <= 200
-    assert 200 < per_tile("loud", data, loud)["launches"] <= 1000
+    assert 20 < per_tile("plan", data, quiet).launches <= 200
+    assert 200 < per_tile("loud", data, loud).launches <= 1000
 
 
 @pytest.mark.parametrize(

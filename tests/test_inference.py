@@ -8,16 +8,16 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import raysearch
+from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.inference.false_alarm import Gumbel, PowerLaw, significance, whole_search
 from raysearch.inference.likelihood import Posterior
-from raysearch.inference.portrait import portray
 from raysearch.inference.posterior import posterior_near, sample
 from raysearch.inference.sky import sky_map
 from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.physics.source import Source
 from raysearch.search.candidates import find_candidates
 from raysearch.search.jobs import Searcher, search_around
-from raysearch.search.ladder import LadderSettings
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
@@ -98,7 +98,7 @@ def flags_in(device, sources, region):
     searcher = Searcher(device, data, region, LadderSettings(), 0)
     findings = find_candidates(searcher.tile_jobs(), data, 90, searcher.run)
     return {
-        round(1e3 * c.fit.template[1], 1): portray(c, data, region, device).flags
+        round(1e3 * c.fit.parameters.f_in, 1): diagnose_candidate(c, data, region).flags
         for c in findings.candidates
     }
 

@@ -14,13 +14,12 @@ from scipy import stats
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
 from raysearch.inference.ridge import Ridge
-from raysearch.search import seeds
 from raysearch.search.chart import F_IN, NORTH, Chart, points_of
-from raysearch.search.geometry import Geometry
-from raysearch.search.lattice import Lattice
+from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.peaks import peaks
-from raysearch.search.swarm import Rung, fly_swarms
-from raysearch.search.tile_search import observation_of
+from raysearch.search.stages import seeds
+from raysearch.search.stages.lattice import Lattice
+from raysearch.search.swarm import Rung, run_swarms
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import COARSE, FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
@@ -133,15 +132,15 @@ def test_a_value_that_is_not_finite_is_an_error(any_device):
 @pytest.mark.parametrize(
     "rung",
     [
-        Rung(4, 9, 16, 0.3, scatters=2, scouts=4),
-        Rung(1, 9, 24, 30.0, scatters=1, flights=3),
-        Rung(12, 9, 16, 0.5, flights=2, wide=True),
+        Rung(4, 9, 16, 0.3, resamples=2, restarts=4),
+        Rung(1, 9, 24, 30.0, resamples=1, iterations=3),
+        Rung(12, 9, 16, 0.5, iterations=2, wide=True),
     ],
     ids=["near", "beyond the tile", "wide"],
 )
 def test_swarms(year, rung):
     device, tile = year.device, Tile((35, 40), (0.016, 0.0161))
-    (chart, twin), origins = charts(year, tile, rung.flights > 0), random_points(tile, 0, 9)
+    (chart, twin), origins = charts(year, tile, rung.iterations > 0), random_points(tile, 0, 9)
     origins[5:] = origins[4]
     low, high = Region().bounds(tile)
 
@@ -152,9 +151,9 @@ def test_swarms(year, rung):
     def measure(templates, _):
         return device.upload(objective(device.download(templates))[:, None].repeat(3, axis=1))
 
-    points, values = fly_swarms(chart, measure, year.tranches.duration, origins, rung, 2**40 + 7)
+    points, values = run_swarms(chart, measure, year.tranches.duration, origins, rung, 2**40 + 7)
     axes = frames_of(chart, origins, rung.segments)
-    expected = twins.fly_swarms(twin, objective, origins, axes, rung, 2**40 + 7)
+    expected = twins.run_swarms(twin, objective, origins, axes, rung, 2**40 + 7)
     np.testing.assert_allclose(values, expected[1], atol=2e-3)
     np.testing.assert_allclose(
         twin.templates(points), twin.templates(expected[0]), rtol=1e-3, atol=1e-4
@@ -165,7 +164,7 @@ def test_swarms(year, rung):
 def lattice(request, year):
     mass, f, segments = request.param
     tile = Tile((mass, 1.02 * mass), (f, 1.003 * f))
-    return Lattice(year.device, Geometry(tile, observation_of(year.tranches), segments, 0.22))
+    return Lattice(year.device, Geometry(tile, Observation.of(year.tranches), segments, 0.22))
 
 
 def test_rows_cross_the_cells_of_their_tracks(lattice):

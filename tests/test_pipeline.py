@@ -18,8 +18,9 @@ from helpers import DATA, ROOT, SMALL, SOURCE, read_csv, run
 from playwright.sync_api import sync_playwright
 
 import raysearch
+from raysearch.formats.catalogue import read_catalogue
 from raysearch.record.results import write_results
-from raysearch.record.tracking import OFFLINE
+from raysearch.record.tracking import OFFLINE, science_of
 
 FULL = [
     *SMALL,
@@ -65,6 +66,23 @@ def test_the_source_is_found_and_written(finished):
     assert read_csv(folder / "out" / "sources.csv")[0]["source"].startswith("'=")
     with h5py.File(folder / "out" / "results.h5") as file:
         assert (file.attrs["format_version"], file["candidates/f_in"].attrs["units"]) == (1, "Hz")
+
+
+def test_find_sources_gives_the_same_tables(finished):
+    sources = read_catalogue(DATA / "format1" / "catalogue.csv")
+    own = raysearch.find_sources(
+        raysearch.simulate(sources, days=20, duty_cycle=0.85),
+        (30, 50),
+        (0.016, 0.018),
+        realisations=20,
+        posterior=True,
+        settings={"tiles.grid": "regular", "posterior.steps": 400},
+    )
+    stored = raysearch.read_results(finished[0] / "out")
+    own.tiles["seconds"] = stored.tiles["seconds"]
+    for table in ("candidates", "tiles", "left_out", "sources", "data", "details", "posteriors"):
+        np.testing.assert_equal(getattr(own, table), getattr(stored, table), err_msg=table)
+    assert own.posteriors and science_of(own.config) == science_of(stored.config)
 
 
 def test_a_local_run_touches_only_loopback(finished, need):
@@ -192,17 +210,21 @@ def test_a_dry_run_plans_and_writes_nothing(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_format_1_still_opens_and_resumes(tmp_path):
-    shutil.copytree(DATA / "format1", tmp_path / "out")
-    stored = raysearch.read_results(tmp_path / "out")
-    assert stored.candidates["name"].tolist() == ["simulated_16.30mHz"]
-    assert "Running on" not in run(tmp_path, *SMALL)
-    again = raysearch.read_results(tmp_path / "out")
-    np.testing.assert_array_equal(again.tiles["upsilon"], stored.tiles["upsilon"])
-    with h5py.File(tmp_path / "out" / "results.h5", "a") as file:
-        file.attrs["format_version"] = 99
-    with pytest.raises(raysearch.RaysearchError, match="newer"):
-        raysearch.read_results(tmp_path / "out")
+def test_the_duty_cycle_sweep_gives_a_run_for_each(tmp_path):
+    run(
+        tmp_path,
+        "+experiment=duty_cycle",
+        *SMALL,
+        "tracking.enabled=true",
+        "tiles.f_in=[0.016,0.017]",
+    )
+    points = metrics(tmp_path / "mlflow.db")
+    cycles = {run_id: value for run_id, key, _, value in points if key == "duty_cycle"}
+    found = sorted(
+        (cycles[run_id], value) for run_id, key, _, value in points if "by_source" in key
+    )
+    assert [round(cycle, 2) for cycle, _ in found] == [0.55, 0.7, 0.85, 1]
+    assert found[0][1] < 0.75 * found[-1][1]
 
 
 def test_the_sensitivity_campaign(tmp_path):
@@ -245,16 +267,3 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
     runs = [raysearch.read_results(folder) for folder in sorted((tmp_path / "out").glob("own_*"))]
     assert [round(r.about["duty_cycle"], 2) for r in runs] == [1, 0.8]
     assert [len(r.candidates["name"]) for r in runs] == [0, 0]
-
-
-@pytest.mark.parametrize(
-    ("name", "arguments", "expected"),
-    [
-        ("statistic", [], "at 0.0150000 Hz"),
-        ("search", [], "11.43 mHz"),
-        ("results", [DATA / "format1"], "16.30mHz"),
-    ],
-)
-def test_the_examples(name, arguments, expected):
-    command = [sys.executable, ROOT / "experiments" / f"example_{name}.py", *arguments]
-    assert expected in subprocess.check_output(command, text=True)

@@ -7,16 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raysearch
-from raysearch.data.catalogue import yorsh_catalogue
-from raysearch.data.gaps import GapSettings, inject_gaps
-from raysearch.data.inpainting import whiten
-from raysearch.data.inputs import DataSettings, fingerprint, load_series
-from raysearch.data.prepare import NoiseSettings, diagnose, prepare
-from raysearch.data.series import Series
-from raysearch.data.simulate import Disturbances, optimal_snr, simulate
+from raysearch.conditioning.inpainting import whiten
+from raysearch.conditioning.prepare import NoiseSettings, diagnose, prepare
+from raysearch.formats.catalogue import yorsh_catalogue
+from raysearch.formats.series import Series
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
+from raysearch.pipeline.inputs import DataSettings, fingerprint, load_series
+from raysearch.simulation.gaps import GapSettings, inject_gaps
+from raysearch.simulation.simulate import Disturbances, optimal_snr, simulate
 
 
 def power(tranches, low, high):

@@ -7,16 +7,16 @@ from helpers import SOURCE, at_snr, ldc_table, write_h5
 from scipy import signal
 
 import raysearch
-from raysearch.data.catalogue import catalogue_in
-from raysearch.data.files import read_series
-from raysearch.data.prepare import NoiseSettings, diagnose
-from raysearch.data.simulate import simulate
-from raysearch.data.summary import summarise
-from raysearch.errors import DataError
+from raysearch.common.errors import DataError
+from raysearch.conditioning.prepare import NoiseSettings, diagnose
+from raysearch.conditioning.summary import summarise
+from raysearch.formats.catalogue import catalogue_in
+from raysearch.formats.files import read_series
 from raysearch.physics.constants import ARM, C
 from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
 from raysearch.physics.response import AET_FROM_XYZ, tdi_factor
 from raysearch.physics.source import Source
+from raysearch.simulation.simulate import simulate
 
 LOUD = at_snr(SOURCE, 30, 6)
 
@@ -202,7 +202,7 @@ def test_the_toolbox_yorsh_parts_are_summed(shared):
 
 
 def test_the_mojito_packages_file_matches_our_signal(shared):
-    from raysearch.data.simulate import add_source
+    from raysearch.simulation.simulate import add_source
 
     path = shared / "fixtures" / "mojito_layout_small.h5"
     series = read_series([path])

@@ -5,22 +5,23 @@ import pytest
 from helpers import SOURCE, at_snr, empty_band
 
 import raysearch
+from raysearch.common.errors import ConfigError
+from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.cpu import CpuDevice, supported_builds
-from raysearch.errors import ConfigError
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import AnalyticOrbits
-from raysearch.search import lattice_reference
 from raysearch.search.candidates import find_candidates
 from raysearch.search.chart import NORTH, Chart, X, points_of
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.jobs import FollowJob, Searcher, TileJob
-from raysearch.search.ladder import LadderSettings
-from raysearch.search.lattice import Lattice
 from raysearch.search.plan import make_plan, plan_tile
-from raysearch.search.seeds import best_tracks, matched_points
 from raysearch.search.selfcheck import check_device
-from raysearch.search.tile_search import TileSearch, observation_of
+from raysearch.search.stages import lattice_reference
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.stages.lattice import Lattice
+from raysearch.search.stages.seeds import best_tracks, matched_points
+from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile, paper_grid
 from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
@@ -28,9 +29,7 @@ from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
-
-def seen(days):
-    return lambda f_in: Observation(round(days * 8), 10_800.0, 0.1, AnalyticOrbits())
+SHORT = model_dataset(60 * DAY)
 
 
 def test_the_papers_grid_is_the_released_one(shared):
@@ -49,7 +48,7 @@ def test_a_plan_covers_the_region_once(grid, rng):
     region = Region(
         (62.0, 99.0), (0.0097, 0.09), grid=grid, chirp_mass_step=20, f_in_steps=(1e-4, 0.01)
     )
-    plan = make_plan(region, LadderSettings(), 0.01, seen(60))
+    plan = make_plan(region, LadderSettings(), SHORT)
     tiles = [planned.tile for planned in plan.tiles] + list(plan.left_out)
     for mass, f in np.exp(rng.uniform(np.log([62, 0.0097]), np.log([99, 0.09]), (300, 2))):
         assert sum(tile.contains(mass, f) for tile in tiles) == 1
@@ -59,7 +58,9 @@ def test_a_plan_covers_the_region_once(grid, rng):
 
 def test_depth_buys_longer_segments_and_hard_regions_get_shorter():
     def segments(tile, depth):
-        return plan_tile(tile, seen(730)(0), LadderSettings(depth=depth)).segments
+        return plan_tile(
+            tile, Observation(5840, 10_800.0, 0.1, AnalyticOrbits()), LadderSettings(depth=depth)
+        ).segments
 
     light, heavy = Tile((6, 7), (0.03, 0.031)), Tile((30, 35), (0.004, 0.0045))
     assert segments(heavy, 1) < segments(light, 10) < segments(light, 1)
@@ -67,9 +68,9 @@ def test_depth_buys_longer_segments_and_hard_regions_get_shorter():
 
 def test_oversized_searches_are_refused():
     with pytest.raises(ConfigError, match="limit"):
-        make_plan(Region(grid="regular", f_in_steps=(1e-7, 1e-6)), LadderSettings(), 0.01, seen(60))
+        make_plan(Region(grid="regular", f_in_steps=(1e-7, 1e-6)), LadderSettings(), SHORT)
     with pytest.raises(ConfigError, match="nothing to search"):
-        make_plan(Region((95, 100), (0.09, 0.1)), LadderSettings(), 0.01, seen(60))
+        make_plan(Region((95, 100), (0.09, 0.1)), LadderSettings(), SHORT)
 
 
 def test_a_step_in_a_frame_costs_its_mismatch(device):
@@ -93,7 +94,7 @@ def test_the_lattice_matches_its_twin(build, rng):
     check_device(device)
     tranches = empty_band(SOURCE, 365).redrawn(rng)
     tranches.gain[200:400] = 0
-    lattice = Lattice(device, Geometry(tile, observation_of(tranches), 22, 0.3))
+    lattice = Lattice(device, Geometry(tile, Observation.of(tranches), 22, 0.3))
     footprint = Footprint.box(*Region().bounds(tile))
     blocks = Table.of(Resident.of(device, tranches), footprint).merged(lattice.geometry.block_edges)
     on_device = lattice.maps(blocks)
@@ -126,7 +127,7 @@ def test_a_fast_chirps_seed_lies_on_its_track(device, mass, f_in, segments):
     tranches = empty_band(source, 400)
     inject(tranches, source, 11)
     tile = Tile((0.99 * mass, 1.01 * mass), (0.999 * f_in, 1.002 * f_in))
-    lattice = Lattice(device, Geometry(tile, observation_of(tranches), segments, 0.22))
+    lattice = Lattice(device, Geometry(tile, Observation.of(tranches), segments, 0.22))
     bounds = Region().bounds(tile)
     table = Table.of(Resident.of(device, tranches), Footprint.box(*bounds))
     blocks, chart = table.merged(lattice.geometry.block_edges), Chart(table.resident, *bounds)
@@ -171,7 +172,7 @@ def test_a_source_on_an_edge_is_found_once(month):
 
 def job_and_searcher(device, data):
     ladder = LadderSettings()
-    planned = plan_tile(Tile((35.0, 40.0), (0.016, 0.017)), observation_of(data.finest), ladder)
+    planned = plan_tile(Tile((35.0, 40.0), (0.016, 0.017)), Observation.of(data.finest), ladder)
     return TileJob(planned), Searcher(device, data, Region(), ladder, 0)
 
 

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import raysearch
-from raysearch.data.inpainting import whiten
-from raysearch.data.prepare import NoiseSettings, TrancheSettings, diagnose, prepare
-from raysearch.data.simulate import random_orientation, simulate
+from raysearch.conditioning.inpainting import whiten
+from raysearch.conditioning.prepare import NoiseSettings, TrancheSettings, diagnose, prepare
 from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.source import Source
 from raysearch.search.tiles import Region, Tile
+from raysearch.simulation.simulate import random_orientation, simulate
 from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.frequency_domain import FrequencyDomainStatistic

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from raysearch.data.catalogue import read_catalogue, yorsh_catalogue
-from raysearch.data.gaps import read_gap_list
-from raysearch.errors import DataError
+from raysearch.common.errors import DataError
+from raysearch.formats.catalogue import read_catalogue, yorsh_catalogue
+from raysearch.simulation.gaps import read_gap_list
 
 HEADER = "Name,Mass1,Mass2,InitialFrequency,EclipticLongitude,EclipticLatitude,Inclination,Polarization,Distance"
 TEXT = f"{HEADER}\nÅ,20.5,30,0.0125,1.5,-0.25,1,2,100\n"

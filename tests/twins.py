@@ -171,7 +171,7 @@ def _start(chart, origins, axes, rung, key):
     swarm, member = np.ogrid[: len(origins), : rung.particles]
     if not rung.wide:
         wider = 1 + 2.5 * uniform(key, (swarm, 2**32 - 1, 0), 1)[..., 0]
-        width = np.where(swarm < rung.scouts, wider, member > 0)
+        width = np.where(swarm < rung.restarts, wider, member > 0)
         return rung.spread * width[..., None] * normal(key, (swarm, member, 0), 8)
     u, low, high = uniform(key, (swarm, member, 0), 8), chart.low[:8], chart.high[:8]
     t = low + (high - low) * u
@@ -182,15 +182,15 @@ def _start(chart, origins, axes, rung, key):
     return np.array(list(map(chart.steps_to, points, origins, axes)))
 
 
-def fly_swarms(chart, objective, origins, axes, rung, key):
+def run_swarms(chart, objective, origins, axes, rung, key):
     swarm, member = np.ogrid[: len(origins), : rung.particles]
     best = position = _start(chart, origins, axes, rung, key)
     velocity, best_value = np.zeros_like(best), np.full(best.shape[:2], -np.inf)
     for step, (move, spread) in enumerate(rung.moves):
         leader = best[swarm, best_value.argmax(axis=1, keepdims=True)]
-        if move == Move.SCATTER:
+        if move == Move.RESAMPLE:
             position = leader + spread * normal(key, (swarm, member, step), 8)
-        elif move == Move.FLY:
+        elif move == Move.ITERATE:
             own, social = np.split(uniform(key, (swarm, member, step), 16), 2, axis=-1)
             velocity = 0.6 * velocity + 1.5 * (
                 own * (best - position) + social * (leader - position)

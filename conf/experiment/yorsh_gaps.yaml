@@ -1,5 +1,6 @@
 # @package _global_
-# As yorsh, with random six-hour gaps.
+# As yorsh, with the paper's gaps.
+defaults:
+  - override /gaps: paper
+
 name: yorsh_gaps
-gaps:
-  duty_cycle: 0.85

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.tranches import PAPER_BINS, Tranches
-from raysearch.errors import ConfigError
+from raysearch.common.arrays import Array
+from raysearch.common.errors import ConfigError
+from raysearch.conditioning.tranches import PAPER_BINS, Tranches
+from raysearch.physics.source import named
 from raysearch.physics.waveform import symmetric_mass_ratio
 
 FETCHED = Path("build/pygwtf-1.0.2")  # by `make pygwtf`; the wheel of that version is empty
@@ -43,11 +44,12 @@ def pygwtf_kernel(folder: str | None, tranches: Tranches) -> Callable[[Array, bo
         )
 
     def evaluate(templates: Array, mixed: bool) -> Any:
-        mass, f, ratio, e, lon, lat, inclination, psi, _ = templates.T
-        eta, cos_i, one = symmetric_mass_ratio(ratio), np.cos(inclination), np.ones(len(f))
+        p = named(templates)
+        eta, cos_i = symmetric_mass_ratio(p.mass_ratio), np.cos(p.inclination)
+        total, one = p.chirp_mass * eta**-0.6, np.ones(len(eta))
         return waveform(
-            np.column_stack([mass * eta**-0.6, eta, cos_i, e, 1e8 * one, f, 0 * one]),
-            parameters_response=np.column_stack([cos_i, psi, lon, lat]),
+            np.column_stack([total, eta, cos_i, p.eccentricity, 1e8 * one, p.f_in, 0 * one]),
+            parameters_response=np.column_stack([cos_i, p.polarisation, p.longitude, p.latitude]),
             compute_statistic=True,
             N_seg=50,
             mixed_precision=mixed,

@@ -14,27 +14,24 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from raysearch.arrays import Array
 from raysearch.campaigns.baseline import pygwtf_kernel
-from raysearch.campaigns.offload import measure_offload
+from raysearch.campaigns.offload import TWO_YEARS, Offload, measure_offload
 from raysearch.campaigns.scaling import measure_scaling
-from raysearch.config import Config
-from raysearch.console import console, show_table
-from raysearch.data.tranches import model_tranches
+from raysearch.common.arrays import Array
+from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
-from raysearch.physics.constants import DAY
+from raysearch.pipeline.config import Config
+from raysearch.pipeline.tracker import open_tracker
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
-from raysearch.search.geometry import Geometry
-from raysearch.search.lattice import Lattice
+from raysearch.record.terminal import console, show_table
+from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.plan import plan_tile
-from raysearch.search.tile_search import observation_of
+from raysearch.search.stages.lattice import Lattice
 from raysearch.search.tiles import Region, Tile
-from raysearch.session import workplace
 from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
-from raysearch.statistic.protocol import Statistic
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
 
@@ -46,7 +43,6 @@ NEAR_SOURCE_10 = Tile((39.05, 39.25), (0.011309, 0.011313))  # about what the la
 BATCHES = (1, 16, 256, 4096, 65_536)
 PLANE = (5.0, 20.0, 45.0, 90.0), (0.002, 0.008, 0.015, 0.03, 0.05)  # corners of paper tiles
 SEGMENTS = 50
-TWO_YEARS = 730.5 * DAY
 
 log = logging.getLogger("raysearch")
 
@@ -88,9 +84,9 @@ class Bench:
     def footprint(self, tile: Tile) -> Footprint:
         return Footprint.box(*self._bounds(tile))
 
-    def time(self, kernel: str, case: str, statistic: Statistic, tile: Tile, n: int) -> None:
+    def time(self, kernel: str, case: str, upsilon: Callable, tile: Tile, n: int) -> None:
         templates = self.draw(tile, n)
-        self.seconds[kernel, case] = self.best(lambda: statistic.upsilon(templates, SEGMENTS)) / n
+        self.seconds[kernel, case] = self.best(lambda: upsilon(templates, SEGMENTS)) / n
 
     def kernels(self, scale: int) -> None:
         device, tranches = self.resident.device, self.resident.tranches
@@ -105,13 +101,11 @@ class Bench:
             table = Table.of(self.resident, footprint)
             device.wait()
             self.seconds["table_build", case] = time.perf_counter() - began
-            self.time("fast", case, table, tile, 16_384 * scale)
-            self.time(
-                "fresnel", case, FresnelStatistic(self.resident, footprint), tile, 1024 * scale
-            )
-            self.time("bm25", case, baseline, tile, 2)
-            reference = partial(ReferenceStatistic(tranches).upsilon, self.draw(tile, 4), SEGMENTS)
-            self.seconds["reference", case] = self.best(reference) / 4
+            fresnel = FresnelStatistic(self.resident, footprint)
+            self.time("fast", case, table.upsilon, tile, 16_384 * scale)
+            self.time("fresnel", case, fresnel.upsilon, tile, 1024 * scale)
+            self.time("bm25", case, baseline.upsilon, tile, 2)
+            self.time("reference", case, ReferenceStatistic(tranches).upsilon, tile, 4)
 
     def pygwtf(self, evaluate: Callable[[Array, bool], Any]) -> None:
         """In its faster precision, and without its fixed cost for each call."""
@@ -126,7 +120,7 @@ class Bench:
             self.seconds["pygwtf", case] = min(times)
 
     def lattice(self, config: Config) -> None:
-        tile, seen = CASES["source10"], observation_of(self.resident.tranches)
+        tile, seen = CASES["source10"], Observation.of(self.resident.tranches)
         segments = plan_tile(tile, seen, config.ladder).segments
         lattice = Lattice(
             self.resident.device, Geometry(tile, seen, segments, config.ladder.mismatch)
@@ -136,20 +130,18 @@ class Bench:
         self.seconds["map_cell", "source10"] = self.best(lambda: lattice.maps(blocks)) / len(maps)
         sweep = self.best(lambda: lattice.scores(maps))
         self.seconds["lattice_point", "source10"] = sweep / lattice.points
-        self.time("block", "near_source10", blocks, NEAR_SOURCE_10, 32_768)
-        near = self.draw(NEAR_SOURCE_10, 32_768)
-        each = self.best(lambda: blocks.maximised(near, SEGMENTS)) / len(near)
-        self.seconds["block_maximised", "near_source10"] = each
+        self.time("block", "near_source10", blocks.upsilon, NEAR_SOURCE_10, 32_768)
+        self.time("block_maximised", "near_source10", blocks.maximised, NEAR_SOURCE_10, 32_768)
 
     def curves(self) -> Figure:
         tile = CASES["source10"]
         table = Table.of(self.resident, self.footprint(tile))
         for n in BATCHES:
-            self.time("fast", f"source10_batch{n}", table, tile, n)
+            self.time("fast", f"source10_batch{n}", table.upsilon, tile, n)
         for mass, f in product(*PLANE):
             tile = Tile((mass, mass + 5), (f, f + (1e-3 if f >= 0.01 else 1e-4)))
             table = Table.of(self.resident, self.footprint(tile))
-            self.time("fast", f"Mc{mass:g}_f{1e3 * f:g}mHz", table, tile, 2048)
+            self.time("fast", f"Mc{mass:g}_f{1e3 * f:g}mHz", table.upsilon, tile, 2048)
 
         figure = Figure((10, 3.8), layout="constrained")
         left, right = figure.subplots(1, 2)
@@ -178,7 +170,7 @@ def _shown(seconds: float) -> str:
 
 
 def run_benchmark(config: Config) -> int:
-    with workplace(config) as (_, journal, tracker):
+    with open_tracker(config) as tracker:
         device = open_device(config.compute.backend)
         tranches = model_tranches(TWO_YEARS, 10_800).band(0, 0.1).redrawn(np.random.default_rng(0))
         bench = Bench(Resident.of(device, tranches), config.benchmark.repeats)
@@ -193,44 +185,29 @@ def run_benchmark(config: Config) -> int:
                 log.warning("pygwtf is not timed; `make pygwtf` fetches it")
             del evaluate
             write_bytes(config.folder / "benchmark.png", png(bench.curves()))
-        kernels, cases = zip(*bench.seconds, strict=True)
-        columns = {
-            "kernel": kernels,
-            "case": cases,
-            "seconds_per_evaluation": [*bench.seconds.values()],
-        }
-        write_csv(config.folder / "benchmark.csv", columns)
+        timings = [(*key, seconds) for key, seconds in bench.seconds.items()]
+        header = "kernel", "case", "seconds_per_evaluation"
+        write_csv(config.folder / "benchmark.csv", header, timings)
         lines = []
-        for (kernel, case), seconds in bench.seconds.items():
+        for kernel, case, seconds in timings:
             compared = kernel.startswith(("f", "b")) and ("pygwtf", case) in bench.seconds
             ratio = f"{bench.seconds['pygwtf', case] / seconds:.4g}" if compared else ""
             lines.append((kernel, case, _shown(seconds), ratio))
         show_table(("kernel", "case", "each", "times pygwtf's speed"), lines)
         with _one_core():
             offload = measure_offload()
-        write_csv(config.folder / "offload.csv", {k: [r[k] for r in offload] for k in offload[0]})
-        show_table(
-            ("case", "host share", "launches", "synchronisations"),
-            [
-                (
-                    r["case"],
-                    f"{r['host_share']:.2%}",
-                    f"{r['launches']:.0f}",
-                    f"{r['synchronisations']:.0f}",
-                )
-                for r in offload
-            ],
-        )
+        write_csv(config.folder / "offload.csv", Offload._fields, offload)
+        show_table(Offload._fields, [(r[0], *(f"{x:.4g}" for x in r[1:])) for r in offload])
         if config.benchmark.scaling:
-            scaling = measure_scaling(config, tranches)
-            write_csv(
-                config.folder / "scaling.csv", {"measure": [*scaling], "value": [*scaling.values()]}
-            )
+            scaling = measure_scaling(config)
+            write_csv(config.folder / "scaling.csv", ("measure", "value"), scaling.items())
             console.print("\n".join(f"{name}: {value:.3f}" for name, value in scaling.items()))
 
-        step = (journal.get("benchmark") or {}).get("runs", 0)
-        journal.put("benchmark", {"runs": step + 1})
-        tracker.log_series({f"seconds/{k}/{c}": {step: s} for (k, c), s in bench.seconds.items()})
+        step = (tracker.journal.get("benchmark") or {}).get("runs", 0)
+        tracker.journal.put("benchmark", {"runs": step + 1})
+        tracker.mlflow.log_series(
+            {f"seconds/{k}/{c}": {step: s} for (k, c), s in bench.seconds.items()}
+        )
         for path in sorted(config.folder.glob("[bos]*")):
-            tracker.log_file(path)
+            tracker.mlflow.log_file(path)
     return 0

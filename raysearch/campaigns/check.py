@@ -7,23 +7,21 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
 
-import numpy as np
-
-from raysearch.config import ComputeSettings
-from raysearch.console import console
-from raysearch.data.tranches import model_tranches
+from raysearch.common.errors import BackendError
+from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.base import Device
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, gpu_count, why_no_gpu
-from raysearch.errors import BackendError
 from raysearch.physics.constants import DAY
-from raysearch.search.jobs import band_of
-from raysearch.search.ladder import LadderSettings
+from raysearch.record.terminal import console
+from raysearch.runners.base import ComputeSettings
+from raysearch.search.bands import bands_of
+from raysearch.search.geometry import Observation
+from raysearch.search.jobs import BackgroundJob, Searcher
 from raysearch.search.plan import plan_tile
 from raysearch.search.selfcheck import check_device
-from raysearch.search.tile_search import TileSearch, observation_of
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.resident import Resident
 
 TIMED, TIMED_DAYS = Tile((35.0, 40.0), (0.011, 0.012)), 730.5  # about the default plan's mean cost
 AGREEMENT = 0.01  # between devices: rounding alone sends their swarms along different paths
@@ -31,31 +29,23 @@ AGREEMENT = 0.01  # between devices: rounding alone sends their swarms along dif
 
 def _time(device: Device, in_flight: int) -> tuple[float, dict[str, float]]:
     """Seconds for each of several tiles of noise that are searched at once, and one's stages."""
-    noise = band_of(model_tranches(TIMED_DAYS * DAY, 10_800), TIMED).redrawn(
-        np.random.default_rng(0)
-    )
-    resident, ladder = Resident.of(device, noise), LadderSettings()
-    planned = plan_tile(TIMED, observation_of(noise), ladder)
-
-    def search(seed: int) -> dict[str, float]:
-        one = TileSearch(resident, Region().bounds(TIMED), TIMED.rng(seed))
-        one.with_lattice(TIMED, planned.segments, planned.seeds, ladder)
-        return one.stages
-
+    data = bands_of(model_dataset(TIMED_DAYS * DAY), [TIMED])
+    searcher = Searcher(device, data, Region(), LadderSettings(), 0)
+    planned = plan_tile(TIMED, Observation.of(searcher.hold(data.finest).tranches), searcher.ladder)
     began = time.perf_counter()
     with ThreadPoolExecutor(in_flight) as threads:
-        stages, *_ = threads.map(search, range(in_flight))
-    return (time.perf_counter() - began) / in_flight, stages
+        record, *_ = threads.map(
+            lambda i: BackgroundJob(planned, i).run(searcher), range(in_flight)
+        )
+    return (time.perf_counter() - began) / in_flight, record["stages"]
 
 
 def _facts(device: Device, cpu: dict[str, float]) -> Iterator[tuple[str, str]]:
     """`cpu` holds the CPU's values and time. It is filled by the first device, which is that."""
     yield from device.describe().items()
     values = check_device(device)
-    yield (
-        "small tile",
-        f"found, with Υ₁ = {values['search from a lattice']:.2f}; kernels agree with NumPy",
-    )
+    found = values["search from a lattice"]
+    yield "small tile", f"found, with Υ₁ = {found:.2f}; kernels agree with NumPy"
     if device.is_gpu and cpu:
         errors = {step: abs(value / cpu[step] - 1) for step, value in values.items()}
         worst = max(errors, key=errors.__getitem__)

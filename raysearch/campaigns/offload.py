@@ -2,19 +2,19 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.prepare import Dataset, TrancheSettings
-from raysearch.data.tranches import model_tranches
+from raysearch.common.arrays import Array
+from raysearch.conditioning.prepare import Dataset, model_dataset
 from raysearch.device.base import Buffer
 from raysearch.device.cpu import CpuDevice
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.search.jobs import Searcher, TileJob
-from raysearch.search.ladder import LadderSettings
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.statistic.signals import inject
 
@@ -25,6 +25,13 @@ SOURCES = {
     "loud": Source("", 39.0, 0.0113, 0.7, 0.003, 2.0, 0.6, 0.8, 0.4),
     "merger": Source("", 26.0, 0.0238, 0.7, 0.003, 2.0, 0.6, 0.8, 0.4),  # within the data
 }
+
+
+class Offload(NamedTuple):
+    case: str
+    host_share: float
+    launches: float  # per tile
+    synchronisations: float
 
 
 class Meter(CpuDevice):
@@ -48,36 +55,28 @@ class Meter(CpuDevice):
 
 def model_noise() -> Dataset:
     """Two years of Gaussian noise, in the default tranches."""
-    settings, rng = TrancheSettings(), np.random.default_rng(0)
-    by_length = {
-        seconds: model_tranches(TWO_YEARS, seconds).band(0, top).redrawn(rng)
-        for seconds, top in ((settings.seconds(0), 2 * settings.split), (settings.seconds(1), 0.1))
-    }
-    return Dataset(settings, by_length, np.empty((0, 2)), 1, TWO_YEARS, 0, "noise", ())
+    data, rng = model_dataset(TWO_YEARS), np.random.default_rng(0)
+    bands = zip(data.by_length.items(), (2 * data.settings.split, 0.1), strict=True)
+    return replace(data, by_length={s: t.band(0, top).redrawn(rng) for (s, t), top in bands})
 
 
-def per_tile(case: str, data: Dataset, jobs: Sequence[TileJob]) -> dict[str, Any]:
-    """A row of offload.csv. The data are resident beforehand, as in an actor."""
+def per_tile(case: str, data: Dataset, jobs: Sequence[TileJob]) -> Offload:
+    """The data are resident beforehand, as in an actor."""
     meter = Meter()
     searcher = Searcher(meter, data, Region(), LadderSettings(), 0)
     for tranches in data.by_length.values():
         searcher.hold(tranches)
     meter.synchronisations, began = 0, time.perf_counter()
     searcher.run(jobs)
-    return {
-        "case": case,
-        "host_share": 1 - meter.seconds / (time.perf_counter() - began),
-        "launches": meter.launches / len(jobs),
-        "synchronisations": meter.synchronisations / len(jobs),
-    }
+    share = 1 - meter.seconds / (time.perf_counter() - began)
+    return Offload(case, share, meter.launches / len(jobs), meter.synchronisations / len(jobs))
 
 
-def measure_offload() -> list[dict[str, Any]]:
+def measure_offload() -> list[Offload]:
     data = model_noise()
     jobs = Searcher(CpuDevice(), data, Region(), LadderSettings(), 0).tile_jobs()
-    rows = [
-        per_tile("plan", data, [jobs[int((i + 0.5) * len(jobs) / TILES)] for i in range(TILES)])
-    ]
+    spread = [jobs[int((i + 0.5) * len(jobs) / TILES)] for i in range(TILES)]
+    rows = [per_tile("plan", data, spread)]
     for case, source in SOURCES.items():
         data = model_noise()
         inject(data.tranches(source.f_in), source, SNR)

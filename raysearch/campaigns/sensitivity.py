@@ -7,20 +7,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from raysearch import pipeline, planning
-from raysearch.config import Config
-from raysearch.console import console, show_table
-from raysearch.data.inputs import fingerprint
-from raysearch.data.simulate import random_orientation
+from raysearch.cluster.runner import RayRunner
 from raysearch.inference.scoring import is_same
 from raysearch.physics.source import PARAMETERS, Source
+from raysearch.pipeline.config import Config
+from raysearch.pipeline.inputs import load_dataset
+from raysearch.pipeline.jobs import plan_of, queue_for
+from raysearch.pipeline.tracker import open_tracker
 from raysearch.record.figures import ACCENT, SECOND, png
 from raysearch.record.files import write_bytes, write_csv
-from raysearch.search.jobs import InTile, Record, Searcher, band_of
+from raysearch.record.terminal import console, show_table
+from raysearch.search.bands import band_of
+from raysearch.search.geometry import Observation
+from raysearch.search.jobs import InTile, Record, Searcher
 from raysearch.search.plan import Plan, PlannedTile, plan_swarms
-from raysearch.search.tile_search import observation_of
 from raysearch.search.tiles import Region
-from raysearch.session import workplace
+from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
@@ -51,7 +53,7 @@ class InjectionJob(InTile):
         inject(data, self.source, self.snr)
         if self.method == "swarm":
             ladder = replace(ladder, seeding="random", iterations=SWARM_ITERATIONS)
-            share = self.cost / plan_swarms(tile, observation_of(data), ladder).seconds
+            share = self.cost / plan_swarms(tile, Observation.of(data), ladder).seconds
             ladder = replace(ladder, particles=max(int(share * ladder.particles), 64))
         return searcher.search(
             Resident.of(searcher.device, data), self.planned, 7, *keys, ladder=ladder
@@ -113,20 +115,18 @@ def _plot(table: list[dict]) -> Figure:
 
 
 def run_sensitivity(config: Config) -> int:
-    settings = config.sensitivity
-    with workplace(config) as (stack, journal, tracker):
-        series = pipeline.load(config)
-        journal.insist("data", fingerprint(series))
-        plan, dataset = pipeline.tile(config, series, journal), pipeline.weigh(config, series)
-        del series
-        journal.put("plan", planning.plan_record(plan))
-        dataset, session = pipeline.staff(config, dataset, plan.tiles, stack, journal)
+    settings, runner = config.sensitivity, RayRunner(config.compute)
+    with open_tracker(config) as tracker, runner:
+        dataset = load_dataset(config, tracker.journal)
+        plan = plan_of(config, dataset, tracker.journal)
+        queue = queue_for(config, dataset, plan.tiles, runner, tracker.journal)
+        dataset = queue.setup.dataset
         methods, jobs = ["lattice", "swarm"][: 1 + settings.swarm], []
         for method, snr, index in product(methods, settings.snrs, range(settings.injections)):
             rng = np.random.default_rng([config.seed, 6, index, round(1000 * snr)])
             source, planned = draw_source(config.tiles, plan, rng)
             jobs.append(InjectionJob(planned, source, snr, index, method))
-        done = session(jobs, "Injections")
+        done = queue.run(jobs, "Injections")
 
         trials = []
         for job in (job for job in jobs if job.key in done):
@@ -142,9 +142,7 @@ def run_sensitivity(config: Config) -> int:
             )
         table = _efficiencies(trials, methods, settings.snrs)
         for name, lines in (("injections.csv", trials), ("sensitivity.csv", table)):
-            write_csv(
-                config.folder / name, {k: [line[k] for line in lines] for k in (lines or [{}])[0]}
-            )
+            write_csv(config.folder / name, (lines or [{}])[0], map(dict.values, lines))
         write_bytes(config.folder / "sensitivity.png", png(_plot(table)))
         console.print(f"Injections in simulated noise, with the level and gaps of {dataset.origin}")
         show_table(
@@ -155,7 +153,7 @@ def run_sensitivity(config: Config) -> int:
                 for r in table
             ],
         )  # fmt: skip
-        tracker.log_series(
+        tracker.mlflow.log_series(
             {
                 f"efficiency/{r['method']}/snr {r['snr']:g}": {r["injections"]: r["efficiency"]}
                 for r in table
@@ -163,5 +161,6 @@ def run_sensitivity(config: Config) -> int:
             }
         )
         for name in ("injections.csv", "sensitivity.csv", "sensitivity.png"):
-            tracker.log_file(config.folder / name)
-        return pipeline.conclude(session, tracker)
+            tracker.mlflow.log_file(config.folder / name)
+        tracker.name_failures(queue.failures)
+    return tracker.exit_code

@@ -10,9 +10,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from raysearch.cluster.worker import Failure, Setup, Worker
+from raysearch.cluster.worker import Worker
+from raysearch.common.errors import BackendError
 from raysearch.device.backends import Backend
-from raysearch.errors import BackendError
+from raysearch.runners.base import Failure, Setup
 
 RESOURCES: dict[Backend, str] = {"cuda": "GPU", "cpu": "CPU"}
 LOOK_EVERY = 2.0  # s between looks at the cluster
@@ -53,7 +54,7 @@ class Actors:
         self._fault: str | None = None  # why the latest start failed, unless one has worked since
         self._looked = self._gpu_seen = -float("inf")
         self._gpus = ray.cluster_resources().get("GPU", 0)
-        self._staffed, self._said = time.monotonic(), ""
+        self._last_placed, self._said = time.monotonic(), ""
 
     def adjust(self, jobs: int) -> None:
         """Ask for, or give up, actors for this many unfinished jobs."""
@@ -81,9 +82,9 @@ class Actors:
             for actor in [a for a in self.all if a.backend == "cpu"]:
                 self.retire(actor)
         if placed:
-            self._staffed = now
+            self._last_placed = now
         else:
-            self._wait(now - self._staffed, total)
+            self._wait(now - self._last_placed, total)
 
     def _keep(self, backend: Backend, jobs: int, free: dict[str, float]) -> None:
         own = [actor for actor in self.all if actor.backend == backend]

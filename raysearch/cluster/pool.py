@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from raysearch.cluster.actors import Actor, Actors
-from raysearch.cluster.worker import Failure
+from raysearch.runners.base import Failure
 from raysearch.search.jobs import Job, Record
 
 ATTEMPTS = 3  # of a job that raises or takes its worker with it

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from raysearch.common.errors import BackendError
 from raysearch.device.gpu import pin_kernel_cache
-from raysearch.errors import BackendError
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -18,11 +18,6 @@ QUIET = {
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 LONGEST_TEMP = 30  # characters: Ray's socket paths below it must stay under 107 bytes
-
-
-def available_cores() -> int:
-    """Those that this process may use, which under SLURM are not all of the node's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
+from raysearch.common.errors import BackendError
 from raysearch.device.signatures import kernels
-from raysearch.errors import BackendError
 
 LARGEST_BATCH = 1 << 18  # templates; a swarm's take 0.5 kB each
 

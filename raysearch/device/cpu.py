@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
+from raysearch.common.errors import BackendError
+from raysearch.common.resources import locate
 from raysearch.device.base import Buffer, Device, Shape
 from raysearch.device.signatures import kernels
-from raysearch.errors import BackendError
-from raysearch.resources import locate
 
 BUILDS = ("portable", "avx2", "avx512")
 
@@ -34,6 +34,11 @@ def _library(build: str) -> ctypes.CDLL:
 
 def supported_builds() -> tuple[str, ...]:
     return BUILDS[: _library("portable").instruction_level() + 1]
+
+
+def available_cores() -> int:
+    """Those that this process may use, which under SLURM are not all of the node's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class CpuDevice(Device):

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
+from raysearch.common.errors import BackendError
+from raysearch.common.resources import kernel_folder
 from raysearch.device.base import Buffer, Device, Shape
 from raysearch.device.signatures import kernels
-from raysearch.errors import BackendError
-from raysearch.resources import kernel_folder
 
 THREADS = 128  # per block, as in cuda/lanes.h: at 255 registers each, two fit on a multiprocessor
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raysearch.resources import kernel_folder
+from raysearch.common.resources import kernel_folder
 
 C_TYPES: dict[str, Any] = {
     "int": np.int32,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from raysearch.arrays import Array, Real
+from raysearch.common.arrays import Array, Real
 
 FEWEST_REALISATIONS = 20
 SHORTEST_TAIL = 10  # samples above the power law's lower cut
@@ -79,7 +79,7 @@ class Significance:
     power_law_cut: float = np.nan
 
 
-def _stands_out(upsilon: float, others: list[float]) -> float:
+def _g_test(upsilon: float, others: list[float]) -> float:
     """The chance of a peak as far above the loudest `others`.
 
     This is Fisher's g-test, which is exact for an exponential tail of any scale. It is applied to
@@ -105,7 +105,7 @@ def whole_search(quiet: Array, candidates: Sequence[float]) -> Callable[[float, 
     """
     noise, enough = quiet.tolist(), len(quiet) >= FEWEST_TILES
     for upsilon in sorted(candidates):
-        if enough and _stands_out(upsilon, noise) > LIKELY:
+        if enough and _g_test(upsilon, noise) > LIKELY:
             noise.append(upsilon)
 
     def probability(upsilon: float, in_tile: float) -> float:
@@ -116,13 +116,13 @@ def whole_search(quiet: Array, candidates: Sequence[float]) -> Callable[[float, 
         others = list(noise)
         if upsilon in others:
             others.remove(upsilon)
-        return max(_stands_out(upsilon, others), in_tile)
+        return max(_g_test(upsilon, others), in_tile)
 
     return probability
 
 
 def significance(
-    upsilon: float, background: Array, anywhere: Callable[[float, float], float]
+    upsilon: float, background: Array, in_any_tile: Callable[[float, float], float]
 ) -> Significance:
     """The 90% intervals come from resampling the background."""
     n = len(background)
@@ -147,7 +147,7 @@ def significance(
         *interval(Gumbel),
         float(power_law.probability(upsilon)),
         *interval(PowerLaw),
-        anywhere(upsilon, in_tile),
+        in_any_tile(upsilon, in_tile),
         *gumbel,
         power_law.index_,
         power_law.cut,

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import special
 
-from raysearch.arrays import Array
-from raysearch.data.tranches import STRAIN_UNIT
-from raysearch.inference.ridge import COS_I, LAT, LOG_DISTANCE, PSI, SPIN, Bend, Ridge
+from raysearch.common.arrays import Array
+from raysearch.conditioning.tranches import STRAIN_UNIT
+from raysearch.inference.ridge import COS_I, LAT, LOG_DISTANCE, PSI, SPIN, Ridge, Shear
 from raysearch.physics.constants import DAY
 from raysearch.physics.response import polarisation_weights
+from raysearch.physics.source import named, with_values
 from raysearch.physics.waveform import strain_amplitude
 from raysearch.search.tiles import Region
 from raysearch.statistic.compiled import Table
@@ -42,41 +43,41 @@ class Posterior:
     def __init__(self, resident: Resident, template: Array, region: Region, segments: int) -> None:
         self.template, self.region, self.segments = template, region, segments
         self.ridge, self.table = Ridge(resident, template), _blocks(resident, template)
-        face_on = template.copy()
-        face_on[6] = 0
+        face_on, p = with_values(template, inclination=0), named(template)
         overlap, snr = self.inner_products(np.array([template, face_on]))
         self.distance = float(snr[0] ** 2 / overlap[0])  # Mpc, the best fit's
         far = np.log(snr[1] / FAINTEST)
-        ratios, e, lon = region.mass_ratio, max(region.max_eccentricity, 1e-9), template[4]
+        ratios, e, lon = region.mass_ratio, max(region.max_eccentricity, 1e-9), p.longitude
         self.low = np.array([-np.inf, -np.inf, ratios[0], 0, -MOST_SPIN, lon - np.pi, -np.pi / 2])
         self.high = np.array([np.inf, np.inf, ratios[1], e, MOST_SPIN, lon + np.pi, np.pi / 2])
-        self.low = np.append(self.low, [-1, template[7] - np.pi / 4, np.log(self.distance) - 5])
+        self.low = np.append(self.low, [-1, p.polarisation - np.pi / 4, np.log(self.distance) - 5])
         self.high = np.append(
-            self.high, [1, template[7] + np.pi / 4, max(far, np.log(self.distance) + 1)]
+            self.high, [1, p.polarisation + np.pi / 4, max(far, np.log(self.distance) + 1)]
         )
 
         loudness = float(overlap[0] / snr[0]) * (segments == 1)
-        self.bend = Bend(self.ridge, self.centre, loudness, self.low, self.high)
+        self.shear = Shear(self.ridge, self.centre, loudness, self.low, self.high)
 
     @property
     def centre(self) -> Array:
         """The template's own position."""
-        t = self.template
-        return np.r_[0, 0, t[[2, 3, 8, 4, 5]], np.cos(t[6]), t[7], np.log(self.distance)]
+        p = named(self.template)
+        angles = p.longitude, p.latitude, np.cos(p.inclination), p.polarisation
+        return np.r_[0, 0, p.mass_ratio, p.eccentricity, p.spin, angles, np.log(self.distance)]
 
     def inner_products(self, templates: Array) -> tuple[Array, Array]:
         """|(h | d)| and sqrt((h | h)) of templates at 1 Mpc."""
-        sums = self.table.maximised(templates, 1)
-        c = polarisation_weights(templates[:, 6], templates[:, 7])
+        sums, p = self.table.maximised(templates, 1), named(templates)
+        c = polarisation_weights(p.inclination, p.polarisation)
         x, m = (np.einsum("ni,nij,nj->n", c.conj(), a, c).real for a in matrices(sums))
-        amplitude = strain_amplitude(templates[:, 0], templates[:, 1], 1.0) / STRAIN_UNIT
+        amplitude = strain_amplitude(p.chirp_mass, p.f_in, 1.0) / STRAIN_UNIT
         scale = amplitude * self.table.gain_unit * np.sqrt(sums[:, 9])
         return scale * np.sqrt(np.maximum(x, 0)), scale * np.sqrt(np.maximum(m, 0))
 
     def templates(self, x: Array) -> Array:
-        return self._templates_of_bent(self.bend(x))
+        return self._templates_of_sheared(self.shear(x))
 
-    def _templates_of_bent(self, x: Array) -> Array:
+    def _templates_of_sheared(self, x: Array) -> Array:
         if self.segments > 1:
             x[:, SPIN] = 0
         return self.ridge.templates(x)
@@ -87,8 +88,8 @@ class Posterior:
         sums = self.table.maximised(t, self.segments)
         t = oriented(t, sums)
         overlap, snr = self.inner_products(t)
-        x[:, COS_I], x[:, PSI] = np.cos(t[:, 6]), (t[:, 7] - self.low[PSI]) % (np.pi / 2)
-        x[:, PSI] += self.low[PSI]
+        x[:, COS_I] = np.cos(named(t).inclination)
+        x[:, PSI] = (named(t).polarisation - self.low[PSI]) % (np.pi / 2) + self.low[PSI]
         if self.segments == 1:
             x[:, LOG_DISTANCE] = np.log(snr**2 / (overlap + 1e-300) + 1e-300)
         return x, sums[:, 0]
@@ -102,18 +103,18 @@ class Posterior:
 
     def allowed(self, x: Array) -> tuple[Array, Array]:
         """The indices of the positions that the prior allows, and their templates."""
-        true = self.bend(x)
+        true = self.shear(x)
         index = np.flatnonzero(((true >= self.low) & (true <= self.high)).all(axis=1))
-        t = self._templates_of_bent(true[index])
-        limits = np.array([self.region.chirp_mass, self.region.f_in])
-        inside = ((t[:, :2] >= limits[:, 0]) & (t[:, :2] <= limits[:, 1])).all(axis=1)
+        t = self._templates_of_sheared(true[index])
+        p, (m0, m1), (f0, f1) = named(t), self.region.chirp_mass, self.region.f_in
+        inside = (m0 <= p.chirp_mass) & (p.chirp_mass <= m1) & (f0 <= p.f_in) & (p.f_in <= f1)
         return index[inside], t[inside]
 
     def __call__(self, x: Array) -> Array:
         """The log density at (n, 10) positions."""
         density, (allowed, t) = np.full(len(x), -np.inf), self.allowed(x)
         x = x[allowed]
-        prior = np.log(np.cos(x[:, LAT]) + 1e-300) - 2 / 3 * np.log(t[:, 0])
+        prior = np.log(np.cos(x[:, LAT]) + 1e-300) - 2 / 3 * np.log(named(t).chirp_mass)
         prior += 3 * x[:, LOG_DISTANCE] * (self.segments == 1)
         density[allowed] = prior + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
         return density

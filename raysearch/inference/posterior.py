@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import emcee
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.errors import require
+from raysearch.common.arrays import Array
+from raysearch.common.errors import require
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
 from raysearch.inference.spinning_fit import spinning_fit
 from raysearch.physics.source import COLUMNS, binary_of
+from raysearch.search.candidates import Candidate
 from raysearch.search.jobs import InTile, Record, Searcher, digest
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
@@ -19,8 +20,8 @@ WALKERS = 192
 SAMPLES = 4000
 REFITS = 2  # each starts from the one before
 SKY_TRIALS = 20_000  # about one to each 2 deg²
-BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, stranded walkers are replaced
-STRANDED = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
+BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, outlying walkers are replaced
+OUTLIER = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
 ENOUGH = 400  # independent samples of chirp mass, merger time and position
 REPORTED = ("chirp_mass", "time_to_merger", "longitude", "latitude")
 
@@ -85,7 +86,7 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
     x = _start(posterior, rng)
     for share in BURN_IN:
         state = sampler.run_mcmc(x, int(share * steps), store=False, skip_initial_state_check=True)
-        x, lost = state.coords, state.log_prob < np.median(state.log_prob) - STRANDED
+        x, lost = state.coords, state.log_prob < np.median(state.log_prob) - OUTLIER
         x[lost] = x[rng.choice(np.flatnonzero(~lost), lost.sum())]
     thin = max(steps // 300, 1)
     kept = int((1 - sum(BURN_IN)) * steps) // thin
@@ -125,3 +126,8 @@ class PosteriorJob(InTile):
         posterior = posterior_near(resident, self.template, searcher.region, segments, rng)
         columns, effective = sample(posterior, self.settings.steps, rng)
         return {"samples": {k: v.tolist() for k, v in columns.items()}, "effective": effective}
+
+
+def posterior_job(candidate: Candidate, settings: PosteriorSettings) -> PosteriorJob:
+    louder = tuple(other.best_template for other in candidate.louder)
+    return PosteriorJob(candidate.planned, candidate.fit.template, louder, settings)

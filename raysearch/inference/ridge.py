@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.device.base import Buffer
 from raysearch.physics.orbits import centre
-from raysearch.physics.source import binary_of
+from raysearch.physics.source import Template, binary_of, named, with_values
 from raysearch.physics.waveform import newtonian_fdot
 from raysearch.search.chart import fdot_correction, pn_coefficient
 from raysearch.statistic.resident import Resident
 
 RIDGE_NODES, RIDGE_STEPS = 12, 5  # NODES in cuda/posterior.cu
-BEND_NODES, BEND_STEPS = 40, 4
+SHEAR_NODES, SHEAR_STEPS = 40, 4
 
 # The columns of a sampler's position, after the two projections of the phase.
 RATIO, ECCENTRICITY, SPIN, LON, LAT, COS_I, PSI, LOG_DISTANCE = range(2, 10)
@@ -34,10 +34,10 @@ class Ridge:
         self.nodes[:, 1:4] = (
             binary_of(template).frequency(times)[:, None] * centre(tranches.orbits, times)[0]
         )
-        steps = np.array([min(1 / (newtonian_fdot(*template[:2]) * span**2), 0.1), 0.1 / span])
-        moved = np.tile(template, (3, 1))
-        moved[1, 0] *= (1 + steps[0]) ** 0.6
-        moved[2, 1] += steps[1]
+        mass, f = named(template).chirp_mass, named(template).f_in
+        steps = np.array([min(1 / (newtonian_fdot(mass, f) * span**2), 0.1), 0.1 / span])
+        heavier = with_values(template, chirp_mass=mass * (1 + steps[0]) ** 0.6)
+        moved = np.array([template, heavier, with_values(template, f_in=f + steps[1])])
         self.phase, *others = self.device.download(self._solve(moved, np.zeros((3, 2)), 0)[1])
         slopes = (np.array(others) - self.phase).T / steps
         basis, triangle = np.linalg.qr(slopes[:, ::-1] / np.sqrt(RIDGE_NODES))
@@ -62,16 +62,16 @@ class Ridge:
         return templates, phases
 
     def _at(self, x: Array) -> tuple[Buffer, Buffer]:
-        t = np.empty((len(x), 9))
-        t[:, [2, 3, 8, 4, 5, 7]] = x[:, [RATIO, ECCENTRICITY, SPIN, LON, LAT, PSI]]
-        t[:, 6], t[:, 1] = np.arccos(x[:, COS_I]), self.template[1]
-        mass, f = self.template[:2]
+        fit, (ratio, e, spin, lon, lat, cos_i, psi) = named(self.template), x.T[RATIO:LOG_DISTANCE]
         start, now = (
-            fdot_correction(mass, f, pn_coefficient(p[..., 2]), p[..., 3] ** 2)
-            for p in (self.template, t)
+            fdot_correction(fit.chirp_mass, fit.f_in, pn_coefficient(q), e0**2)
+            for q, e0 in ((fit.mass_ratio, fit.eccentricity), (ratio, e))
         )
-        t[:, 0] = mass * np.clip(start / now, 1e-3, 1e3) ** 0.6
-        return self._solve(t, x[:, :2] @ self.inverse.T, RIDGE_STEPS)
+        mass = fit.chirp_mass * np.clip(start / now, 1e-3, 1e3) ** 0.6
+        t = Template(
+            mass, np.full(len(x), fit.f_in), ratio, e, lon, lat, np.arccos(cos_i), psi, spin
+        )
+        return self._solve(np.column_stack(t), x[:, :2] @ self.inverse.T, RIDGE_STEPS)
 
     def templates(self, x: Array) -> Array:
         return self.device.download(self._at(x)[0])
@@ -81,8 +81,8 @@ class Ridge:
         return (self.device.download(self._at(x)[1]) - self.phase) / np.sqrt(RIDGE_NODES)
 
 
-class Bend:
-    """Shears eccentricity and spin, so that they follow the mass ratio along the best phase.
+class Shear:
+    """Shifts eccentricity and spin, so that they follow the mass ratio along the best phase.
 
     A merger within the data leaves only a thin curve in these three. Where the data leave them
     free, the prior holds the shear at zero.
@@ -90,7 +90,7 @@ class Bend:
 
     def __init__(self, ridge: Ridge, fit: Array, snr: float, low: Array, high: Array) -> None:
         self.fit = fit
-        self.ratios = np.union1d(np.geomspace(low[RATIO], high[RATIO], BEND_NODES), fit[RATIO])
+        self.ratios = np.union1d(np.geomspace(low[RATIO], high[RATIO], SHEAR_NODES), fit[RATIO])
         x = np.tile(fit, (len(self.ratios), 1))
         x[:, RATIO] = self.ratios
         # Eccentricity squared and spin, each in units of its prior's width.
@@ -102,7 +102,7 @@ class Bend:
             return np.column_stack([snr * ridge.misfit(x), u - start])
 
         u = np.tile(start, (len(x), 1))
-        for _ in range(BEND_STEPS):
+        for _ in range(SHEAR_STEPS):
             left = misfit(u)
             slopes = np.stack([(misfit(u + 0.1 * step) - left) / 0.1 for step in np.eye(2)], -1)
             wanted = u[:, 0] - (np.linalg.pinv(slopes) @ left[..., None])[:, 0, 0]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.physics.response import sky_basis
-from raysearch.physics.source import Source, binary_of
+from raysearch.physics.source import Source, binary_of, named
 
 SAME_TRACK = 6.0  # cycles: the rms phase difference within which a fit is the source
 DOPPLER_SLACK = 1000.0  # s: a wrong sky position moves the barycentre phase by up to this delay
@@ -32,11 +32,11 @@ def score(
     """One row for each source. `candidate` is empty and the errors are NaN if it was missed."""
     rows = []
     for source in sources:
-        truth = source.template
         matches = (i for i, t in enumerate(templates) if is_same(t, source, duration, f_max))
         found = next(matches, None)
-        fit = truth * np.nan if found is None else templates[found]
-        cosine = sky_basis(*fit[4:6])[0] @ sky_basis(*truth[4:6])[0]
+        fit = named(source.template * np.nan if found is None else templates[found])
+        direction = sky_basis(fit.longitude, fit.latitude)[0]
+        cosine = direction @ sky_basis(source.longitude, source.latitude)[0]
         rows.append(
             {
                 "source": source.name,
@@ -46,8 +46,8 @@ def score(
                 "longitude": source.longitude,
                 "latitude": source.latitude,
                 "time_to_merger": float(source.binary.time_to_merger),
-                "chirp_mass_error": fit[0] / truth[0] - 1,
-                "f_in_error": fit[1] / truth[1] - 1,
+                "chirp_mass_error": fit.chirp_mass / source.chirp_mass - 1,
+                "f_in_error": fit.f_in / source.f_in - 1,
                 "sky_error": np.arccos(np.clip(cosine, -1, 1)),
             }
         )

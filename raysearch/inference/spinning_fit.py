@@ -6,9 +6,10 @@ lies on a side lobe, which a sampler would never leave.
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import COS_I, LAT, LON, RATIO
+from raysearch.physics.source import named
 
 POPULATION = 768
 SEGMENTS = (24, 12, 12, 6, 6, 3, 3, 1, 1, 1, 1)  # one round each; then the worse half is dropped
@@ -22,10 +23,10 @@ def _population(posterior: Posterior, rng: np.random.Generator) -> Array:
     free = slice(RATIO, LON)
     x[1:, free] = rng.uniform(posterior.low[free], posterior.high[free], (POPULATION - 1, 3))
     x[1:, :RATIO] += rng.standard_normal((POPULATION - 1, 2))
-    reach = 1 / (2 * np.pi * 499 * posterior.template[1])  # one radian of Doppler phase
+    reach = 1 / (2 * np.pi * 499 * named(posterior.template).f_in)  # one radian of Doppler phase
     x[1:, LON:COS_I] += rng.standard_normal((POPULATION - 1, 2)) * [reach, 3 * reach]
     x[1::2, LAT] *= -1
-    return posterior.bend(np.clip(x, posterior.low, posterior.high), back=True)
+    return posterior.shear(np.clip(x, posterior.low, posterior.high), back=True)
 
 
 def spinning_fit(posterior: Posterior, rng: np.random.Generator) -> Array:

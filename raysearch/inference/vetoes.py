@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
+from raysearch.physics.source import named
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import F_IN, FDOT, Chart, points_of
 from raysearch.search.tiles import Region
@@ -32,11 +33,11 @@ def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
 
     Mass ratio and eccentricity do not count: they stand in for spin, and often end on theirs.
     """
-    point = points_of(template[None])
+    point, p = points_of(template[None]), named(template)
     frames = chart.frames(chart.device.upload(point), 1, chart.resident.tranches.duration)
     fdot, f = np.linalg.norm(chart.device.download(frames)[0, [FDOT, F_IN]], axis=1)
-    widths = np.array([0.6 * template[0] * fdot / point[0, FDOT], f])
-    distances = np.abs(np.array([region.chirp_mass, region.f_in]) - template[:2, None])
+    widths = np.array([0.6 * p.chirp_mass * fdot / point[0, FDOT], f])
+    distances = np.abs(np.array([region.chirp_mass, region.f_in]) - [[p.chirp_mass], [p.f_in]])
     return bool((distances.min(axis=1) <= ON_EDGE * widths).any())
 
 

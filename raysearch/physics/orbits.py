@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from raysearch.arrays import Array, Real
+from raysearch.common.arrays import Array, Real
 from raysearch.physics.constants import ARM, AU, OBLIQUITY, YEAR, C
 
 

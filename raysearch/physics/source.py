@@ -1,32 +1,49 @@
 """The parameters of a source, and of a template as one row of an array."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array, Real
 from raysearch.physics.waveform import Binary
 
-PARAMETERS = (
-    "chirp_mass",
-    "f_in",
-    "mass_ratio",
-    "eccentricity",
-    "longitude",
-    "latitude",
-    "inclination",
-    "polarisation",
-)
-"""The paper's eight search parameters, in the order of a template's columns."""
 
-COLUMNS = (*PARAMETERS, "spin")
-"""A template as the kernels take it. `spin` is the aligned spin of both bodies."""
+class Template(NamedTuple):
+    """The columns of templates, by name. Kernels take them as rows of nine numbers."""
+
+    chirp_mass: Real
+    f_in: Real
+    mass_ratio: Real
+    eccentricity: Real
+    longitude: Real
+    latitude: Real
+    inclination: Real
+    polarisation: Real
+    spin: Real  # aligned, of both bodies
+
+
+COLUMNS = Template._fields
+PARAMETERS = COLUMNS[:8]  # those that the paper searches
+
+
+def named(templates: Array) -> Template:
+    """Views of the columns of templates of shape (..., 9)."""
+    return Template(*templates.transpose(-1, *range(templates.ndim - 1)))
+
+
+def with_values(templates: Array, **columns: Real) -> Array:
+    """A copy, with these columns replaced."""
+    result = templates.copy()
+    for name, values in columns.items():
+        result[..., COLUMNS.index(name)] = values
+    return result
 
 
 def binary_of(templates: Array) -> Binary:
-    """The intrinsic part of templates of shape (..., 9)."""
-    chirp_mass, f_in, mass_ratio, eccentricity, *_, spin = np.moveaxis(templates, -1, 0)
-    return Binary(chirp_mass, f_in, mass_ratio, eccentricity, spin, spin)
+    """Their intrinsic part."""
+    p = named(templates)
+    return Binary(p.chirp_mass, p.f_in, p.mass_ratio, p.eccentricity, p.spin, p.spin)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import euler_gamma, log, pi
 
-from raysearch.arrays import Real
+from raysearch.common.arrays import Real
 from raysearch.physics.constants import MEGAPARSEC, SOLAR_MASS, C
 
 LAST_FREQUENCY = 0.3  # Hz: tracks are frozen here, above LISA's band and far below any merger

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from raysearch.errors import OutputError
+from raysearch.common.errors import OutputError
 
 OURS = """
 SELECT run_uuid, experiment_id, artifact_uri, artifact_location

@@ -4,27 +4,30 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.prepare import Dataset
+from raysearch.common.arrays import Array
+from raysearch.conditioning.prepare import Dataset
+from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance, whole_search
-from raysearch.inference.portrait import Portrait
 from raysearch.inference.posterior import ENOUGH
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.physics.source import PARAMETERS, Source, binary_of
-from raysearch.record.results import Columns, Results
+from raysearch.record.results import BOUNDS, Columns, Results
 from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
 from raysearch.search.tiles import Tile
 
 TEXT = ("name", "flags", "tile", "fap_note")
-SPECTROGRAM = (730, 240)  # at most this many times and frequencies
-BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 POSTERIOR_SUMMARY = ("time_to_merger_low", "time_to_merger_high", "sky_area", "effective_samples")
+TILE_KEYS = (
+    *("name", *BOUNDS, *PARAMETERS, "upsilon", "evaluations", "seconds", "segments"),
+    *("lattice_points", "upsilon_without_sources", "status", "data"),
+)
 CANDIDATE_KEYS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger", "flags", "tile", *BOUNDS),
     *(each.name for each in fields(Significance)),
@@ -46,9 +49,9 @@ def _bounds(tile: Tile) -> dict[str, float]:
 def names_of(candidates: Sequence[Candidate], simulated: bool) -> list[str]:
     """By frequency, coarsely enough that a source keeps its name from run to run."""
     seen: Counter[str] = Counter()
-    names = []
+    names, prefix = [], "simulated" if simulated else "SOBHB"
     for candidate in candidates:
-        name = f"{'simulated' if simulated else 'SOBHB'}_{1e3 * candidate.fit.template[1]:.2f}mHz"
+        name = f"{prefix}_{1e3 * candidate.fit.parameters.f_in:.2f}mHz"
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
     return names
@@ -59,35 +62,19 @@ def tile_order(jobs: Sequence[TileJob | FollowJob]) -> list[TileJob | FollowJob]
     return sorted(jobs, key=lambda job: job.planned.tile.f_in + job.planned.tile.chirp_mass)
 
 
-def spectrogram(dataset: Dataset) -> Columns:
-    """The mean whitened power of A and E, which is 1 for noise and NaN in gaps."""
-    tranches = dataset.finest
-    rows = np.unique(np.linspace(0, len(tranches.gain), SPECTROGRAM[0] + 1).astype(int))
-    top = tranches.f_max * tranches.length
-    bins = np.unique(np.geomspace(max(8e-4 * tranches.length, 1), top, SPECTROGRAM[1]).astype(int))
-    power = np.full((len(rows) - 1, len(bins) - 1), np.nan, np.float32)
-    for i, cell in enumerate(power):
-        part = slice(rows[i], rows[i + 1])
-        present = tranches.gain[part, :, 0].any(axis=1)
-        if present.any():
-            mean = (np.abs(tranches.spectra[part][present, :, :2]) ** 2).mean(axis=(0, 2)) / 2
-            cell[:] = np.add.reduceat(mean, bins)[:-1] / np.diff(bins)
-    axes = {"time": rows * tranches.length, "frequency": (bins - 0.5) / tranches.length}
-    return {"spectrogram": power, **axes, "gaps": dataset.gaps}
-
-
 @dataclass(eq=False)
 class Assembly:
     """A finished search, to which backgrounds and posteriors are added as they arrive."""
 
     dataset: Dataset
     overview: Columns  # from `spectrogram`
-    about: dict[str, Any]
     config: dict[str, Any]
+    search_id: str
+    failures: dict[str, str]  # the reason, by job
     jobs: Sequence[TileJob | FollowJob]
     left_out: Sequence[Tile]
     findings: Findings
-    portraits: list[Portrait]
+    diagnostics: list[Diagnostics]
     truth: Sequence[Source]
     backgrounds: dict[Tile, list[float]] = field(default_factory=dict)  # NaN if not yet run
     posteriors: dict[str, Record] = field(default_factory=dict)
@@ -96,7 +83,11 @@ class Assembly:
 
     @cached_property
     def names(self) -> list[str]:
-        return names_of(self.findings.candidates, self.about["simulated"])
+        return names_of(self.findings.candidates, self._simulated)
+
+    @property
+    def _simulated(self) -> bool:
+        return self.config["data"]["path"] is None
 
     @cached_property
     def _tiles(self) -> Columns:
@@ -109,20 +100,10 @@ class Assembly:
                 row |= record | dict(zip(PARAMETERS, record["template"], strict=False))
                 row["upsilon_without_sources"] = self.findings.quiet[tile]
             rows.append(row)
-        measured = ("upsilon", "evaluations", "seconds", "segments", "lattice_points")
-        keys = (
-            "name",
-            *BOUNDS,
-            *PARAMETERS,
-            *measured,
-            "upsilon_without_sources",
-            "status",
-            "data",
-        )
-        return _columns(rows, keys)
+        return _columns(rows, TILE_KEYS)
 
     @cached_property
-    def _anywhere(self) -> Any:
+    def _in_any_tile(self) -> Any:
         loud = [candidate.fit.upsilon for candidate in self.findings.candidates]
         return whole_search(np.array(list(self.findings.quiet.values())), loud)
 
@@ -136,13 +117,15 @@ class Assembly:
         background = np.sort(background[np.isfinite(background)])
         key = index, len(background)
         if key not in self._fits:
-            self._fits[key] = significance(candidate.fit.upsilon, background, self._anywhere)
+            self._fits[key] = significance(candidate.fit.upsilon, background, self._in_any_tile)
         return self._fits[key]
+
+    def _samples(self, name: str) -> Columns:
+        return {key: np.array(values) for key, values in self.posteriors[name]["samples"].items()}
 
     def _posterior_summary(self, name: str) -> dict[str, float]:
         if name in self.posteriors and name not in self._summaries:
-            record = self.posteriors[name]
-            samples = {key: np.array(values) for key, values in record["samples"].items()}
+            record, samples = self.posteriors[name], self._samples(name)
             interval = np.quantile(samples["time_to_merger"], [0.05, 0.95])
             area = sky_map(samples["longitude"], samples["latitude"]).area()
             values = (*interval, area, record["effective"])
@@ -152,7 +135,7 @@ class Assembly:
     def _candidate(self, index: int) -> dict[str, Any]:
         candidate, name = self.findings.candidates[index], self.names[index]
         template, summary = candidate.fit.template, self._posterior_summary(name)
-        flags = list(self.portraits[index].flags)
+        flags = list(self.diagnostics[index].flags)
         if summary.get("effective_samples", ENOUGH) < ENOUGH:
             flags.append("posterior_unconverged")
         return {
@@ -182,7 +165,11 @@ class Assembly:
         crowded = [
             f"{t.name} still triggers, and may hold more sources." for t in self.findings.crowded
         ]
-        about = self.about | {
+        about = {
+            "version": version("raysearch"),
+            "search_id": self.search_id,
+            "simulated": self._simulated,
+            "failures": self.failures,
             "origin": dataset.origin,
             "notes": [*dataset.notes, *crowded],
             "start": dataset.start,
@@ -191,9 +178,9 @@ class Assembly:
             "stages": dict(stages),
         }
         details = {
-            name: portrait.arrays | {"background": self._background(candidate)}
-            for name, portrait, candidate in zip(
-                self.names, self.portraits, candidates, strict=True
+            name: diagnostic.arrays | {"background": self._background(candidate)}
+            for name, diagnostic, candidate in zip(
+                self.names, self.diagnostics, candidates, strict=True
             )
         }
         return Results(
@@ -205,8 +192,5 @@ class Assembly:
             _columns(scored, scored[0] if scored else ()),
             self.overview,
             details,
-            {
-                name: {key: np.array(values) for key, values in record["samples"].items()}
-                for name, record in self.posteriors.items()
-            },
+            {name: self._samples(name) for name in self.posteriors},
         )

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure as BareFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 from scipy import ndimage
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.physics.constants import DAY
-from raysearch.record.assemble import BOUNDS
-from raysearch.record.results import Columns, Results, rows
+from raysearch.record.results import BOUNDS, Columns, Results, rows
 
 ACCENT, SECOND, GREY = "#d55e00", "#0072b2", "#666666"
 LABEL = np.array([0.13, 0.035])  # the room that a name needs, as shares of the spectrogram
+MOST_DRAWN = 40  # candidates with figures of their own; the rest are in the table
 CORNER = {
     "chirp_mass": "chirp mass (M☉)",
     "time_to_merger": "merger (s)",
@@ -30,7 +30,13 @@ CORNER = {
 }
 
 
-def png(figure: Figure) -> bytes:
+class Figure(BareFigure):
+    def _repr_png_(self) -> bytes:
+        """A notebook then shows it, although pyplot does not know of it."""
+        return png(self)
+
+
+def png(figure: BareFigure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100)
     return image.getvalue()
@@ -161,9 +167,7 @@ def _background(axes: Any, detail: Columns, candidate: dict) -> None:
     axes.legend(fontsize=8, loc="lower left")
 
 
-def candidate_panels(results: Results, candidate: dict) -> Figure:
-    detail = results.details[candidate["name"]]
-    truth = next((s for s in rows(results.sources) if s["candidate"] == candidate["name"]), None)
+def candidate_panels(detail: Columns, candidate: dict, truth: dict | None) -> Figure:
     figure = Figure((11, 6.6))
     figure.subplots_adjust(0.075, 0.08, 0.98, 0.95, 0.2, 0.36)
     (whole, close), (background, growth) = figure.subplots(2, 2)
@@ -217,3 +221,14 @@ def corner(samples: Columns, truth: dict | None) -> Figure:
             axes.ticklabel_format(useOffset=False, style="plain")
             axes.tick_params(labelsize=7, labelrotation=45)
     return figure
+
+
+def report_figures(results: Results) -> dict[str, Figure]:
+    drawn = {"spectrogram": spectrogram(results), "tiles": tile_map(results)}
+    for candidate in rows(results.candidates)[:MOST_DRAWN]:
+        name = candidate["name"]
+        truth = next((s for s in rows(results.sources) if s["candidate"] == name), None)
+        drawn[name] = candidate_panels(results.details[name], candidate, truth)
+        if name in results.posteriors:
+            drawn[f"{name}_corner"] = corner(results.posteriors[name], truth)
+    return drawn

@@ -3,12 +3,12 @@
 import csv
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from raysearch.errors import OutputError
+from raysearch.common.errors import OutputError
 
 
 @contextmanager
@@ -41,9 +41,7 @@ def _cell(value: Any) -> Any:
     return "" if math.isnan(value) else value
 
 
-def write_csv(path: Path, columns: Mapping[str, Sequence[Any]]) -> None:
+def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     """NaN, a value that was not computed, becomes an empty cell."""
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as stream:
-        writer = csv.writer(stream)
-        writer.writerow(columns)
-        writer.writerows([_cell(v) for v in row] for row in zip(*columns.values(), strict=True))
+        csv.writer(stream).writerows([header, *([*map(_cell, row)] for row in rows)])

@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from raysearch.errors import OutputError
+from raysearch.common.errors import OutputError
 from raysearch.search.jobs import Record
 
 FORMAT_VERSION = 1
@@ -48,7 +48,7 @@ class Journal:
         query = "SELECT 1 FROM entries WHERE key NOT IN ('search', 'settings', 'data') LIMIT 1"
         return self._db.execute(query).fetchone() is not None
 
-    def insist(self, key: str, values: Mapping[str, Any]) -> None:
+    def require_same(self, key: str, values: Mapping[str, Any]) -> None:
         """Store what the results depend on, or refuse if it differs from what is stored."""
         stored, now = self.get(key), json.loads(json.dumps(values))
         if stored is None or not self._has_results:
@@ -62,6 +62,10 @@ class Journal:
                 f"output_dir: {self._folder} holds a search with other {key} "
                 f"({'; '.join(changes)}). Restore them, or choose another output_dir"
             )
+
+
+def memory_journal() -> Journal:
+    return Journal(sqlite3.connect(":memory:", check_same_thread=False), Path())
 
 
 @contextmanager

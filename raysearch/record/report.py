@@ -19,7 +19,6 @@ FLAGS = {
     "near_louder_source": "it may be what is left of a far louder source",
     "posterior_unconverged": "its posterior has few independent samples; raise posterior.steps",
 }
-MOST_DRAWN = 40  # candidates with figures of their own; the rest are in the table
 
 
 def _number(value: float, spec: str) -> str:
@@ -28,16 +27,8 @@ def _number(value: float, spec: str) -> str:
 
 def write_report(results: Results, folder: Path) -> None:
     """report.html, and each of its figures under figures/."""
-    candidates, sources = rows(results.candidates), rows(results.sources)
-    drawn = {"spectrogram": figures.spectrogram(results), "tiles": figures.tile_map(results)}
-    for candidate in candidates[:MOST_DRAWN]:
-        name = candidate["name"]
-        drawn[name] = figures.candidate_panels(results, candidate)
-        if name in results.posteriors:
-            truth = next((source for source in sources if source["candidate"] == name), None)
-            drawn[f"{name}_corner"] = figures.corner(results.posteriors[name], truth)
     images = {}
-    for name, figure in drawn.items():
+    for name, figure in figures.report_figures(results).items():
         content = figures.png(figure)
         write_bytes(folder / "figures" / f"{Path(name).name}.png", content)
         images[name] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
@@ -49,8 +40,8 @@ def write_report(results: Results, folder: Path) -> None:
         about=results.about,
         config=results.config,
         config_text=json.dumps(results.config, indent=2, ensure_ascii=False),
-        candidates=candidates,
-        sources=sources,
+        candidates=rows(results.candidates),
+        sources=rows(results.sources),
         n_tiles=len(results.tiles["name"]),
         left_out=rows(results.left_out),
         images=images,

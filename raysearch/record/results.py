@@ -9,9 +9,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.files import opened
-from raysearch.errors import DataError
+from raysearch.common.arrays import Array
+from raysearch.common.errors import DataError
+from raysearch.formats.files import opened
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
 
@@ -22,6 +22,7 @@ CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags"),
 )
+BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
 UNITS = {
     "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
@@ -95,7 +96,7 @@ def write_results(results: Results, folder: Path) -> None:
         **{f"posteriors/{name}": samples for name, samples in results.posteriors.items()},
     }
     for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", {key: column.tolist() for key, column in table.items()})
+        write_csv(folder / f"{name}.csv", table, map(dict.values, rows(table)))
 
 
 def read_results(path: str | Path) -> Results:

@@ -102,7 +102,7 @@ def _series(results: Results) -> Series:
     return series | {key: {step: value} for key, value in summary.items()}
 
 
-class Tracker:
+class MlflowRun:
     """One MLflow run for a search. It logs from a thread, so that workers never wait for it."""
 
     def __init__(
@@ -113,7 +113,6 @@ class Tracker:
         self._last: Future[None] | None = None
         self._logged: dict[str, set[int]] = {}
         self.error: str | None = None  # of the latest attempt
-        self.failed = False  # whether some of the search's jobs did
 
     @cached_property
     def _run(self) -> tuple[Any, str]:

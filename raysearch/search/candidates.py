@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.prepare import Dataset
-from raysearch.data.tranches import Tranches
+from raysearch.common.arrays import Array
+from raysearch.conditioning.prepare import Dataset
+from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import Binary
-from raysearch.search.jobs import FollowJob, Record, Runner, TileJob, fit_of
+from raysearch.search.jobs import FollowJob, Record, RunJobs, TileJob, fit_of
 from raysearch.search.lines import LineJob
 from raysearch.search.plan import PlannedTile
-from raysearch.search.tile_search import Fit
+from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.signals import subtract
@@ -53,7 +53,7 @@ class Findings:
     crowded: list[Tile]  # tiles that still triggered after the last round
 
 
-def _meets(template: Array, box: Tile, tranches: Tranches) -> bool:
+def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
     """Whether the template's track comes near any track of the box."""
     t = np.linspace(0, tranches.duration, 300)
     own = binary_of(template).frequency(t)
@@ -66,40 +66,48 @@ def _meets(template: Array, box: Tile, tranches: Tranches) -> bool:
 
 
 def _without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> Tranches:
-    tranches = dataset.tranches(fit.template[1])
-    tranches = tranches.band(fit.template[1], binary_of(fit.template).frequency(tranches.duration))
+    tranches = dataset.tranches(fit.parameters.f_in)
+    tranches = tranches.band(
+        fit.parameters.f_in, binary_of(fit.template).frequency(tranches.duration)
+    )
     for template in templates:
         subtract(tranches, template)
     return tranches
 
 
-def _left(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> float:
+def _upsilon_without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> float:
     statistic = ReferenceStatistic(_without(dataset, fit, templates))
     return float(statistic.upsilon(fit.template[None], 1)[0])
 
 
-def _own(dataset: Dataset, fit: Fit, job: TileJob | FollowJob, louder: Sequence[Array]) -> float:
+def _own_upsilon(
+    dataset: Dataset, fit: Fit, job: TileJob | FollowJob, louder: Sequence[Array]
+) -> float:
     """The fit's Υ without the louder sources that were still in the job's data."""
     gone = [t for t in louder if isinstance(job, TileJob) and any(t is r for r in job.removed)]
     if len(gone) == len(louder):
         return fit.upsilon
-    return fit.upsilon * _left(dataset, fit, louder) / _left(dataset, fit, gone)
+    return (
+        fit.upsilon * _upsilon_without(dataset, fit, louder) / _upsilon_without(dataset, fit, gone)
+    )
 
 
-def _judge(
+def _as_candidate(
     fit: Fit,
     found_by: TileJob | FollowJob,
     known: list[Candidate],
     dataset: Dataset,
     trigger: float,
-    run: Runner,
+    run: RunJobs,
 ) -> Candidate | None:
     """The fit as a new candidate, or None if it needs the known ones to trigger."""
-    mass, f = fit.template[:2]
+    mass, f = fit.parameters.chirp_mass, fit.parameters.f_in
     tranches, planned = dataset.tranches(f), found_by.planned
-    louder = [c for c in known if _meets(c.best_template, Tile((mass, mass), (f, f)), tranches)]
+    louder = [
+        c for c in known if _tracks_meet(c.best_template, Tile((mass, mass), (f, f)), tranches)
+    ]
     removed = tuple(other.best_template for other in louder)
-    own = _own(dataset, fit, found_by, removed)
+    own = _own_upsilon(dataset, fit, found_by, removed)
     if own < max(SURVIVES * fit.upsilon, trigger):
         return None
     fit = Fit(own, fit.template)
@@ -108,14 +116,14 @@ def _judge(
     line = fit_of(record) if record else None
     if line and (
         line.upsilon < fit.upsilon - AS_GOOD
-        or _left(dataset, fit, [*removed, line.template]) > SURVIVES * fit.upsilon
+        or _upsilon_without(dataset, fit, [*removed, line.template]) > SURVIVES * fit.upsilon
     ):
         line = None
     return Candidate(fit, planned, tuple(louder), line)
 
 
 def find_candidates(
-    jobs: Sequence[TileJob | FollowJob], dataset: Dataset, trigger: float, run: Runner
+    jobs: Sequence[TileJob | FollowJob], dataset: Dataset, trigger: float, run: RunJobs
 ) -> Findings:
     first = records = run(jobs, "Searching tiles")
     known: list[Candidate] = []
@@ -125,7 +133,7 @@ def find_candidates(
         quiet |= {job.planned.tile: fit.upsilon for fit, job in fits}
         loud = sorted((f for f in fits if f[0].upsilon >= trigger), key=lambda f: -f[0].upsilon)
         for fit, job in loud:
-            if candidate := _judge(fit, job, known, dataset, trigger, run):
+            if candidate := _as_candidate(fit, job, known, dataset, trigger, run):
                 known.append(candidate)
         jobs = [
             again
@@ -143,4 +151,4 @@ def _cleaned(job: TileJob, known: list[Candidate], dataset: Dataset) -> TileJob:
     tile = job.planned.tile
     tranches = dataset.tranches(tile.f_in[0])
     templates = (candidate.best_template for candidate in known)
-    return TileJob(job.planned, tuple(t for t in templates if _meets(t, tile, tranches)))
+    return TileJob(job.planned, tuple(t for t in templates if _tracks_meet(t, tile, tranches)))

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array, Real
+from raysearch.common.arrays import Array, Real
 from raysearch.device.base import Buffer
 from raysearch.physics.constants import SOLAR_MASS
+from raysearch.physics.source import named
 from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
 from raysearch.statistic.resident import Resident
 
@@ -37,12 +38,12 @@ def fdot_correction(chirp_mass: Real, f: Real, pn: Real, e2: Real) -> Real:
 
 def points_of(templates: Array) -> Array:
     """(n, 9) templates as points, on the host."""
-    mass, f, ratio, e, lon, lat, inclination, psi, _ = templates.T
-    pn = pn_coefficient(ratio)
-    fdot = newtonian_fdot(mass, f) * fdot_correction(mass, f, pn, e**2)
-    x, y = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon)
-    north = np.where(lat < 0, -1.0, 1.0)
-    return np.column_stack([np.cos(inclination), psi, pn, e**2, x, y, fdot, f, north])
+    p = named(templates)
+    mass, f, pn, e2 = p.chirp_mass, p.f_in, pn_coefficient(p.mass_ratio), p.eccentricity**2
+    fdot = newtonian_fdot(mass, f) * fdot_correction(mass, f, pn, e2)
+    x, y = np.cos(p.latitude) * np.cos(p.longitude), np.cos(p.latitude) * np.sin(p.longitude)
+    north = np.where(p.latitude < 0, -1.0, 1.0)
+    return np.column_stack([np.cos(p.inclination), p.polarisation, pn, e2, x, y, fdot, f, north])
 
 
 @cache
@@ -66,8 +67,8 @@ class Chart:
     def __init__(
         self, resident: Resident, low: Array, high: Array, free_angles: bool = False
     ) -> None:
-        self.resident, self.device = resident, resident.device
-        pn_range = pn_coefficient(high[2]), pn_coefficient(low[2])
+        self.resident, self.device, self.bounds = resident, resident.device, (low, high)
+        pn_range = pn_coefficient(named(high).mass_ratio), pn_coefficient(named(low).mass_ratio)
         self.limits = self.device.upload(  # `Chart` in cuda/chart.h
             np.concatenate([low, high, pn_range, [COS_I if free_angles else PN]])
         )

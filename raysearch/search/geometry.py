@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from raysearch.arrays import Array, Real
+from raysearch.common.arrays import Array, Real
+from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import DAY, SOLAR_MASS, YEAR
 from raysearch.physics.orbits import Orbits, centre
 from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
@@ -39,6 +40,10 @@ class Observation:
     tranche: float  # s
     f_max: float  # Hz
     orbits: Orbits
+
+    @classmethod
+    def of(cls, tranches: Tranches) -> "Observation":
+        return cls(len(tranches.gain), tranches.length, tranches.f_max, tranches.orbits)
 
     @property
     def duration(self) -> float:

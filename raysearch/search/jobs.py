@@ -9,14 +9,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.prepare import Dataset
-from raysearch.data.tranches import Tranches
+from raysearch.common.arrays import Array
+from raysearch.conditioning.prepare import Dataset
+from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Device
-from raysearch.physics.source import binary_of
-from raysearch.search.ladder import LadderSettings
+from raysearch.physics.source import named
+from raysearch.search.bands import band_of, reach_of
+from raysearch.search.geometry import Observation
 from raysearch.search.plan import PlannedTile, make_plan, plan_tile
-from raysearch.search.tile_search import Fit, TileSearch, observation_of
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.stages.polish import Fit
+from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import subtract
@@ -40,25 +43,13 @@ class Job(Protocol):
     def run(self, searcher: "Searcher") -> Record: ...
 
 
-class Runner(Protocol):
+class RunJobs(Protocol):
     def __call__(self, jobs: Sequence[Job], title: str) -> dict[str, Record]:
         """The results by key. A job that failed has none."""
 
 
 def digest(*arrays: Array) -> str:
     return hashlib.sha256(b"".join(np.asarray(a, float).tobytes() for a in arrays)).hexdigest()[:12]
-
-
-def reach_of(tile: Tile, duration: float) -> tuple[float, float]:
-    """The lowest and highest frequency of the tile's tracks."""
-    mass, f = 1.01 * tile.chirp_mass[1], 1.001 * tile.f_in[1]
-    fastest = binary_of(np.array([mass, f, 1, 0.02, 0, 0, 0, 0, 0]))
-    return tile.f_in[0], float(fastest.frequency(duration))
-
-
-def band_of(tranches: Tranches, tile: Tile) -> Tranches:
-    """A copy of what the tile's tracks can reach."""
-    return tranches.band(*reach_of(tile, tranches.duration))
 
 
 def fit_of(record: Record) -> Fit:
@@ -72,7 +63,7 @@ def record_of(fit: Fit, searches: Sequence[TileSearch], began: float) -> Record:
     return {
         "upsilon": fit.upsilon,
         "template": fit.template.tolist(),
-        "evaluations": sum(search.climber.evaluations for search in searches),
+        "evaluations": sum(search.optimiser.evaluations for search in searches),
         "lattice_points": sum(search.lattice_points for search in searches),
         "seconds": time.perf_counter() - began,
         "stages": stages,
@@ -83,10 +74,11 @@ def search_around(
     resident: Resident, region: Region, template: Array, rng: np.random.Generator
 ) -> tuple[TileSearch, Fit]:
     """Search deeply, over the whole sky, the chirp masses and frequencies next to a template's."""
-    sides = np.outer(template[:2], [1, 1]) * (1 + np.outer(NEARBY, [-1, 1]))
-    masses, band = np.clip(sides[0], *region.chirp_mass), np.clip(sides[1], *region.f_in)
+    p, sides = named(template), 1 + np.outer(NEARBY, [-1, 1])
+    masses = np.clip(p.chirp_mass * sides[0], *region.chirp_mass)
+    band = np.clip(p.f_in * sides[1], *region.f_in)
     tile, ladder = Tile(tuple(masses), tuple(band)), LadderSettings(depth=100)
-    planned = plan_tile(tile, observation_of(resident.tranches), ladder)
+    planned = plan_tile(tile, Observation.of(resident.tranches), ladder)
     search = TileSearch(resident, region.bounds(tile), rng)
     return search, search.with_lattice(tile, planned.segments, planned.seeds, LadderSettings())
 
@@ -106,17 +98,10 @@ class Searcher:
 
     def tile_jobs(self) -> list["TileJob"]:
         """The search of the whole region."""
-        data = self.dataset
-        plan = make_plan(
-            self.region,
-            self.ladder,
-            data.settings.split,
-            lambda f: observation_of(data.tranches(f)),
-        )
-        return [TileJob(planned) for planned in plan.tiles]
+        return [TileJob(p) for p in make_plan(self.region, self.ladder, self.dataset).tiles]
 
     def run(self, jobs: Sequence[Job], title: str = "") -> dict[str, Record]:
-        """A `Runner` in this process."""
+        """One after another."""
         return {job.key: job.run(self) for job in jobs}
 
     def resident(self, f_in: float) -> Resident:
@@ -173,7 +158,7 @@ class Searcher:
             if halvings == 0:
                 raise self.device.no_room(f"1/{2**MOST_HALVINGS} of a tile", error) from None
         # Batches of templates shrink by themselves. Tables and maps shrink only with the tile.
-        seen = observation_of(resident.tranches)
+        seen = Observation.of(resident.tranches)
         halves = [plan_tile(half, seen, ladder, planned.segments) for half in tile.halves()]
         return [f for h in halves for f in self._search(resident, h, ladder, keys, halvings - 1)]
 
@@ -223,7 +208,7 @@ class BackgroundJob(InTile):
 
 @dataclass(frozen=True, eq=False)
 class FollowJob(InTile):
-    """Carry a fit to the first `covered` seconds of the data on to their end."""
+    """Extend a fit to the first `covered` seconds of the data to their end."""
 
     template: Array
     covered: float
@@ -238,7 +223,7 @@ class FollowJob(InTile):
         masses = np.clip(np.multiply(tile.chirp_mass, [0.8, 1.25]), *searcher.region.chirp_mass)
         bounds = searcher.region.bounds(Tile(tuple(masses), tile.f_in))
         search = TileSearch(searcher.resident(tile.f_in[0]), bounds, tile.rng(searcher.seed, 3))
-        carried = search.follow(self.template, self.covered)
-        # A carried fit can end on a side lobe. A small lattice around it cannot.
-        again, fit = search_around(search.resident, searcher.region, carried.template, search.rng)
-        return record_of(max(carried, fit, key=lambda f: f.upsilon), [again, search], began)
+        extended = search.follow(self.template, self.covered)
+        # An extended fit can end on a side lobe. A small lattice around it cannot.
+        again, fit = search_around(search.resident, searcher.region, extended.template, search.rng)
+        return record_of(max(extended, fit, key=lambda f: f.upsilon), [again, search], began)

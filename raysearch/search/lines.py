@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import newtonian_fdot
+from raysearch.search.geometry import Observation
 from raysearch.search.jobs import InTile, Record, Searcher, digest
-from raysearch.search.ladder import LadderSettings
 from raysearch.search.plan import plan_tile
-from raysearch.search.tile_search import observation_of
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 from raysearch.statistic.layout import DOPPLER
 from raysearch.statistic.reference import ReferenceStatistic, segment_of
@@ -44,5 +44,5 @@ class LineJob(InTile):
         drift = newtonian_fdot(GALACTIC_MASSES[1], high) * tranches.duration
         tile = Tile(GALACTIC_MASSES, (low - slack - drift, high + slack))
         ladder = LadderSettings()
-        planned = plan_tile(tile, observation_of(tranches), ladder)
+        planned = plan_tile(tile, Observation.of(tranches), ladder)
         return searcher.search(resident, planned, 4, ladder=ladder)

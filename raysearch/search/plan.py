@@ -3,15 +3,17 @@
 The plan depends on the settings and the length of the data, never on the machine or the noise.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
+from typing import Any
 
 import numpy as np
 
-from raysearch.errors import require
+from raysearch.common.errors import require
+from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.constants import DAY
 from raysearch.search.geometry import LIFE_USED, Geometry, Observation, longest_segment, span_used
-from raysearch.search.ladder import FEWEST_SWARMS, MOST_SEGMENTS, LadderSettings, block_rungs
+from raysearch.search.stages.ladder import FEWEST_SWARMS, MOST_SEGMENTS, LadderSettings, block_rungs
 from raysearch.search.tiles import MOST_TILES, Region, Tile, paper_grid, regular_grid
 
 WIDEST = 0.22  # in ln f_in: the lattice's step is set by the top of a tile
@@ -27,7 +29,7 @@ FEWEST_SEEDS = 900
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 LARGEST_TILE = 450e6  # bytes
 
-# Seconds on one core of the machine in docs/performance.md.
+# Seconds on one reference core. Changing them changes the plan; `dry_run` scales them.
 PER_SUM = 2.3e-11  # one segment of one lattice point
 PER_LOOKUP = 5.5e-9  # one row of one map cell
 PER_ROW = 2.4e-8  # one block of one template on the ladder
@@ -55,6 +57,16 @@ class Plan:
     def seconds(self) -> float:
         return sum(planned.seconds for planned in self.tiles)
 
+    def record(self) -> dict[str, Any]:
+        return {"tiles": [*map(astuple, self.tiles)], "left_out": [*map(astuple, self.left_out)]}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Plan":
+        return cls(
+            tuple(PlannedTile(Tile(*map(tuple, tile)), *rest) for tile, *rest in record["tiles"]),
+            tuple(Tile(*map(tuple, tile)) for tile in record["left_out"]),
+        )
+
 
 def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings) -> PlannedTile:
     geometry = Geometry(tile, seen, segments, ladder.mismatch)
@@ -65,15 +77,15 @@ def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings
         max(SEEDS_PER_POINT * points * min(n / 50, 1) ** 1.6, FEWEST_SEEDS * ladder.depth**0.5)
     )
     rungs = block_rungs(n, seeds, ladder.segments)
-    climbs = 2 * seeds + sum(
-        r._replace(swarms=r.swarms - FEWEST_SWARMS, scouts=0).evaluations for r in rungs
+    evaluations = 2 * seeds + sum(
+        r._replace(swarms=r.swarms - FEWEST_SWARMS, restarts=0).evaluations for r in rungs
     )
     seconds = (
         PER_TILE
         + points * (n + 4) * PER_SUM
         + 1.15 * cells * blocks / n * PER_LOOKUP
         + seeds * PER_SEED
-        + climbs * blocks * PER_ROW
+        + evaluations * blocks * PER_ROW
     )
     table = 16 * 3 * cells * (n / blocks) ** 2
     return PlannedTile(tile, segments, seeds, points, seconds, 5 * plane + cells + table)
@@ -156,10 +168,8 @@ def plan_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> Planne
     return PlannedTile(tile, ladder.segments[0], 0, 0, seconds, 300e6 + 600 * ladder.particles)
 
 
-def make_plan(
-    region: Region, ladder: LadderSettings, split: float, seen: Callable[[float], Observation]
-) -> Plan:
-    """`seen` gives the data for tiles that start at a frequency; it changes at `split`."""
+def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
+    split = dataset.settings.split
     if region.grid == "paper":
         start = paper_grid(region)
     elif region.grid == "regular" or ladder.seeding == "random":
@@ -168,7 +178,7 @@ def make_plan(
         start = [Tile(region.chirp_mass, band) for band in region.bands(split)]
     planned, left_out = [], []
     for tile in start:
-        data = seen(tile.f_in[0])
+        data = Observation.of(dataset.tranches(tile.f_in[0]))
         shortest = min(region.least_days_in_band * DAY, data.duration)
         if ladder.seeding == "lattice":
             parts = _adapt(tile, data, ladder, shortest)
@@ -184,7 +194,7 @@ def make_plan(
     require(
         bool(planned),
         "tiles.chirp_mass and tiles.f_in leave nothing to search: no source there stays "
-        f"{region.least_days_in_band:g} days below {seen(region.f_in[0]).f_max:g} Hz",
+        f"{region.least_days_in_band:g} days below {dataset.finest.f_max:g} Hz",
     )
     planned.sort(key=lambda part: (-round(part.seconds, 6), part.tile))
     return Plan(tuple(planned), tuple(left_out))

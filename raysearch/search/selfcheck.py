@@ -4,16 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from raysearch.data.tranches import Tranches, model_tranches
+from raysearch.common.errors import BackendError
+from raysearch.conditioning.tranches import Tranches, model_tranches
 from raysearch.device.base import Device
-from raysearch.errors import BackendError
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
-from raysearch.search import lattice_reference
-from raysearch.search.geometry import Geometry
-from raysearch.search.ladder import LadderSettings
-from raysearch.search.lattice import Lattice
-from raysearch.search.tile_search import TileSearch, observation_of
+from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.stages import lattice_reference
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.stages.lattice import Lattice
+from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
@@ -23,7 +23,7 @@ from raysearch.statistic.signals import inject
 
 TOLERANCE = 0.01  # of Υ
 MAP_TOLERANCE = 0.1  # of a cell's power, on average: blocks and bytes are coarse
-NOISE_TOLERANCE = 0.05  # of the variance of 10⁵ numbers, which scatters by 0.5%
+NOISE_TOLERANCE = 0.05  # of the variance of 10⁵ numbers, which resamples by 0.5%
 TILE, SEGMENTS = Tile((39.98, 40.02), (0.03199, 0.03201)), 6
 SOURCE = Source("check", 40, 0.032, 0.5, 0.005, 1.0, 0.4, 0.9, 0.3)
 
@@ -49,7 +49,7 @@ def check_device(device: Device) -> dict[str, float]:
                 "what `python -m raysearch check` prints"
             )
 
-    lattice = Lattice(device, Geometry(TILE, observation_of(tranches), SEGMENTS, 0.3))
+    lattice = Lattice(device, Geometry(TILE, Observation.of(tranches), SEGMENTS, 0.3))
     table = Table.of(resident, footprint)
     blocks = table.merged(lattice.geometry.block_edges)
     expected = ReferenceStatistic(tranches).upsilon(template, 1)[0]

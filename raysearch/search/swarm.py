@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.search.chart import Chart
 from raysearch.search.peaks import COORDINATES, peaks
 from raysearch.statistic.compiled import Measure
 
-SHRINK = 0.7  # of the spread, from one scatter to the next
+SHRINK = 0.7  # of the spread, from one resampling to the next
 SAME_PEAK = 0.4  # in the unit metric
 PARTICLE = 25  # numbers in a `Particle` of cuda/swarm.cu
 
@@ -18,8 +18,8 @@ PARTICLE = 25  # numbers in a `Particle` of cuda/swarm.cu
 class Move(IntEnum):
     START_NEAR = 0
     START_WIDE = 1
-    SCATTER = 2  # draw afresh around the leader: better than flying, for a few steps
-    FLY = 3
+    RESAMPLE = 2  # draw afresh around the leader: better than iterating, for a few steps
+    ITERATE = 3
 
 
 class Rung(NamedTuple):
@@ -27,25 +27,27 @@ class Rung(NamedTuple):
     swarms: int  # the best points so far each get one; the others are dropped
     particles: int
     spread: float  # of the first positions, along each axis of the unit metric
-    scatters: int = 0
-    flights: int = 0
-    scouts: int = 0  # further swarms for the very best points, which start wider
+    resamples: int = 0
+    iterations: int = 0
+    restarts: int = 0  # further swarms for the very best points, which start wider
     wide: bool = False  # the spread is a share of the tile, and any particle may survive
 
     @property
     def evaluations(self) -> int:
-        return (self.swarms + self.scouts) * self.particles * (1 + self.scatters + self.flights)
+        return (
+            (self.swarms + self.restarts) * self.particles * (1 + self.resamples + self.iterations)
+        )
 
     @property
     def moves(self) -> list[tuple[Move, float]]:
         return [
             (Move.START_WIDE if self.wide else Move.START_NEAR, self.spread),
-            *((Move.SCATTER, self.spread * SHRINK ** (i + 1)) for i in range(self.scatters)),
-            *[(Move.FLY, 0.0)] * self.flights,
+            *((Move.RESAMPLE, self.spread * SHRINK ** (i + 1)) for i in range(self.resamples)),
+            *[(Move.ITERATE, 0.0)] * self.iterations,
         ]
 
 
-def fly_swarms(
+def run_swarms(
     chart: Chart, measure: Measure, duration: float, origins: Array, rung: Rung, key: int
 ) -> tuple[Array, Array]:
     """The distinct best points of a swarm around each origin, and their values, the best first."""
@@ -69,7 +71,7 @@ def fly_swarms(
                 n,
                 **frames,
                 first_swarm=swarms.start,
-                scouts=rung.scouts,
+                restarts=rung.restarts,
                 key=key,
                 step=step,
                 move=move,

@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.errors import require
+from raysearch.common.arrays import Array
+from raysearch.common.errors import require
+from raysearch.physics.source import Template
 from raysearch.physics.waveform import Binary, newtonian_lifetime
 
 MOST_TILES = 200_000
@@ -101,11 +102,20 @@ class Region:
         own, outer = np.array([tile.chirp_mass, tile.f_in]), np.array([self.chirp_mass, self.f_in])
         low = np.minimum(np.maximum(own[:, 0] * (1 - PAD), outer[:, 0]), own[:, 0])
         high = np.maximum(np.minimum(own[:, 1] * (1 + PAD), outer[:, 1]), own[:, 1])
-        angles = np.pi * np.array([2, 0.5, 1, 1])
-        return (
-            np.array([*low, self.mass_ratio[0], 0, 0, -np.pi / 2, 0, 0, 0]),
-            np.array([*high, self.mass_ratio[1], self.max_eccentricity, *angles, 0]),
+        masses, band = zip(low, high, strict=True)
+        ranges = Template(
+            chirp_mass=masses,
+            f_in=band,
+            mass_ratio=self.mass_ratio,
+            eccentricity=(0, self.max_eccentricity),
+            longitude=(0, 2 * np.pi),
+            latitude=(-np.pi / 2, np.pi / 2),
+            inclination=(0, np.pi),
+            polarisation=(0, np.pi),
+            spin=(0, 0),
         )
+        lowest, highest = np.array(ranges).T.copy()
+        return lowest, highest
 
     def bands(self, split: float) -> list[tuple[float, float]]:
         low, high = self.f_in

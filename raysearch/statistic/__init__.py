@@ -1,1 +1,1 @@
-"""The statistic Υ behind one protocol: a NumPy reference and the compiled kernels."""
+"""The statistic Υ: a NumPy reference, and the compiled kernels with their tables."""

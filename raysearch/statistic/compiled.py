@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.device.base import Buffer
 from raysearch.device.gpu import THREADS
 from raysearch.physics.constants import DAY
+from raysearch.physics.source import named
 from raysearch.physics.waveform import newtonian_lifetime
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.knots import place_knots
@@ -94,8 +95,8 @@ class CompiledStatistic:
 
 def by_track(templates: Array, duration: float) -> Array:
     """The order of templates' frequencies midway. f^(-8/3) falls linearly with time."""
-    fall = duration / 2 / newtonian_lifetime(templates[:, 0], 1.0)
-    return np.argsort(templates[:, 1] ** (-8 / 3) - fall)
+    p = named(templates)
+    return np.argsort(p.f_in ** (-8 / 3) - duration / 2 / newtonian_lifetime(p.chirp_mass, 1.0))
 
 
 class FresnelStatistic(CompiledStatistic):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
+from raysearch.physics.source import named, with_values
 
 MASSES = 9  # sampled across a box: MOST_MASSES in cuda/layout.h
 
@@ -19,10 +20,16 @@ class Footprint:
     def box(cls, low: Array, high: Array) -> "Footprint":
         """Of all templates between two, column by column."""
         # Low mass ratios and positive spins slow an inspiral; eccentricity speeds it up.
-        slow, fast = np.array([low, low, high, high]), np.array([low, high, low, high])
-        corners = np.repeat(slow[None], MASSES, axis=0)
-        corners[..., 0] = np.linspace(low[0] ** (5 / 3), high[0] ** (5 / 3), MASSES)[:, None] ** 0.6
-        corners[..., 2:4], corners[..., 8] = fast[:, 2:4], fast[::-1, 8]
+        slow, fast = np.array([low, low, high, high]), named(np.array([low, high, low, high]))
+        lightest, heaviest = named(low).chirp_mass, named(high).chirp_mass
+        masses = np.linspace(lightest ** (5 / 3), heaviest ** (5 / 3), MASSES) ** 0.6
+        corners = with_values(
+            np.repeat(slow[None], MASSES, axis=0),
+            chirp_mass=masses[:, None],
+            mass_ratio=fast.mass_ratio,
+            eccentricity=fast.eccentricity,
+            spin=fast.spin[::-1],
+        )
         return cls(corners)
 
     @classmethod

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import observe, polarisation_weights
-from raysearch.physics.source import binary_of
+from raysearch.physics.source import binary_of, named
 
 NODES = 2000  # exact evaluations along the track, between which it is interpolated
 
@@ -26,13 +26,17 @@ class FrequencyDomainStatistic:
     orbits: Orbits
 
     def _one(self, template: Array, n_segments: int) -> float:
-        binary = binary_of(template)
+        binary, p = binary_of(template), named(template)
         life = min(self.duration, binary.time_at(self.f_max))
         t = binary.time_at(np.geomspace(binary.f_in, binary.frequency(life), NODES))
-        track, response = observe(binary, template[4], template[5], self.orbits, t)
+        track, response = observe(binary, p.longitude, p.latitude, self.orbits, t)
         if not (np.diff(track.f) > 0).all():
             raise ValueError("the Doppler shift outruns this chirp: it has no stationary phase")
-        envelope = response @ polarisation_weights(*template[6:8]) / np.sqrt(track.fdot)[:, None]
+        envelope = (
+            response
+            @ polarisation_weights(p.inclination, p.polarisation)
+            / np.sqrt(track.fdot)[:, None]
+        )
         phase = CubicHermiteSpline(track.f, track.phase - 2 * np.pi * track.f * t, -2 * np.pi * t)
 
         first, last = np.ceil(track.f[[0, -1]] * self.duration).astype(int)

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from raysearch.arrays import Array, Real
-from raysearch.data.tranches import Tranches
+from raysearch.common.arrays import Array, Real
+from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import ARM
 from raysearch.physics.orbits import Orbits, centre
 

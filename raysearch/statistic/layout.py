@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.errors import ConfigError
+from raysearch.common.arrays import Array
+from raysearch.common.errors import ConfigError
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
 

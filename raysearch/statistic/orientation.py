@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from raysearch.arrays import Array
+from raysearch.common.arrays import Array
 from raysearch.physics.response import orientation
+from raysearch.physics.source import with_values
 
 
 def _hermitian(columns: Array) -> Array:
@@ -22,6 +23,5 @@ def oriented(templates: Array, sums: Array) -> Array:
     x, m = matrices(sums)
     values, vectors = np.linalg.eig(np.linalg.solve(m + 1e-5 * np.eye(2), x))
     best = vectors[np.arange(len(x)), :, values.real.argmax(axis=1)]
-    result = templates.copy()
-    result[:, 6], result[:, 7] = orientation(best)
-    return result
+    inclination, polarisation = orientation(best)
+    return with_values(templates, inclination=inclination, polarisation=polarisation)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raysearch.arrays import Array
-from raysearch.data.tranches import PAPER_BINS, Tranches
+from raysearch.common.arrays import Array
+from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.physics.response import observe, polarisation_weights
-from raysearch.physics.source import binary_of
+from raysearch.physics.source import Template, binary_of, named
 from raysearch.physics.waveform import Binary
 
 SLOWEST_CHIRP = 1e-6  # fdot T^2: below it the Fresnel integrals cancel, and nothing changes
@@ -37,11 +37,11 @@ class Waveform(NamedTuple):
     values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
 
 
-def waveform(tranches: Tranches, binary: Binary, angles: Array, bins: int) -> Waveform:
-    """`angles` are longitude, latitude, inclination and polarisation."""
+def waveform(tranches: Tranches, binary: Binary, angles: Template, bins: int) -> Waveform:
+    """Only the sky position and the orientation are taken from `angles`."""
     times = tranches.times[tranches.times < binary.time_at(tranches.f_max)]
-    track, response = observe(binary, angles[0], angles[1], tranches.orbits, times)
-    transfer = response @ polarisation_weights(angles[2], angles[3])
+    track, response = observe(binary, angles.longitude, angles.latitude, tranches.orbits, times)
+    transfer = response @ polarisation_weights(angles.inclination, angles.polarisation)
     transfer = transfer * np.exp(1j * track.phase)[:, None]
 
     rows, last = np.arange(len(times))[:, None], tranches.gain.shape[1] - 2
@@ -78,9 +78,10 @@ class ReferenceStatistic:
 
     def inner_products(self, template: Array) -> tuple[Array, Array]:
         """Equation inner-tranche-tf, summed over channels: (y | d) and (y | y) by tranche."""
-        y = waveform(self.tranches, binary_of(template), template[4:8], self.bins)
+        y = waveform(self.tranches, binary_of(template), named(template), self.bins)
         overlap = (np.conj(y.values) * self.tranches.spectra[y.where]).sum(axis=(1, 2))
         return overlap, (np.abs(y.values) ** 2).sum(axis=(1, 2))
 
     def upsilon(self, templates: Array, n_segments: int) -> Array:
+        """Of (n, 9) templates, as in every kernel. An empty segment adds zero."""
         return np.array([upsilon_of(*self.inner_products(t), n_segments) for t in templates])

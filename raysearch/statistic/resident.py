@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.tranches import PAPER_BINS, Tranches
+from raysearch.common.arrays import Array
+from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.device.base import Buffer, Device
 from raysearch.statistic.knots import CENTRE_XY, every_knot
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raysearch.arrays import Array
-from raysearch.data.tranches import Tranches
-from raysearch.physics.source import Source, binary_of
+from raysearch.common.arrays import Array
+from raysearch.conditioning.tranches import Tranches
+from raysearch.physics.source import Source, binary_of, named
 from raysearch.statistic.reference import segment_of, waveform
 
 WIDE = 81  # bins: they hold 99.5% of a chirp's power
@@ -13,14 +13,14 @@ REFITS = 16  # stretches with an amplitude and phase of their own, to absorb a t
 
 def inject(tranches: Tranches, source: Source, snr: float) -> None:
     """Add the source at the distance that gives it this optimal SNR."""
-    y = waveform(tranches, source.binary, source.template[4:8], WIDE)
+    y = waveform(tranches, source.binary, named(source.template), WIDE)
     scale = snr * np.exp(-2j * source.phase) / np.linalg.norm(y.values)
     tranches.spectra[y.where] += scale * y.values
 
 
 def subtract(tranches: Tranches, template: Array) -> None:
     """Remove the best fit of a template, stretch by stretch and channel by channel."""
-    y = waveform(tranches, binary_of(template), template[4:8], WIDE)
+    y = waveform(tranches, binary_of(template), named(template), WIDE)
     stretch = segment_of(len(y.values), REFITS)
     overlap, norm = np.zeros((2, REFITS, 3), complex)
     np.add.at(overlap, stretch, (np.conj(y.values) * tranches.spectra[y.where]).sum(axis=1))

@@ -1,0 +1,5 @@
+# Candidates without false-alarm probabilities. A later run can add them.
+defaults:
+  - default
+
+realisations: 0

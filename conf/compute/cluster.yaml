@@ -1,0 +1,5 @@
+# The Ray cluster that this machine is a node of.
+defaults:
+  - default
+
+address: auto

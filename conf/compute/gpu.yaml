@@ -1,0 +1,5 @@
+# This machine's GPUs, or an error.
+defaults:
+  - default
+
+backend: cuda

@@ -1,0 +1,5 @@
+# The paper's 2680 tiles, holes included.
+defaults:
+  - default
+
+grid: paper

@@ -1,0 +1,5 @@
+# Tiles of the paper's size, over the whole region.
+defaults:
+  - default
+
+grid: regular

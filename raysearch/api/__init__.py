@@ -1,0 +1,9 @@
+"""raysearch in a notebook: no Ray, Hydra or MLflow."""
+
+# ruff: noqa: F401
+from raysearch.api.data import from_arrays, load, simulate
+from raysearch.api.results import read_results
+from raysearch.api.search import find_sources, search_tile
+from raysearch.api.statistic import upsilon
+from raysearch.common.errors import RaysearchError
+from raysearch.physics.source import PARAMETERS, Source

@@ -1,0 +1,105 @@
+"""Data to search: from files, arrays or a simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from raysearch.common.errors import require
+from raysearch.conditioning.prepare import Dataset, NoiseSettings
+from raysearch.formats.arrays import read_arrays
+from raysearch.formats.catalogue import check_limits, yorsh_catalogue
+from raysearch.formats.files import with_orbits
+from raysearch.formats.series import Series
+from raysearch.physics.constants import DAY
+from raysearch.physics.source import Source
+from raysearch.pipeline.config import Config, DataSettings
+from raysearch.pipeline.inputs import condition, load_series
+from raysearch.simulation import simulate as simulation
+from raysearch.simulation.gaps import GapSettings
+
+Psd = Literal["estimate", "model"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data(Dataset):
+    config: Config  # that made them
+    known: Sequence[Source] | None  # for scoring only. None: those that the file lists
+
+    def __repr__(self) -> str:
+        size = f"{self.duration / DAY:.6g} days, duty cycle {self.duty_cycle:.1%}"
+        return "\n".join([f"{self.origin}: {size}", *self.notes])
+
+
+def check_data(data: object) -> None:
+    message = f"data must come from load, from_arrays or simulate, not be a {type(data).__name__}"
+    require(isinstance(data, Dataset), message)
+
+
+def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int) -> Config:
+    require(psd in ("estimate", "model"), f"psd = '{psd}' must be 'estimate' or 'model'")
+    return Config(seed=seed, data=data, gaps=GapSettings(duty_cycle), noise=NoiseSettings(psd))
+
+
+def _data(config: Config, series: Series, known: Sequence[Source] | None) -> Data:
+    return Data(**vars(condition(config, series)), config=config, known=known)
+
+
+def load(
+    *paths: str | Path,
+    psd: Psd = "estimate",
+    duty_cycle: float = 1.0,
+    seed: int = 0,
+    orbits: str | Path | None = None,
+    tdi_generation: float | None = None,
+) -> Data:
+    """An LDC file, or Mojito bricks, ready to search. `seed` places any injected gaps."""
+    data = DataSettings(tuple(map(str, paths)), None, str(orbits or "") or None, tdi_generation)
+    config = _config(data, psd, duty_cycle, seed)
+    return _data(config, load_series(data, config.noise.foreground_years, seed), None)
+
+
+def from_arrays(
+    t: ArrayLike,
+    *,
+    X: ArrayLike | None = None,
+    Y: ArrayLike | None = None,
+    Z: ArrayLike | None = None,
+    A: ArrayLike | None = None,
+    E: ArrayLike | None = None,
+    T: ArrayLike | None = None,
+    psd: Psd = "estimate",
+    duty_cycle: float = 1.0,
+    seed: int = 0,
+    orbits: str | Path | None = None,
+    tdi_generation: float | None = None,
+) -> Data:
+    """As `load`, from X, Y and Z, or A, E and optionally T, in fractional frequency at t seconds.
+
+    NaN, masked values and missing times are gaps. Without a file of `orbits`, they are the LDC
+    toolbox's analytic ones, on the clock of t.
+    """
+    data = DataSettings("<arrays>", None, str(orbits or "") or None, tdi_generation)
+    config = _config(data, psd, duty_cycle, seed)
+    series = read_arrays(t, X=X, Y=Y, Z=Z, A=A, E=E, T=T)
+    return _data(config, replace(with_orbits(series, data.orbits), generation=tdi_generation), ())
+
+
+def simulate(
+    sources: Sequence[Source] | None = None,
+    *,
+    days: float = 730.5,
+    noise: bool = True,
+    psd: Psd = "estimate",
+    duty_cycle: float = 1.0,
+    seed: int = 0,
+) -> Data:
+    """These sources, by default the Yorsh catalogue, in Sangria noise, ready to search."""
+    data = DataSettings(catalogue=None if sources is None else "<sources>", days=days, noise=noise)
+    config = _config(data, psd, duty_cycle, seed)
+    sources = yorsh_catalogue() if sources is None else list(sources)
+    for source in sources:
+        check_limits(vars(source), source.name)
+    return _data(config, simulation.simulate(sources, days, seed, noise=noise), sources)

@@ -1,0 +1,46 @@
+"""The results of a search, as a notebook meets them."""
+
+from pathlib import Path
+from typing import Any
+
+from raysearch.common.errors import OutputError, require
+from raysearch.record import results as stored
+from raysearch.record.alerts import write_alerts
+from raysearch.record.figures import Figure, report_figures
+from raysearch.record.report import write_report
+from raysearch.record.terminal import describe
+
+
+class Results(stored.Results):
+    def __repr__(self) -> str:
+        return describe(self)
+
+    def to_dataframe(self, table: str = "candidates") -> Any:
+        """`candidates`, `tiles`, `left_out` or `sources`; for a candidate's name, its posterior."""
+        import pandas
+
+        names = ("candidates", "tiles", "left_out", "sources")
+        tables = {name: getattr(self, name) for name in names} | self.posteriors
+        require(table in tables, f"there is no table '{table}', only {', '.join(tables)}")
+        return pandas.DataFrame(tables[table])
+
+    def figures(self) -> dict[str, Figure]:
+        """The report's: `spectrogram`, `tiles`, and a candidate's `<name>` and `<name>_corner`."""
+        return report_figures(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the files that the command line does, report and alerts included."""
+        folder = Path(folder).expanduser()
+        taken = (folder / "journal.sqlite").exists() or (
+            (folder / "results.h5").exists()
+            and read_results(folder).about["search_id"] != self.about["search_id"]
+        )
+        if taken:
+            raise OutputError(f"{folder} already holds a search; choose another folder")
+        for write in (stored.write_results, write_alerts, write_report):
+            write(self, folder)
+
+
+def read_results(path: str | Path) -> Results:
+    """From a results.h5, or the folder that holds one."""
+    return Results(**vars(stored.read_results(path)))

@@ -1,0 +1,89 @@
+"""Blind searches."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from raysearch.api.data import Data, check_data
+from raysearch.api.results import Results
+from raysearch.common.errors import require
+from raysearch.device.backends import Backend, open_device
+from raysearch.physics.source import PARAMETERS
+from raysearch.pipeline.config import parse
+from raysearch.pipeline.search import run_search
+from raysearch.runners.local import LocalRunner
+from raysearch.search.candidates import find_candidates
+from raysearch.search.jobs import Searcher, fit_of
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.tiles import Region
+
+GROUPS = ("tiles", "ladder", "posterior", "follow")  # of config keys that `settings` can hold
+COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
+
+
+def find_sources(
+    data: Data,
+    chirp_mass: tuple[float, float] = Region.chirp_mass,
+    f_in: tuple[float, float] = Region.f_in,
+    *,
+    realisations: int = 300,
+    posterior: bool = False,
+    depth: float = 1.0,
+    trigger: float = 90.0,
+    seed: int | None = None,
+    backend: Backend = "auto",
+    settings: Mapping[str, Any] | None = None,
+) -> Results:
+    """The command line's search, in this process: vetoes, backgrounds and posteriors too.
+
+    `settings` holds further config keys, such as {"posterior.steps": 2000}. The seed is by default
+    that of the data.
+    """
+    check_data(data)
+    arguments = {
+        "tiles.chirp_mass": chirp_mass,
+        "tiles.f_in": f_in,
+        "background.realisations": realisations,
+        "background.trigger": trigger,
+        "posterior.enabled": posterior,
+        "ladder.depth": depth,
+        "compute.backend": backend,
+    }
+    for key in settings or ():
+        require(key not in arguments, f"settings: {key} is an argument of find_sources itself")
+        require(
+            key in COMPUTE or key.rpartition(".")[0] in GROUPS,
+            f"settings: {key} is not a key of {', '.join(GROUPS)}, nor {' or '.join(COMPUTE)}",
+        )
+    values: dict[str, Any] = data.config.as_dict() | ({} if seed is None else {"seed": seed})
+    for key, value in {**arguments, **(settings or {})}.items():
+        group, name = key.split(".")
+        values[group][name] = str(value) if isinstance(value, Path) else value
+    config = parse(values)
+    return Results(**vars(run_search(config, data, LocalRunner(config.compute), known=data.known)))
+
+
+def search_tile(
+    data: Data,
+    chirp_mass: tuple[float, float],
+    f_in: tuple[float, float],
+    *,
+    depth: float = 1.0,
+    trigger: float = 90.0,
+    seed: int = 0,
+    backend: Backend = "auto",
+) -> list[dict[str, float]]:
+    """Search a rectangle blind. Each result holds `upsilon` (Υ₁) and the `PARAMETERS`.
+
+    They are the distinct sources that reach `trigger`, the loudest first, or else the one
+    loudest template. No veto is applied.
+    """
+    check_data(data)
+    region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
+    searcher = Searcher(open_device(backend), data, region, ladder, seed)
+    findings = find_candidates(searcher.tile_jobs(), data, trigger, searcher.run)
+    loudest = max(map(fit_of, findings.first.values()), key=lambda fit: fit.upsilon)
+    return [
+        {"upsilon": fit.upsilon, **dict(zip(PARAMETERS, fit.template.tolist(), strict=False))}
+        for fit in [candidate.fit for candidate in findings.candidates] or [loudest]
+    ]

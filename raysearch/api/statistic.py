@@ -1,0 +1,75 @@
+"""Υ of a user's own templates."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from raysearch.api.data import Data, check_data
+from raysearch.common.arrays import Array
+from raysearch.common.errors import require
+from raysearch.device.backends import Backend, open_device
+from raysearch.physics.source import COLUMNS, PARAMETERS, named
+from raysearch.search.tiles import HEAVIEST
+from raysearch.statistic.compiled import FresnelStatistic, Table
+from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
+
+MASS_STEP, F_STEP = 5.0, 1e-3  # templates share a table within this much
+
+
+def _checked(templates: ArrayLike, f_max: float) -> Array:
+    t = np.array(templates, float, ndmin=2)
+    require(
+        t.ndim == 2 and t.shape[1] in (8, 9),
+        f"templates must have the columns {', '.join(PARAMETERS)}, and optionally spin",
+    )
+    t = np.pad(t, ((0, 0), (0, 9 - t.shape[1])))
+    low = [0.1, 6e-4, 0.02, 0, -7, -np.pi / 2, 0, -7, -1]
+    high = [HEAVIEST, f_max, 1, 0.02, 7, np.pi / 2, np.pi, 7, 1]
+    for row, column in np.argwhere(~((t >= low) & (t <= high)))[:1]:
+        require(
+            False,
+            f"templates, row {row}: {COLUMNS[column]} = {t[row, column]:g} is not "
+            f"{low[column]:g} to {high[column]:g} (solar masses, Hz, radians)",
+        )
+    return t
+
+
+def upsilon(
+    data: Data,
+    templates: ArrayLike,
+    segments: int = 1,
+    *,
+    kernel: Literal["fast", "fresnel", "reference"] = "fast",
+    backend: Backend = "auto",
+) -> Array:
+    """Υ of each row of `templates`, whose columns are `PARAMETERS` and optionally a spin.
+
+    `fast` first builds a table, which pays from a few hundred neighbouring templates on.
+    """
+    check_data(data)
+    require(kernel in ("fast", "fresnel", "reference"), f"there is no kernel '{kernel}'")
+    require(segments in range(1, 1001), "segments must be a whole number from 1 to 1000")
+    t, device = _checked(templates, data.finest.f_max), open_device(backend)
+    p = named(t)
+    cells = np.column_stack(
+        [p.chirp_mass // MASS_STEP, p.f_in // F_STEP, p.f_in < data.settings.split]
+    )
+    group = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    out, residents = np.empty(len(t)), {}
+    for members in (np.flatnonzero(group == g) for g in np.unique(group)):
+        own, tranches = t[members], data.tranches(p.f_in[members[0]])
+        if kernel == "reference":
+            out[members] = ReferenceStatistic(tranches).upsilon(own, segments)
+            continue
+        build = Table.of if kernel == "fast" else FresnelStatistic
+        try:
+            if tranches not in residents:
+                residents[tranches] = Resident.of(device, tranches)
+            footprint = Footprint.box(own.min(0), own.max(0))
+            out[members] = build(residents[tranches], footprint).upsilon(own, segments)
+        except MemoryError as error:
+            raise device.no_room("the data and these templates' table", error) from None
+    return out

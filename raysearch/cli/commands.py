@@ -1,0 +1,86 @@
+"""The commands that are not experiments: summary, report, log, ui and check."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from raysearch.campaigns.check import check_devices
+from raysearch.common.errors import DataError, OutputError
+from raysearch.conditioning.prepare import NoiseSettings
+from raysearch.conditioning.summary import summarise
+from raysearch.pipeline.config import DataSettings
+from raysearch.pipeline.inputs import load_series
+from raysearch.record.artifacts import follow_move, local_database
+from raysearch.record.report import write_report
+from raysearch.record.results import read_results
+from raysearch.record.terminal import console
+from raysearch.record.tracking import OFFLINE, MlflowRun, TrackingSettings
+
+NAMES = ("summary", "report", "log", "ui", "check")
+
+
+def _summary(options: argparse.Namespace) -> None:
+    settings = DataSettings(
+        tuple(options.files), orbits=options.orbits, tdi_generation=options.tdi_generation
+    )
+    noise = NoiseSettings(foreground_years=options.foreground_years)
+    lines, fault = summarise(load_series(settings, noise.foreground_years, 0), noise)
+    console.print("\n".join(lines))
+    if fault:
+        raise DataError(f"{options.files[0]} cannot be searched: {fault}")
+
+
+def _folder(path: Path) -> Path:
+    return path if path.is_dir() else path.parent
+
+
+def _report(options: argparse.Namespace) -> None:
+    write_report(read_results(options.results), _folder(options.results))
+    console.print(f"Wrote {_folder(options.results) / 'report.html'}")
+
+
+def _log(options: argparse.Namespace) -> None:
+    results = read_results(options.results)
+    stored = results.config["tracking"]
+    settings = TrackingSettings(True, options.uri or stored["uri"], stored["experiment"])
+    mlflow = MlflowRun(settings, results.about["search_id"], results.config)
+    mlflow.log_results(results, _folder(options.results))
+    mlflow.close("FAILED" if results.about["failures"] else "FINISHED")
+    if mlflow.error:
+        raise OutputError(f"tracking.uri: MLflow was not updated ({mlflow.error})")
+    console.print("Logged.")
+
+
+def _ui(options: argparse.Namespace) -> None:
+    if database := local_database(options.uri):
+        follow_move(database)
+    command = ["-m", "mlflow", "ui", "--backend-store-uri", options.uri, "--workers", "1"]
+    where = ["--host", "127.0.0.1", "--port", str(options.port)]
+    console.print(f"Open http://127.0.0.1:{options.port}")
+    os.execve(sys.executable, [sys.executable, *command, *where], os.environ | OFFLINE)
+
+
+def run(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("python -m raysearch")
+    choices = parser.add_subparsers()
+    summary = choices.add_parser("summary", description="Describe a data file.")
+    summary.add_argument("files", nargs="+", help="an LDC file, or Mojito bricks")
+    summary.add_argument("--orbits", help="a Mojito or lisaorbits file")
+    summary.add_argument("--tdi-generation", type=float)
+    summary.add_argument("--foreground-years", type=float, default=2.0)
+    report = choices.add_parser("report", description="Rebuild the report from results.h5.")
+    log = choices.add_parser("log", description="Log a finished search to MLflow.")
+    for each in (report, log):
+        each.add_argument("results", type=Path, help="an output folder, or its results.h5")
+    log.add_argument("--uri", help="by default, the search's own tracking.uri")
+    ui = choices.add_parser("ui", description="Serve the MLflow UI on this machine alone.")
+    ui.add_argument("--uri", default=TrackingSettings.uri)
+    ui.add_argument("--port", type=int, default=5000)
+    check = choices.add_parser("check", description="Search a small tile on each device here.")
+    check.set_defaults(action=lambda _: check_devices())
+    for each, action in ((summary, _summary), (report, _report), (log, _log), (ui, _ui)):
+        each.set_defaults(action=action)
+    options = parser.parse_args(arguments)
+    options.action(options)
+    return 0

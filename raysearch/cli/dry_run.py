@@ -1,0 +1,64 @@
+"""What a dry run says: the plan, and its time and memory on this machine."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from raysearch.conditioning.prepare import Dataset
+from raysearch.device.backends import open_device
+from raysearch.device.base import Device
+from raysearch.device.cpu import available_cores
+from raysearch.pipeline.config import Config
+from raysearch.pipeline.jobs import plan_of
+from raysearch.record.journal import memory_journal
+from raysearch.record.terminal import console, duration, show_table
+from raysearch.search.geometry import Observation
+from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.plan import Plan, plan_swarms
+
+PROBES = 4  # tiles that a dry run searches, on noise, to time this machine
+FIXED_MEMORY = 1.1e9  # bytes: Ray, MLflow and the driver
+WORKER_MEMORY = 0.25e9  # besides a tile's tables
+
+
+def _slowness(config: Config, plan: Plan, dataset: Dataset, device: Device) -> float:
+    """This machine's time over the plan's estimate, from tiles spread over the total cost."""
+    ladder = config.ladder
+    particles = min(ladder.particles, 10**5 if device.is_gpu else 512)
+    brief = replace(ladder, particles=particles, iterations=2)  # changes random seeding alone
+    searcher, ratios = Searcher(device, dataset, config.tiles, brief, 0), []
+    total = np.cumsum([planned.seconds for planned in plan.tiles])
+    for index in np.unique(np.searchsorted(total, (np.arange(PROBES) + 0.5) / PROBES * total[-1])):
+        planned = plan.tiles[index]
+        if ladder.seeding == "random":
+            seen = Observation.of(dataset.tranches(planned.tile.f_in[0]))
+            planned = plan_swarms(planned.tile, seen, brief)
+        ratios.append(BackgroundJob(planned, 0).run(searcher)["seconds"] / planned.seconds)
+    return float(np.mean(ratios))
+
+
+def show_plan(config: Config, dataset: Dataset) -> None:
+    plan = plan_of(config, dataset, memory_journal())
+    segments = np.array([planned.segments for planned in plan.tiles])
+    lines = []
+    for low, high in ((1, 12), (13, 25), (26, 50), (51, 1000)):
+        if part := [p for p in plan.tiles if low <= p.segments <= high]:
+            points = sum(p.lattice_points for p in part)
+            share = sum(p.seconds for p in part) / plan.seconds
+            shown = f"{min(p.segments for p in part)} to {min(high, segments.max())}"
+            lines.append((shown, str(len(part)), f"{points:.2g}", f"{share:.0%}"))
+    show_table(("first rung's segments", "tiles", "lattice points", "share of time"), lines)
+    console.print(f"Left out, since they leave the band within days: {len(plan.left_out)} tiles")
+
+    device = open_device(config.compute.backend)
+    workers = config.compute.workers or (1 if device.is_gpu else available_cores())
+    slowness = _slowness(config, plan, dataset, device)
+    seconds = slowness * max(plan.seconds / workers, plan.tiles[0].seconds)
+    data = 110 * dataset.duration * dataset.finest.f_max * 1.3
+    memory = FIXED_MEMORY + data + workers * (WORKER_MEMORY + max(p.memory for p in plan.tiles))
+    each = slowness * config.background.realisations * plan.seconds / len(plan.tiles) / workers
+    console.print(
+        f"Expected with {workers} {'GPU' if device.is_gpu else 'CPU'} workers like this machine's: "
+        f"{duration(seconds)} and {memory / 1e9:.1f} GB, "
+        f"then {duration(each)} of background for a typical candidate"
+    )

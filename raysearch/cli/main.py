@@ -1,0 +1,77 @@
+"""python -m raysearch [+experiment=NAME] [overrides], or one of the commands in commands.py."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from raysearch.campaigns.benchmark import run_benchmark
+from raysearch.campaigns.sensitivity import run_sensitivity
+from raysearch.cli import commands
+from raysearch.cli.search import search
+from raysearch.cli.stopping import Stopped, stoppable
+from raysearch.common.errors import ConfigError, RaysearchError
+from raysearch.common.resources import locate
+from raysearch.pipeline.config import parse
+from raysearch.record.terminal import show_messages
+from raysearch.record.tracking import PLACES
+
+TASKS = {"search": search, "benchmark": run_benchmark, "sensitivity": run_sensitivity}
+BAD_INPUT = 2  # exit code
+
+
+def _exit_on_fault(work: Callable[[], int]) -> None:
+    try:
+        code = work()
+    except RaysearchError as error:
+        print(f"raysearch: {error}", file=sys.stderr)
+        code = BAD_INPUT
+    except Stopped as stop:
+        print(f"raysearch: stopped ({stop}). Run the same command to resume.", file=sys.stderr)
+        sys.stdout.flush()
+        os._exit(stop.exit_code)  # a thread may still be waiting for an MLflow server
+    if code:
+        sys.exit(code)
+
+
+def _run(composed: DictConfig) -> int:
+    try:
+        config = parse(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
+    if HydraConfig.get().mode == RunMode.MULTIRUN:
+        config = replace(config, name=f"{config.name}_{HydraConfig.get().job.num}")
+        if config.output_dir is not None:
+            config = replace(config, output_dir=str(Path(config.output_dir) / config.folder_name))
+    with stoppable(config.compute.wall_time_minutes):
+        return TASKS[config.task](config)
+
+
+@hydra.main(str(locate("conf/experiment/yorsh.yaml").parents[1]), "config", version_base="1.3")
+def _experiment(composed: DictConfig) -> None:
+    _exit_on_fault(lambda: _run(composed))
+
+
+def _quoted(argument: str) -> str:
+    """Hydra's grammar refuses `~`, brackets and accents in a path unless it is quoted."""
+    key, _, value = argument.partition("=")
+    plain = value not in ("", "null") and value[0] not in "['\"" and "," not in value
+    if key not in (*PLACES, "output_dir") or not plain:
+        return argument
+    return key + "='" + value.replace("'", "\\'") + "'"
+
+
+def main() -> None:
+    show_messages()
+    if len(sys.argv) > 1 and sys.argv[1] in commands.NAMES:
+        _exit_on_fault(lambda: commands.run(sys.argv[1:]))
+    else:
+        sys.argv[1:] = map(_quoted, sys.argv[1:])
+        _experiment()

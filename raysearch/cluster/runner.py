@@ -1,0 +1,43 @@
+"""Run jobs on Ray: a private one on this machine, or the cluster at `compute.address`."""
+
+import signal
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+
+from raysearch.cluster.actors import Actors
+from raysearch.cluster.pool import Pool
+from raysearch.cluster.runtime import joined_ray, local_ray
+from raysearch.common.errors import BackendError
+from raysearch.device.cpu import available_cores
+from raysearch.device.gpu import gpu_count, why_no_gpu
+from raysearch.runners.base import ComputeSettings, Failure, Setup
+from raysearch.search.jobs import Job, Record
+
+
+class RayRunner(ExitStack):
+    """Use it in a `with`, at whose end Ray stops."""
+
+    def __init__(self, compute: ComputeSettings) -> None:
+        super().__init__()
+        self._compute, self._backend = compute, compute.backend
+        # On a cluster it is the nodes' GPUs that count, not the driver's.
+        if compute.address is None and compute.backend != "cpu":
+            reason = why_no_gpu()
+            if reason and compute.backend == "cuda":
+                raise BackendError(f"compute.backend=cuda needs a GPU, but {reason}")
+            self._backend = "cpu" if reason else "cuda"
+
+    def start(self, setup: Setup) -> None:
+        compute, limit = self._compute, self._compute.workers
+        handler = signal.getsignal(signal.SIGTERM)
+        if compute.address is None:
+            cores, gpus = limit or available_cores(), gpu_count() if self._backend == "cuda" else 0
+            limit = min(limit or gpus, gpus) if gpus else cores
+            self.enter_context(local_ray(cores, gpus, setup.size))
+        else:
+            self.enter_context(joined_ray(compute.address))
+        signal.signal(signal.SIGTERM, handler)  # Ray puts in its own
+        self._pool = Pool(Actors(setup, self._backend, limit, compute.tiles_per_gpu))
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
+        return self._pool.run(jobs)

@@ -1,0 +1,1 @@
+"""What every folder needs: errors, array types and the installed files."""

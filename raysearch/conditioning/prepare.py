@@ -1,0 +1,203 @@
+"""From a time series to the weighted tranches that a search reads."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from raysearch.common.arrays import Array
+from raysearch.common.errors import DataError, require
+from raysearch.conditioning.glitches import find_glitches
+from raysearch.conditioning.inpainting import whiten
+from raysearch.conditioning.spectrum import FAR, Spectrum, is_noise_free, measure_spectrum
+from raysearch.conditioning.tranches import Tranches, cut_tranches, follow_noise, model_tranches
+from raysearch.conditioning.whitening import Whitening, model_whitening
+from raysearch.formats.series import Series, runs
+from raysearch.physics.noise import SangriaNoise
+from raysearch.physics.orbits import arm_lengths
+
+GATING_PASSES = 3
+MOST_GATED = 0.2  # share of the data; more than this is not glitches
+UNLIKE = 2.0  # a level this many times off the model's is remarked on
+
+
+@dataclass(frozen=True)
+class NoiseSettings:
+    psd: Literal["estimate", "model"] = "estimate"
+    foreground_years: float = 2.0  # of the model, and of simulated data; 0 for no foreground
+    gate_glitches: bool = True
+
+    def __post_init__(self) -> None:
+        require(
+            self.foreground_years == 0 or 0.25 <= self.foreground_years <= 10,
+            "noise.foreground_years must be 0, or 0.25 to 10",
+        )
+
+
+@dataclass(frozen=True)
+class TrancheSettings:
+    low_hours: float = 6.0  # for tiles below `split`
+    high_hours: float = 3.0
+    split: float = 0.01  # Hz
+    tukey: float = 0.0  # the paper's window is 0.1
+
+    def __post_init__(self) -> None:
+        for key in ("low_hours", "high_hours"):
+            require(0.5 <= getattr(self, key) <= 24, f"tranche.{key} must be 0.5 to 24 hours")
+        require(0 <= self.split <= 0.1, "tranche.split must be 0 to 0.1 Hz")
+        require(0 <= self.tukey <= 1, "tranche.tukey must be 0 to 1")
+
+    def seconds(self, f_in: float) -> float:
+        return 3600 * (self.low_hours if f_in < self.split else self.high_hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Data ready to be searched."""
+
+    settings: TrancheSettings
+    by_length: dict[float, Tranches]
+    gaps: Array  # (gap, 2), seconds from the start, gated glitches included
+    duty_cycle: float
+    duration: float  # s
+    start: float  # s, the file's own time of the first sample
+    origin: str
+    notes: tuple[str, ...]  # what a reader of the results should know about the data
+
+    def tranches(self, f_in: float) -> Tranches:
+        return self.by_length[self.settings.seconds(f_in)]
+
+    @property
+    def finest(self) -> Tranches:
+        return self.by_length[min(self.by_length)]
+
+
+def model_dataset(duration: float) -> Dataset:
+    """Zeros with the weights of the noise model, in the default tranches: see `model_tranches`."""
+    settings = TrancheSettings()
+    by_length = {s: model_tranches(duration, s) for s in (settings.seconds(0), settings.seconds(1))}
+    return Dataset(settings, by_length, np.empty((0, 2)), 1, duration, 0, "the noise model", ())
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """How the data compare with the noise model."""
+
+    spectrum: Spectrum
+    whitening: Whitening  # by the model
+    noise_free: bool
+    notes: list[str]
+    fault: str | None  # why the data cannot be searched
+
+    @property
+    def level(self) -> Array:
+        return self.spectrum.level(self.whitening.model, self.whitening.generation)
+
+
+def diagnose(series: Series, settings: NoiseSettings) -> Diagnosis:
+    arms = arm_lengths(series.orbits, series.duration)
+    model = SangriaNoise(settings.foreground_years, float(arms.mean()))
+    spectrum = measure_spectrum(series)
+    noise_free = is_noise_free(series, spectrum, model)
+    misfit = {generation: spectrum.misfit(model, generation) for generation in (1.5, 2.0)}
+    likeliest = 2.0 if noise_free else min(misfit, key=lambda generation: misfit[generation])
+    generation = series.generation or likeliest
+    whitening = model_whitening(model, generation, series.dt, float(arms.std() / arms.mean()))
+    levels = spectrum.level(model, generation)
+    level = float(levels[:2].mean())
+    notes, fault = [], None
+    if noise_free:
+        notes.append(
+            f"The data hold no noise, so they are weighted by the model, as TDI {generation:g}."
+        )
+    elif not 1 / FAR < level < FAR:
+        fault = (
+            f"the noise power is {level:.3g} times that of any LISA model. raysearch expects "
+            "fractional frequency; are the data in Hz, phase or metres?"
+        )
+    elif (series.has_t and levels[2] == 0) or min(levels[:2]) < level / FAR:
+        fault = "one of the channels A, E and T holds no noise"
+    elif misfit[generation] > 2 * misfit[likeliest]:
+        fault = (
+            f"the spectrum has the shape of TDI {likeliest:g}, not of TDI {generation:g}; "
+            "check data.tdi_generation"
+        )
+    elif series.generation is None and max(misfit.values()) < 1.3 * misfit[likeliest]:
+        fault = "the spectrum fits TDI 1.5 and TDI 2 equally badly; set data.tdi_generation"
+    elif not 1 / UNLIKE < level < UNLIKE:
+        notes.append(f"The noise power is {level:.3g} times the Sangria model's.")
+        if settings.psd == "model":
+            fault = f"the noise power is {level:.3g} times the model's; use noise.psd=estimate"
+    return Diagnosis(spectrum, whitening, noise_free, notes, fault)
+
+
+def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Series, Array]:
+    """The series with its glitches marked as gaps, and whitened."""
+    before, white = series, whiten(series, whitening)
+    for _ in range(GATING_PASSES):
+        glitches = find_glitches(white, series, whitening.f_max)
+        if len(glitches) == 0:
+            break
+        series = series.without(glitches)
+        if series.duty_cycle < (1 - MOST_GATED) * before.duty_cycle:
+            raise DataError(
+                f"{series.origin}: over {MOST_GATED:.0%} of the data look like glitches; "
+                "set noise.gate_glitches=false to search them as they are"
+            )
+        del white
+        white = whiten(series, whitening)
+    if series is not before:
+        count, share = len(runs(before.good & ~series.good)), before.duty_cycle - series.duty_cycle
+        notes.append(f"{count} glitches were gated, {share:.2%} of the time.")
+    return series, white
+
+
+def prepare(
+    series: Series,
+    noise: NoiseSettings | None = None,
+    tranche: TrancheSettings | None = None,
+    *,
+    drop_tranches: bool = False,
+) -> Dataset:
+    """Weight the series by its noise, gate its glitches, and cut it into tranches."""
+    noise, tranche = noise or NoiseSettings(), tranche or TrancheSettings()
+    found = diagnose(series, noise)
+    if found.fault:
+        raise DataError(f"{series.origin}: {found.fault}")
+    notes, whitening = list(found.notes), found.whitening
+    estimate = noise.psd == "estimate" and not found.noise_free
+    if estimate:
+        whitening = whitening.fitted(found.spectrum)
+    elif not found.noise_free:
+        whitening = whitening.with_measured_t(found.spectrum)
+        if whitening.ratio[2].max() > UNLIKE:
+            notes.append("T is noisier than the model, and is weighted by its measured noise.")
+    if not series.has_t:
+        notes.append("There is no T channel, so only A and E are searched.")
+    if noise.gate_glitches and not found.noise_free:
+        series, white = _gate(series, whitening, notes)
+    else:
+        white = whiten(series, whitening)
+
+    by_length = {}
+    for seconds in {tranche.seconds(0.0), tranche.seconds(np.inf)}:
+        cut = cut_tranches(
+            white, series, whitening, seconds, tukey=tranche.tukey, drop=drop_tranches
+        )
+        if not series.has_t:
+            cut.gain[..., 2] = 0
+        if not cut.gain.any():
+            raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
+        if estimate:
+            follow_noise(cut, whitening)
+        by_length[seconds] = cut
+    return Dataset(
+        tranche,
+        by_length,
+        series.gaps,
+        series.duty_cycle,
+        series.duration,
+        series.start,
+        series.origin,
+        tuple(notes),
+    )

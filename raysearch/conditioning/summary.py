@@ -1,0 +1,38 @@
+"""A description of a file, to read before searching it."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from raysearch.conditioning.prepare import NoiseSettings, diagnose
+from raysearch.formats.series import Series
+from raysearch.physics.constants import DAY, C
+from raysearch.physics.orbits import SampledOrbits, arm_lengths
+
+BANDS = (1e-3, 2e-3, 4e-3, 8e-3, 16e-3, 32e-3, 64e-3, 0.1)  # Hz
+
+
+def summarise(series: Series, settings: NoiseSettings) -> tuple[list[str], str | None]:
+    """Lines of text, and the reason why the data cannot be searched, if there is one."""
+    found, gaps = diagnose(series, settings), np.diff(series.gaps).ravel()
+    arms = arm_lengths(series.orbits, series.duration) * C / 1e9
+    kind = "numerical" if isinstance(series.orbits, SampledOrbits) else "analytic"
+    told = "stated" if series.generation else "assumed" if found.noise_free else "from the spectrum"
+    longest = f", the longest {gaps.max() / 3600:.3g} h" if len(gaps) else ""
+    lines = [
+        f"Layout          {series.origin}",
+        f"Duration        {series.duration / DAY:.6g} days from t = {series.start:.10g} s, "
+        f"{len(series.good)} samples of {series.dt:g} s",
+        f"Gaps            {len(gaps)}{longest}; duty cycle {series.duty_cycle:.2%}",
+        f"TDI generation  {found.whitening.generation:g} ({told})",
+        f"Orbits          {kind}, arms {arms.min():.4f} to {arms.max():.4f} million km",
+        "Power over the Sangria model",
+        f"  {'mHz':>10} {'A':>9} {'E':>9} {'T':>9}",
+    ]
+    f = found.spectrum.f
+    ratio = found.spectrum.ratio(found.whitening.model, found.whitening.generation)
+    for low, high in pairwise(BANDS):
+        if (band := (f >= low) & (f < high)).any():
+            levels = " ".join(f"{level:9.3g}" for level in np.median(ratio[:, band], axis=1))
+            lines.append(f"  {f'{1e3 * low:g} to {1e3 * high:g}':>10} {levels}")
+    return lines + found.notes, found.fault

@@ -1,1 +1,0 @@
-"""From files or simulations to whitened, Fourier-transformed tranches."""

@@ -1,0 +1,1 @@
+"""Readers of files and arrays, and the `Series` that they all give."""

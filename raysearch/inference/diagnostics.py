@@ -1,0 +1,74 @@
+"""A candidate's flags, track, sky map and accumulation of SNR."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raysearch.common.arrays import Array
+from raysearch.conditioning.prepare import Dataset
+from raysearch.device.cpu import CpuDevice
+from raysearch.inference import vetoes
+from raysearch.physics.source import binary_of, with_values
+from raysearch.search.candidates import Candidate
+from raysearch.search.chart import Chart
+from raysearch.search.tiles import Region
+from raysearch.statistic.compiled import Table
+from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.reference import ReferenceStatistic
+from raysearch.statistic.resident import Resident
+
+SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
+ZOOM_GRID = (61, 61)
+ZOOM_PHASE = 5.0  # rad: the close-up reaches this far in Doppler phase
+CURVE_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    flags: list[str]
+    arrays: dict[str, Array]  # see docs/results.md
+
+
+def _sky_map(table: Table, template: Array, longitudes: Array, latitudes: Array) -> Array:
+    """Υ₁ with the other parameters held, as in the paper: (latitude, longitude)."""
+    grid = np.tile(template, (len(latitudes), len(longitudes), 1))
+    templates = with_values(grid, longitude=longitudes, latitude=latitudes[:, None])
+    return table.upsilon(templates.reshape(-1, 9), 1).reshape(templates.shape[:2])
+
+
+def diagnose_candidate(candidate: Candidate, dataset: Dataset, region: Region) -> Diagnostics:
+    template, tranches = candidate.fit.template, candidate.own_data(dataset)
+    overlap, norm = ReferenceStatistic(tranches).inner_products(template)
+    resident = Resident.of(CpuDevice(), tranches)
+    chart = Chart(resident, *region.bounds(candidate.planned.tile))
+    shown = np.unique(np.linspace(0, len(norm) - 1, CURVE_POINTS).astype(int))
+    so_far = np.cumsum(norm)[shown]
+    measured = np.abs(np.cumsum(overlap)[shown]) ** 2 / np.maximum(so_far, 1e-300)
+    arrays = {
+        "time": tranches.times[shown],
+        "frequency": binary_of(template).frequency(tranches.times[shown]),
+        "upsilon_so_far": measured,
+        "upsilon_expected": candidate.fit.upsilon * so_far / so_far[-1],
+    }
+
+    table, p = Table.of(resident, Footprint.around(template)), candidate.fit.parameters
+    reach = ZOOM_PHASE / (2 * np.pi * 499 * p.f_in)
+    near = [
+        reach / max(np.cos(p.latitude), reach),
+        reach / max(abs(np.sin(p.latitude)), reach**0.5),
+    ]
+    south, north = np.clip(p.latitude + near[1] * np.r_[-1, 1], -np.pi / 2, np.pi / 2)
+    grids = {
+        "sky": (
+            (np.arange(SKY_GRID[0]) + 0.5) * 2 * np.pi / SKY_GRID[0],
+            ((np.arange(SKY_GRID[1]) + 0.5) / SKY_GRID[1] - 0.5) * np.pi,
+        ),
+        "zoom": (
+            p.longitude + near[0] * np.linspace(-1, 1, ZOOM_GRID[0]),
+            np.linspace(south, north, ZOOM_GRID[1]),
+        ),
+    }
+    for name, (longitudes, latitudes) in grids.items():
+        arrays[f"{name}_longitude"], arrays[f"{name}_latitude"] = longitudes, latitudes
+        arrays[f"{name}_upsilon"] = _sky_map(table, template, longitudes, latitudes)
+    return Diagnostics(vetoes.flags(candidate, overlap, norm, region, chart), arrays)

@@ -1,0 +1,1 @@
+"""A whole search, as a library: from settings and data to results."""

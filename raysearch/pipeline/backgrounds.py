@@ -1,0 +1,52 @@
+"""Search each candidate's tile again on noise, for its false-alarm probability."""
+
+import logging
+import time
+
+import numpy as np
+
+from raysearch.pipeline.tracker import Tracker
+from raysearch.record.assemble import Assembly
+from raysearch.runners.queue import JobQueue
+from raysearch.search.jobs import BackgroundJob
+
+REPORT_EVERY = 300.0  # s, at the least: the workers wait while the report is drawn
+
+log = logging.getLogger("raysearch")
+
+
+def measure_backgrounds(
+    realisations: int, assembly: Assembly, queue: JobQueue, tracker: Tracker | None
+) -> None:
+    """Tile by tile, the loudest first. A tracker's files are valid whenever this is stopped."""
+    # Realisations from an earlier run still count if this one asks for fewer.
+    most = max(realisations, (queue.journal.get("background") or {}).get("most", 0))
+    queue.journal.put("background", {"most": most})
+    jobs = {
+        c.planned.tile: [BackgroundJob(c.planned, i) for i in range(most)]
+        for c in assembly.findings.candidates
+    }
+
+    def refresh(_: object = None, *, report: bool = False) -> None:
+        for tile, own in jobs.items():
+            done = queue.stored(own)
+            assembly.backgrounds[tile] = [done.get(j.key, {}).get("upsilon", np.nan) for j in own]
+        if tracker:
+            tracker.save(assembly.results(), report=report)
+
+    wanted = [own[:realisations] for own in jobs.values()]
+    waiting = [own for own in wanted if len(queue.stored(own)) < len(own)]
+    refresh(report=bool(waiting))
+    if waiting and tracker:
+        log.info("The candidates are in %s; their backgrounds follow", tracker.folder)
+    try:
+        reported = time.monotonic()
+        for number, own in enumerate(waiting, start=1):
+            queue.run(own, f"Background of tile {number} of {len(waiting)}", refresh)
+            due = number < len(waiting) and time.monotonic() > reported + REPORT_EVERY
+            refresh(report=due)
+            if due:
+                reported = time.monotonic()
+    except KeyboardInterrupt:
+        refresh()
+        raise

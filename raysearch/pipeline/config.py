@@ -1,0 +1,155 @@
+"""The whole configuration as frozen dataclasses, checked before anything runs."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import TypeAdapter, ValidationError
+
+from raysearch.common.errors import ConfigError, require
+from raysearch.conditioning.prepare import NoiseSettings, TrancheSettings
+from raysearch.formats.series import MAX_DURATION, MIN_DURATION
+from raysearch.inference.posterior import PosteriorSettings
+from raysearch.physics.constants import DAY
+from raysearch.record.tracking import TrackingSettings, science_of
+from raysearch.runners.base import ComputeSettings
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.tiles import Region
+from raysearch.simulation.gaps import GapSettings
+from raysearch.simulation.simulate import Disturbances
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    path: str | tuple[str, ...] | None = None
+    catalogue: str | None = None  # the sources to simulate, or to score a file's search against
+    orbits: str | None = None
+    tdi_generation: float | None = None  # by default, told from the spectrum
+    first_days: float | None = None
+    days: float = 730.5
+    noise: bool = True
+    disturbances: Disturbances = field(default_factory=Disturbances)
+    cache_dir: str | None = None
+
+    def __post_init__(self) -> None:
+        require(self.tdi_generation in (None, 1.5, 2), "data.tdi_generation must be 1.5, 2 or null")
+        for key in ("days", "first_days"):
+            days = getattr(self, key)
+            require(
+                days is None or MIN_DURATION <= days * DAY <= MAX_DURATION,
+                f"data.{key} must be from one hour to {MAX_DURATION / DAY:.0f} days",
+            )
+        require(self.path not in ("", ()), "data.path is empty: give a file, or null to simulate")
+        if self.path is None:
+            require(self.orbits is None, "data.orbits needs data.path: simulations use their own")
+            require(self.tdi_generation != 1.5, "data.tdi_generation: simulations are TDI 2")
+        else:
+            require(
+                (self.days, self.noise, self.disturbances) == (730.5, True, Disturbances()),
+                "data.days, data.noise and data.disturbances apply only without data.path; "
+                "data.first_days shortens a file",
+            )
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return (self.path,) if isinstance(self.path, str) else self.path or ()
+
+
+@dataclass(frozen=True)
+class BackgroundSettings:
+    realisations: int = 300
+    trigger: float = 90.0  # the Υ₁ from which a tile's maximum is a candidate
+
+    def __post_init__(self) -> None:
+        require(0 <= self.realisations <= 100_000, "background.realisations must be 0 to 100000")
+        require(self.trigger >= 30, "background.trigger must be at least 30: noise exceeds that")
+
+
+@dataclass(frozen=True)
+class FollowSettings:
+    results: str | None = None  # of a search of the first part of the same data
+    weak: int = 10  # its loudest tile maxima below the trigger are followed too
+
+    def __post_init__(self) -> None:
+        require(self.weak >= 0, "follow.weak must not be negative")
+
+
+@dataclass(frozen=True)
+class SensitivitySettings:
+    snrs: tuple[float, ...] = (9.0, 11.0, 13.0)
+    injections: int = 100  # at each SNR
+    swarm: bool = True  # also try the paper's swarm, for as long as the lattice takes
+
+    def __post_init__(self) -> None:
+        require(min(self.snrs, default=0) > 0, "sensitivity.snrs must list positive values")
+        require(1 <= self.injections <= 100_000, "sensitivity.injections must be 1 to 100000")
+
+
+@dataclass(frozen=True)
+class BenchmarkSettings:
+    pygwtf: str | None = None  # its unpacked source distribution; `make pygwtf` fetches it
+    repeats: int = 3  # the best time counts
+    scaling: bool = True  # also time the Ray workers
+
+    def __post_init__(self) -> None:
+        require(self.repeats >= 1, "benchmark.repeats must be at least 1")
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str = "search"
+    task: Literal["search", "benchmark", "sensitivity"] = "search"
+    output_dir: str | None = None
+    seed: int = 0
+    dry_run: bool = False
+    data: DataSettings = field(default_factory=DataSettings)
+    gaps: GapSettings = field(default_factory=GapSettings)
+    noise: NoiseSettings = field(default_factory=NoiseSettings)
+    tranche: TrancheSettings = field(default_factory=TrancheSettings)
+    tiles: Region = field(default_factory=Region)
+    ladder: LadderSettings = field(default_factory=LadderSettings)
+    background: BackgroundSettings = field(default_factory=BackgroundSettings)
+    posterior: PosteriorSettings = field(default_factory=PosteriorSettings)
+    follow: FollowSettings = field(default_factory=FollowSettings)
+    compute: ComputeSettings = field(default_factory=ComputeSettings)
+    tracking: TrackingSettings = field(default_factory=TrackingSettings)
+    sensitivity: SensitivitySettings = field(default_factory=SensitivitySettings)
+    benchmark: BenchmarkSettings = field(default_factory=BenchmarkSettings)
+
+    def __post_init__(self) -> None:
+        require(self.seed >= 0, "seed must not be negative")
+        require(self.task == "search" or not self.dry_run, "dry_run applies only to a search")
+
+    def as_dict(self) -> dict[str, Any]:
+        return json.loads(json.dumps(asdict(self), default=lambda scalar: scalar.item()))
+
+    @property
+    def folder_name(self) -> str:
+        """Differs between searches, and stays the same for a search that is resumed."""
+        files = [self.data.path, self.data.catalogue, self.data.orbits, self.gaps.file]
+        what = json.dumps([science_of(self.as_dict()), files, self.follow.results], sort_keys=True)
+        return f"{self.name}-{hashlib.sha256(what.encode()).hexdigest()[:8]}"
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.output_dir or f"outputs/{self.folder_name}").expanduser()
+
+
+def parse(values: Mapping[str, Any]) -> Config:
+    """From plain nested values. Every fault becomes a `ConfigError` that names its key."""
+    try:
+        return TypeAdapter(Config).validate_python(values, extra="forbid")
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        if isinstance(cause := error.get("ctx", {}).get("error"), ConfigError):
+            raise cause from None
+        key = ".".join(str(part) for part in error["loc"] if str(part).isidentifier())
+        reason = {
+            "unexpected_keyword_argument": "no such key",
+            "missing": "give two values, as [low,high]",
+            "tuple_type": "give a list, in square brackets",
+        }.get(error["type"], error["msg"].lower())
+        raise ConfigError(f"{key.removesuffix('.str')} = {error['input']}: {reason}") from None

@@ -1,0 +1,123 @@
+"""The data that a config asks for: a user's files, or a simulation kept in a cache."""
+
+import hashlib
+import logging
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from raysearch.common.errors import DataError, OutputError, require
+from raysearch.conditioning.prepare import Dataset, prepare
+from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
+from raysearch.formats.files import read_series
+from raysearch.formats.series import BLOCK, Series
+from raysearch.physics.constants import DAY
+from raysearch.physics.source import Source
+from raysearch.pipeline.config import Config, DataSettings
+from raysearch.record.files import replacing
+from raysearch.record.journal import Journal
+from raysearch.simulation.gaps import inject_gaps
+from raysearch.simulation.simulate import simulate, simulated_series
+
+SIMULATION_VERSION = 1  # raise it when the simulator's output changes, to leave old caches unused
+
+log = logging.getLogger("raysearch")
+
+
+def known_sources(settings: DataSettings, start: float) -> list[Source]:
+    """For simulating, and for scoring afterwards. A search never sees them."""
+    if settings.catalogue is not None:
+        return read_catalogue(settings.catalogue)
+    return catalogue_in(settings.paths[0], start) if settings.paths else yorsh_catalogue()
+
+
+def sources_to_score(settings: DataSettings, start: float) -> list[Source]:
+    try:
+        return known_sources(settings, start)
+    except DataError as error:
+        log.warning("The file's catalogue is not used for scoring: %s", error)
+        return []
+
+
+def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Series:
+    sources = known_sources(settings, 0.0)
+    options = (settings.days, seed, settings.noise, foreground_years, settings.disturbances)
+    key = hashlib.sha256(repr((SIMULATION_VERSION, sources, options)).encode()).hexdigest()[:16]
+    default = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")) / "raysearch"
+    cached = Path(settings.cache_dir or default).expanduser() / f"simulation-{key}.npy"
+    try:
+        return simulated_series(np.load(cached), len(sources), seed)
+    except (OSError, ValueError, EOFError):  # absent or damaged
+        log.info("Simulating %g days with %d sources", settings.days, len(sources))
+    series = simulate(
+        sources,
+        settings.days,
+        seed,
+        noise=settings.noise,
+        foreground_years=foreground_years,
+        disturbances=settings.disturbances,
+    )
+    try:
+        with replacing(cached) as draft:
+            np.save(draft, series.aet)
+    except OutputError as error:
+        log.warning("data.cache_dir: the simulation is not cached (%s)", error)
+    return series
+
+
+def load_series(settings: DataSettings, foreground_years: float, seed: int) -> Series:
+    if settings.catalogue is not None:
+        read_catalogue(settings.catalogue)  # so that a fault shows now, not after the search
+    series = (
+        read_series(settings.paths, settings.orbits)
+        if settings.paths
+        else _simulated(settings, foreground_years, seed)
+    )
+    if settings.tdi_generation is not None:
+        series = replace(series, generation=settings.tdi_generation)
+    if settings.first_days is None:
+        return series
+    require(
+        settings.first_days * DAY <= series.duration + series.dt,
+        f"data.first_days is more than the {series.duration / DAY:g} days of the data",
+    )
+    return series.first(settings.first_days * DAY)
+
+
+def fingerprint(series: Series) -> dict[str, str | float]:
+    """What must stay the same for a search to be resumed."""
+    samples = hashlib.sha1()
+    for begin in range(0, len(series.good), BLOCK):
+        # Rounded sums, so that another machine's last digits do not count as a change.
+        block = slice(begin, begin + BLOCK)
+        values = np.where(series.good[block], series.aet[:, block], 0)
+        ramp = np.linspace(1, 2, values.shape[1])
+        samples.update(f"{(np.square(values) @ ramp).sum():.9e}".encode())
+    orbit = np.round(series.orbits.positions(np.linspace(0, series.duration, 9)), 3) + 0.0
+    return {
+        "duration": series.duration,
+        "samples (data.path or data.catalogue)": samples.hexdigest()[:12],
+        "gaps (of the file or gaps.file)": hashlib.sha1(series.gaps.tobytes()).hexdigest()[:12],
+        "orbits": hashlib.sha1(orbit.tobytes()).hexdigest()[:12],
+    }
+
+
+def condition(config: Config, series: Series, journal: Journal | None = None) -> Dataset:
+    """Add the config's gaps, and weight by the noise. A journal of other data refuses them."""
+    series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
+    days = series.duration / DAY
+    log.info("Data: %s, %.6g days, duty cycle %.1f%%", series.origin, days, 100 * series.duty_cycle)
+    if journal:
+        journal.require_same("data", fingerprint(series))
+    log.info("Weighting by the noise (%s)", config.noise.psd)
+    return prepare(series, config.noise, config.tranche, drop_tranches=config.gaps.drop_tranches)
+
+
+def load_dataset(config: Config, journal: Journal | None = None) -> Dataset:
+    series = load_series(config.data, config.noise.foreground_years, config.seed)
+    dataset = condition(config, series, journal)
+    for note in dataset.notes:
+        log.warning("%s", note)
+    return dataset

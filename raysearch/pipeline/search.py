@@ -1,0 +1,83 @@
+"""A search from start to finish. The command line and `find_sources` both call `run_search`."""
+
+from collections.abc import Sequence
+
+from raysearch.conditioning.prepare import Dataset
+from raysearch.conditioning.spectrogram import spectrogram
+from raysearch.inference.diagnostics import diagnose_candidate
+from raysearch.inference.posterior import posterior_job
+from raysearch.physics.source import Source
+from raysearch.pipeline.backgrounds import measure_backgrounds
+from raysearch.pipeline.config import Config
+from raysearch.pipeline.inputs import sources_to_score
+from raysearch.pipeline.jobs import first_jobs, queue_for
+from raysearch.pipeline.tracker import Tracker
+from raysearch.record.assemble import Assembly, tile_order
+from raysearch.record.journal import memory_journal
+from raysearch.record.results import Results
+from raysearch.runners.base import Runner
+from raysearch.runners.queue import JobQueue
+from raysearch.search.candidates import find_candidates
+from raysearch.search.jobs import FollowJob, Record, TileJob
+
+
+def run_search(
+    config: Config,
+    dataset: Dataset,
+    runner: Runner,
+    tracker: Tracker | None = None,
+    known: Sequence[Source] | None = None,
+) -> Results:
+    """Without a tracker nothing is written. `known`, by default the config's, are for scoring."""
+    journal = tracker.journal if tracker else memory_journal()
+    jobs, left_out = first_jobs(config, dataset, journal)
+    overview = spectrogram(dataset)
+    queue = queue_for(config, dataset, [job.planned for job in jobs], runner, journal)
+    dataset = queue.setup.dataset  # only the bands in use, which frees the rest
+
+    search_tiles(jobs, queue, tracker)
+    findings = find_candidates(jobs, dataset, config.background.trigger, queue.run)
+    assembly = Assembly(
+        config=config.as_dict(),
+        search_id=journal.search_id,
+        failures=queue.failures,
+        dataset=dataset,
+        overview=overview,
+        jobs=jobs,
+        left_out=left_out,
+        findings=findings,
+        diagnostics=[diagnose_candidate(c, dataset, config.tiles) for c in findings.candidates],
+        truth=sources_to_score(config.data, dataset.start) if known is None else known,
+    )
+    if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():
+        tracker.save(assembly.results(), report=False)
+    sample_posteriors(config, assembly, queue)
+    if config.follow.results is None:
+        measure_backgrounds(config.background.realisations, assembly, queue, tracker)
+
+    results = assembly.results()
+    if tracker:
+        tracker.save(results, report=True)
+    return results
+
+
+def search_tiles(
+    jobs: Sequence[TileJob | FollowJob], queue: JobQueue, tracker: Tracker | None
+) -> None:
+    steps = {job.key: step for step, job in enumerate(tile_order(jobs))}
+
+    def track(done: dict[str, Record]) -> None:
+        if tracker and tracker.mlflow.is_idle:
+            maxima = {steps[key]: record["upsilon"] for key, record in done.items()}
+            tracker.mlflow.log_series({"tile_upsilon": maxima})
+
+    queue.run(jobs, "Searching tiles", track)
+
+
+def sample_posteriors(config: Config, assembly: Assembly, queue: JobQueue) -> None:
+    """Those of an earlier run are kept, also if this one asks for none."""
+    named = zip(assembly.names, assembly.findings.candidates, strict=True)
+    jobs = {name: posterior_job(c, config.posterior) for name, c in named if c.line is None}
+    wanted = list(jobs.values())
+    done = queue.run(wanted, "Posteriors") if config.posterior.enabled else queue.stored(wanted)
+    assembly.posteriors = {name: done[job.key] for name, job in jobs.items() if job.key in done}

@@ -1,0 +1,141 @@
+"""What the terminal shows."""
+
+import io
+import logging
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from math import isnan
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+
+from raysearch.physics.constants import YEAR
+from raysearch.record.results import Results, rows
+from raysearch.record.tracking import TrackingSettings
+
+LINE_EVERY = 60.0  # s between lines of progress, where there is no terminal to redraw
+
+console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
+log = logging.getLogger("raysearch")
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warns = record.levelno >= logging.WARNING
+        console.print(f"{'Warning: ' * warns}{record.getMessage()}", style="yellow" * warns or None)
+
+
+def show_messages() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack Υ
+        sys.stdout.reconfigure(errors="replace")
+    log.handlers, log.propagate = [_Handler()], False
+    log.setLevel(logging.INFO)
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.0f} seconds"
+
+
+@contextmanager
+def progress(title: str, costs: Sequence[float]) -> Iterator[Callable[[float], None]]:
+    """Yields the function to call with each finished job's cost. No title, no display."""
+    title = title if log.isEnabledFor(logging.INFO) else ""
+    columns = (TextColumn(title), BarColumn(), TextColumn("{task.fields[count]}"))
+    bar = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        TextColumn("left:"),
+        TimeRemainingColumn(),
+        console=console,
+        speed_estimate_period=600,
+        refresh_per_second=2,
+        disable=not title,
+    )
+    task = bar.add_task(title, total=sum(costs), count=f"0/{len(costs)}")
+    done, printed = 0, time.monotonic()
+
+    def advance(cost: float) -> None:
+        nonlocal done, printed
+        done += 1
+        finished = {"completed": sum(costs)} if done == len(costs) else {"advance": cost}
+        bar.update(task, count=f"{done}/{len(costs)}", **finished)
+        left = bar.tasks[0].time_remaining
+        if title and left and not console.is_terminal and time.monotonic() > printed + LINE_EVERY:
+            printed = time.monotonic()
+            console.print(f"{title} {done}/{len(costs)}, {duration(left)} left")
+
+    with bar if title else nullcontext():
+        yield advance
+
+
+def _table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
+    table, text = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False), io.StringIO()
+    for line in lines:
+        table.add_row(*line)
+    # Wide enough for every digit: a narrow terminal wraps the lines, but cuts nothing.
+    plain = Console(
+        file=text, markup=False, emoji=False, width=200, color_system=None, force_jupyter=False
+    )
+    plain.print(table)
+    return text.getvalue().rstrip() + "\n"
+
+
+def show_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> None:
+    console.print(_table(header, lines))
+
+
+def _candidate_line(c: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        c["name"],
+        f"{c['upsilon']:.1f}",
+        f"{c['chirp_mass']:.4f}",
+        f"{1e3 * c['f_in']:.6f}",
+        f"{c['time_to_merger'] / YEAR:.5g}",
+        *("" if isnan(c[k]) else f"{c[k]:.0e}" for k in ("fap_gumbel", "fap_global")),
+        c["flags"],
+    )
+
+
+def describe(results: Results) -> str:
+    found, about = rows(results.candidates), results.about
+    trigger = results.config["background"]["trigger"]
+    lines = [f"Candidates with Υ₁ ≥ {trigger:g} in {about['origin']}: {len(found)}"]
+    if found:
+        header = "name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP tile", "FAP all", "flags"
+        lines.append(_table(header, [*map(_candidate_line, found)]))
+    if any(c["fap_note"].startswith("extrapolated") for c in found):
+        lines.append("False-alarm probabilities beyond the background are extrapolated (Gumbel).")
+    for note in dict.fromkeys(c["fap_note"] for c in found if isnan(c["fap_gumbel"])):
+        lines.append(f"No false-alarm probability: {note}.")
+    known = [source for source in rows(results.sources) if source["searched"]]
+    for word, wanted in (("found", True), ("missed", False)):
+        if names := [s["source"] for s in known if bool(s["candidate"]) == wanted]:
+            lines.append(f"Known sources {word}: {', '.join(names)}")
+    if about["failures"]:
+        lines.append(f"The search is incomplete: {len(about['failures'])} of its jobs failed.")
+    return "\n".join([*lines, *about["notes"]])
+
+
+def show_whereabouts(folder: Path, tracking: TrackingSettings, error: str | None) -> None:
+    console.print(f"Results: {folder}")
+    if error:
+        log.warning(
+            "MLflow was not updated (%s). Nothing is lost; log the run later with:\n"
+            "  python -m raysearch log %s",
+            error,
+            shlex.quote(str(folder)),
+        )
+    elif tracking.enabled and tracking.uri.startswith("sqlite:"):
+        console.print(f"MLflow UI: python -m raysearch ui --uri {shlex.quote(tracking.uri)}")
+    elif tracking.enabled:
+        console.print("MLflow UI: the server at tracking.uri")

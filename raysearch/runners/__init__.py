@@ -1,0 +1,1 @@
+"""Where jobs run, and how each is run only once."""

@@ -1,0 +1,74 @@
+"""What the pipeline asks of a runner, and what it hands to one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from raysearch.common.errors import RaysearchError, require
+from raysearch.conditioning.prepare import Dataset
+from raysearch.device.backends import Backend, open_device
+from raysearch.search.jobs import Job, Record, Searcher
+from raysearch.search.selfcheck import check_device
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.tiles import Region
+
+
+@dataclass(frozen=True)
+class ComputeSettings:
+    backend: Backend = "auto"
+    workers: int | None = None  # at most; by default one for each GPU, or else each core
+    tiles_per_gpu: int = 4  # in flight at once, so that small batches and the host overlap
+    address: str | None = None  # of a running Ray cluster
+    wall_time_minutes: float | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("workers", "wall_time_minutes"):
+            value = getattr(self, key)
+            require(value is None or 0 < value < 1e6, f"compute.{key} must be positive, or null")
+        require(1 <= self.tiles_per_gpu <= 64, "compute.tiles_per_gpu must be 1 to 64")
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """Makes a worker's state. Ray sends it, data and all, to each node once."""
+
+    dataset: Dataset
+    region: Region
+    ladder: LadderSettings
+    seed: int
+
+    def __call__(self, backend: Backend) -> Searcher:
+        device = open_device(backend)
+        check_device(device)
+        searcher = Searcher(device, self.dataset, self.region, self.ladder, self.seed)
+        for tranches in self.dataset.by_length.values():
+            searcher.hold(tranches)
+        return searcher
+
+    @property
+    def size(self) -> int:
+        """Bytes."""
+        return sum(t.spectra.nbytes + t.gain.nbytes for t in self.dataset.by_length.values())
+
+
+@dataclass(frozen=True)
+class Failure:
+    """In place of an exception, whose class the driver may not have."""
+
+    reason: str
+    out_of_memory: bool = False
+
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        kind = "" if isinstance(error, RaysearchError) else f"{type(error).__name__}: "
+        return cls(f"{kind}{error}", isinstance(error, MemoryError))
+
+
+class Runner(Protocol):
+    """It serves one search."""
+
+    def start(self, setup: Setup) -> None:
+        """Called before the first job, and not at all if there is none."""
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
+        """Start the jobs in order, and yield each as it ends."""

@@ -1,0 +1,55 @@
+"""Run each job once: what the journal already holds is not run again."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from raysearch.record.journal import Journal
+from raysearch.record.terminal import progress
+from raysearch.runners.base import Failure, Runner, Setup
+from raysearch.search.jobs import Job, Record
+
+REFRESH_EVERY = 30.0  # s between calls of a `watch` function
+
+log = logging.getLogger("raysearch")
+
+
+class JobQueue:
+    """The runner is started by the first job that is missing."""
+
+    def __init__(self, runner: Runner, setup: Setup, journal: Journal) -> None:
+        self.setup, self.journal, self._runner, self._started = setup, journal, runner, False
+        self.failures: dict[str, str] = {}
+
+    def stored(self, jobs: Sequence[Job]) -> dict[str, Record]:
+        return {job.key: record for job in jobs if (record := self.journal.get(job.key))}
+
+    def run(
+        self,
+        jobs: Sequence[Job],
+        title: str,
+        watch: Callable[[dict[str, Record]], None] | None = None,
+    ) -> dict[str, Record]:
+        """`watch` sees the results so far, every half minute."""
+        done = self.stored(jobs)
+        missing = {j.key: j for j in jobs if j.key not in done and j.key not in self.failures}
+        if not missing:
+            return done
+        if done and title:
+            log.info("Resuming: %d of %d are done", len(done), len(jobs))
+        if not self._started:
+            self._runner.start(self.setup)
+        self._started, watched = True, time.monotonic()
+        with progress(title, [job.cost for job in missing.values()]) as advance:
+            for job, result in self._runner.run(list(missing.values())):
+                if isinstance(result, Failure):
+                    self.failures[job.key] = result.reason
+                    log.warning("Giving up on %s: %s", job.key, result.reason)
+                else:
+                    self.journal.put(job.key, result)
+                    done[job.key] = result
+                advance(job.cost)
+                if watch and time.monotonic() > watched + REFRESH_EVERY:
+                    watch(done)
+                    watched = time.monotonic()
+        return done

@@ -1,0 +1,1 @@
+"""The stages of a tile's search. `tile_search.py` calls them in order."""

@@ -1,0 +1,1 @@
+"""Simulated data, and gaps put in on purpose."""

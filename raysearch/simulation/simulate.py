@@ -1,0 +1,152 @@
+"""TDI-2 data made in the time domain: sources, Sangria noise, and what disturbs real noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from raysearch.common.arrays import Array
+from raysearch.common.errors import require
+from raysearch.formats.series import Series, check_size
+from raysearch.physics.constants import ARM, DAY, YEAR
+from raysearch.physics.noise import SangriaNoise
+from raysearch.physics.orbits import AnalyticOrbits, Orbits
+from raysearch.physics.response import AET_FROM_XYZ, observe, polarisation_weights, tdi_factor
+from raysearch.physics.source import Source
+from raysearch.physics.waveform import Track, strain_amplitude
+
+DT = 5.0  # s, the LDC's cadence
+NODE = 200  # samples between exact evaluations of the track and the response
+FADE = (0.097, 0.0995)  # Hz: a signal fades out below the Nyquist frequency
+GLITCH_SAMPLES = 8192
+
+
+@dataclass(frozen=True)
+class Disturbances:
+    cyclostationary: float = 0.0  # half-yearly swing of the foreground's power, as a share
+    drift: float = 0.0  # rms of the slow change in the instrument noise's amplitude, as a share
+    glitches_per_day: float = 0.0  # of SNR 10 to 1000
+    galactic_binaries: int = 0  # of SNR 8 to 50, at 1 to 8 mHz
+
+    def __post_init__(self) -> None:
+        for key, most in zip(vars(self), (1, 0.5, 20, 100), strict=True):
+            require(0 <= getattr(self, key) <= most, f"data.disturbances.{key} must be 0 to {most}")
+
+
+def _envelope(source: Source, orbits: Orbits, t: Array) -> tuple[Track, Array]:
+    """The track, and the complex amplitude in A, E, T over `tdi_factor`: (time, 3)."""
+    track, response = observe(source.binary, source.longitude, source.latitude, orbits, t)
+    fade = np.sin(np.pi / 2 * np.clip((FADE[1] - track.f) / (FADE[1] - FADE[0]), 0, 1)) ** 2
+    amplitude = strain_amplitude(source.chirp_mass, source.f_in, source.distance) * fade
+    projected = response @ polarisation_weights(source.inclination, source.polarisation)
+    return track, projected * (amplitude * np.exp(-2j * source.phase))[:, None]
+
+
+def optimal_snr(source: Source, duration: float, noise: SangriaNoise, orbits: Orbits) -> float:
+    """In A, E and T together, without gaps."""
+    life = min(duration, max(float(source.binary.time_at(FADE[1])), 0.0))
+    track, envelope = _envelope(source, orbits, (np.arange(2000) + 0.5) * life / 2000)
+    return float(np.sqrt(life * (np.abs(envelope.T) ** 2 / noise.reduced(track.f)).sum(0).mean()))
+
+
+def add_source(aet: Array, source: Source, orbits: Orbits) -> None:
+    """Between nodes the phase is a cubic and the envelope a straight line."""
+    step, x = NODE * DT, np.arange(NODE) / NODE
+    n = min(aet.shape[1], int(max(source.binary.time_at(FADE[1]) + 2 * step, 0) / DT))
+    for begin in range(0, n, 1000 * NODE):
+        count = min(1000 * NODE, n - begin)
+        t = begin * DT + step * np.arange(-(-count // NODE) + 1)
+        track, envelope = _envelope(source, orbits, t)
+        envelope = (envelope * tdi_factor(track.f, ARM, 2)[:, None]).T[..., None]
+        rise, slope = np.diff(track.phase)[:, None], 2 * np.pi * step * track.f[:, None]
+        bow = (slope[:-1] - rise) * (1 - x) - (slope[1:] - rise) * x
+        carrier = np.exp(1j * (track.phase[:-1, None] + x * (rise + (1 - x) * bow)))
+        signal = (envelope[:, :-1] + np.diff(envelope, axis=1) * x) * carrier
+        aet[:, begin : begin + count] += signal.real.reshape(3, -1)[:, :count]
+
+
+def _add_noise(
+    aet: Array, noise: SangriaNoise, extra: Disturbances, rng: np.random.Generator
+) -> None:
+    n = aet.shape[1]
+    padded = fft.next_fast_len(n, real=True)
+    f = fft.rfftfreq(padded, DT)[1:]
+    scale = np.abs(tdi_factor(f, ARM, 2)) * np.sqrt(padded / (4 * DT))
+    t, nodes = np.arange(n) * DT, np.arange(0, n * DT + DAY, DAY / 4)
+
+    def draw(reduced: Array, amplitude: Array) -> Array:
+        white = rng.standard_normal(2 * len(f)).view(complex)
+        series = fft.irfft(np.concatenate([[0], white * scale * np.sqrt(reduced)]), padded)[:n]
+        return series * np.interp(t, nodes, amplitude)
+
+    for channel, reduced in enumerate(noise.instrument(f)):
+        periods, phases = rng.uniform(60 * DAY, 2 * YEAR, 4), rng.uniform(0, 2 * np.pi, 4)
+        wander = np.sin(2 * np.pi * nodes[:, None] / periods + phases).sum(axis=1) / np.sqrt(2)
+        aet[channel] += draw(reduced, np.exp(extra.drift * wander))
+    for channel, reduced in enumerate(noise.foreground(f)[:2]):
+        swing = extra.cyclostationary * np.cos(4 * np.pi * nodes / YEAR + 0.5 * channel)
+        aet[channel] += draw(reduced, np.sqrt(1 + swing))
+
+
+def _add_glitch(aet: Array, noise: SangriaNoise, rng: np.random.Generator) -> None:
+    """A push on one test mass that rises and decays within 5 to 500 s."""
+    f = fft.rfftfreq(GLITCH_SAMPLES, DT)[1:]
+    decay, snr = np.exp(rng.uniform(np.log([5, 10]), np.log([500, 1000])))
+    w = 2 * np.pi * f * ARM
+    links = np.roll([2 * np.cos(w), np.full_like(w, -2), 0 * w], rng.integers(3), axis=0)
+    shape = AET_FROM_XYZ @ links / (w * (1 + 2j * np.pi * f * decay)) ** 2
+    power = 4 * (np.abs(shape) ** 2 / noise.reduced(f)).sum() * f[0]
+    spectrum = shape * tdi_factor(f, ARM, 2) * snr / np.sqrt(power) / DT
+    glitch = np.roll(fft.irfft(np.pad(spectrum, ((0, 0), (1, 0)))), GLITCH_SAMPLES // 4, axis=1)
+    begin = rng.integers(aet.shape[1])
+    window = aet[:, begin : begin + GLITCH_SAMPLES]
+    window += (glitch - glitch[:, :1])[:, : window.shape[1]]
+
+
+def random_orientation(rng: np.random.Generator) -> dict[str, float]:
+    """Isotropic angles, as fields of `Source`."""
+    return {
+        "longitude": rng.uniform(0, 2 * np.pi),
+        "latitude": float(np.arcsin(rng.uniform(-1, 1))),
+        "inclination": float(np.arccos(rng.uniform(-1, 1))),
+        "polarisation": rng.uniform(0, np.pi),
+        "phase": rng.uniform(0, np.pi),
+    }
+
+
+def _galactic_binary(duration: float, noise: SangriaNoise, rng: np.random.Generator) -> Source:
+    mass, f, snr = np.exp(rng.uniform(np.log([0.2, 1e-3, 8]), np.log([0.7, 8e-3, 50])))
+    source = Source("galactic", mass, f, **random_orientation(rng))
+    loudness = optimal_snr(source, duration, noise, AnalyticOrbits()) / snr
+    return replace(source, distance=source.distance * loudness)
+
+
+def simulate(
+    sources: Sequence[Source],
+    days: float = 730.5,
+    seed: int = 0,
+    *,
+    noise: bool = True,
+    foreground_years: float = 2.0,
+    disturbances: Disturbances | None = None,
+) -> Series:
+    """A, E and T on the analytic orbits, sampled every 5 s."""
+    n = round(days * DAY / DT)
+    check_size(n, DT, "data.days")
+    extra, model = disturbances or Disturbances(), SangriaNoise(foreground_years)
+    orbits, rng = AnalyticOrbits(), np.random.default_rng(seed)
+    aet = np.zeros((3, n))
+    if noise:
+        _add_noise(aet, model, extra, rng)
+    for _ in range(rng.poisson(extra.glitches_per_day * days)):
+        _add_glitch(aet, model, rng)
+    lines = [_galactic_binary(n * DT, model, rng) for _ in range(extra.galactic_binaries)]
+    for source in (*sources, *lines):
+        add_source(aet, source, orbits)
+    return simulated_series(aet, len(sources), seed)
+
+
+def simulated_series(aet: Array, n_sources: int, seed: int) -> Series:
+    origin = f"SIMULATED data ({n_sources} sources, seed {seed})"
+    return Series(aet, np.ones(aet.shape[1], bool), DT, AnalyticOrbits(), origin, 2)
