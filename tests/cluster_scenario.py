@@ -130,6 +130,12 @@ def troubles():
         }
         found["all broken"] = run("a", "cuda", broken)
         found["broken starts"] = len(Path.home().joinpath("starts").read_text())
+
+        actors.LOOK_EVERY, workers = 1000, Actors(no_data, "cpu", None, 1)
+        pool, found["asked for"] = Pool(workers), []
+        for keys in ("a", "bc"):
+            list(pool.run([*map(Sleep, keys)]))
+            found["asked for"].append(len(workers.all))
     return found
 
 

@@ -67,12 +67,13 @@ def test_nodes_that_come_and_go_change_no_tile(environment):
 
 def test_busy_crowded_and_broken_nodes(environment):
     found = scenario("troubles", environment)
-    assert "for a free GPU; the cluster has 1 GPUs" in found["all taken"]
+    assert "on a free GPU; the cluster has 1 GPUs" in found["all taken"]
     assert found["cores of a busy cluster"] == [""] * 3
     assert found["most in flight"] == 3
     assert found["crowded"] == {"big": True, "small 0": False, "small 1": False}
     assert found["crash"] == {"fatal": "failed", "small 0": "done", "small 1": "done"}
     assert found["broken starts"] == 2 and "no node can start a worker" in found["all broken"]
+    assert found["asked for"] == [1, 2]
 
 
 @contextmanager

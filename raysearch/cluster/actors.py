@@ -56,16 +56,13 @@ class Actors:
         self._gpus = ray.cluster_resources().get("GPU", 0)
         self._last_placed, self._said = time.monotonic(), ""
 
-    def adjust(self, jobs: int) -> None:
+    def adjust(self, jobs: int, at_once: bool = False) -> None:
         """Ask for, or give up, actors for this many unfinished jobs."""
         now = time.monotonic()
-        if now < self._looked + LOOK_EVERY:
+        if now < self._looked + LOOK_EVERY and not at_once:
             return
-        self._looked, free, total = (
-            now,
-            self._ray.available_resources(),
-            self._ray.cluster_resources(),
-        )
+        self._looked = now
+        free, total = self._ray.available_resources(), self._ray.cluster_resources()
         placed = [actor for actor in self.all if actor.node]
         if (
             free.get("GPU", 0) >= 1
@@ -81,7 +78,7 @@ class Actors:
         else:
             for actor in [a for a in self.all if a.backend == "cpu"]:
                 self.retire(actor)
-        if placed:
+        if placed or at_once:  # the time between batches is not spent waiting
             self._last_placed = now
         else:
             self._wait(now - self._last_placed, total)
@@ -109,7 +106,7 @@ class Actors:
             raise BackendError(f"no node can start a worker: {self._fault}")
         kinds = [kind for backend, kind in RESOURCES.items() if self._backend in (backend, "auto")]
         count = " and ".join(f"{total.get(kind, 0):g} {kind}s" for kind in kinds)
-        what = f"a free {' or '.join(kinds)}; the cluster has {count} in all"
+        what = f"a worker to start on a free {' or '.join(kinds)}; the cluster has {count} in all"
         if seconds > PATIENCE:
             raise BackendError(f"waited {PATIENCE / 60:g} minutes for {what}. Run again to resume")
         if seconds > GRACE / 2:

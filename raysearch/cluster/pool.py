@@ -68,6 +68,7 @@ class Pool:
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
         """Start the jobs in order, and yield each as it ends or fails for the last time."""
         self._queue.extend(jobs)
+        self._actors.adjust(len(jobs), at_once=True)  # or a short batch may never be seen whole
         while self._queue or self._calls:
             self._actors.adjust(len(self._queue) + len(self._calls))
             self._feed()
