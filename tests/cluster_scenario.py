@@ -17,7 +17,7 @@ from raysearch.cluster import actors
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError
 from raysearch.runners.base import Failure, Setup
 from raysearch.search.jobs import Searcher, TileJob
 from raysearch.search.stages.ladder import LadderSettings

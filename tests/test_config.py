@@ -2,7 +2,7 @@ import pytest
 from helpers import ROOT, configured, finish, run, start
 
 from raysearch.cli import commands
-from raysearch.common.errors import ConfigError
+from raysearch.common import ConfigError
 from raysearch.device.gpu import why_no_gpu
 from raysearch.pipeline.config import Config, parse
 

@@ -15,7 +15,7 @@ import pytest
 from helpers import DATA, SMALL, finish, run, start
 
 import raysearch
-from raysearch.common.errors import OutputError
+from raysearch.common import OutputError
 from raysearch.record.journal import open_journal
 from raysearch.record.results import write_results
 

@@ -15,7 +15,7 @@ from helpers import ROOT, SOURCE, at_snr, empty_band
 import raysearch
 from raysearch.campaigns import check
 from raysearch.campaigns.offload import per_tile
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import THREADS, GpuDevice
 from raysearch.device.signatures import kernels

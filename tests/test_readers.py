@@ -7,7 +7,7 @@ from helpers import SOURCE, at_snr, ldc_table, write_h5
 from scipy import signal
 
 import raysearch
-from raysearch.common.errors import DataError
+from raysearch.common import DataError
 from raysearch.conditioning.prepare import NoiseSettings, diagnose
 from raysearch.conditioning.summary import summarise
 from raysearch.formats.catalogue import catalogue_in

@@ -5,7 +5,7 @@ import pytest
 from helpers import SOURCE, at_snr, empty_band
 
 import raysearch
-from raysearch.common.errors import ConfigError
+from raysearch.common import ConfigError
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.inference.scoring import is_same

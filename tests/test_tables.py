@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from raysearch.common.errors import DataError
+from raysearch.common import DataError
 from raysearch.formats.catalogue import read_catalogue, yorsh_catalogue
 from raysearch.simulation.gaps import read_gap_list
 

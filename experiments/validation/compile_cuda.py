@@ -7,7 +7,7 @@ import ctypes
 import re
 from importlib import metadata
 
-from raysearch.common.resources import kernel_folder
+from raysearch.common import kernel_folder
 from raysearch.device.gpu import compiler_options
 
 ARCHITECTURES = {  # by package: CUDA 13 has dropped the V100

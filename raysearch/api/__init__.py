@@ -5,5 +5,5 @@ from raysearch.api.data import from_arrays, load, simulate
 from raysearch.api.results import read_results
 from raysearch.api.search import find_sources, search_tile
 from raysearch.api.statistic import upsilon
-from raysearch.common.errors import RaysearchError
+from raysearch.common import RaysearchError
 from raysearch.physics.source import PARAMETERS, Source

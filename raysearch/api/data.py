@@ -7,7 +7,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from raysearch.common.errors import require
+from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset, NoiseSettings
 from raysearch.formats.arrays import read_arrays
 from raysearch.formats.catalogue import check_limits, yorsh_catalogue

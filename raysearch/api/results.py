@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from raysearch.common.errors import OutputError, require
+from raysearch.common import OutputError, require
 from raysearch.record import results as stored
 from raysearch.record.alerts import write_alerts
 from raysearch.record.figures import Figure, report_figures

@@ -6,7 +6,7 @@ from typing import Any
 
 from raysearch.api.data import Data, check_data
 from raysearch.api.results import Results
-from raysearch.common.errors import require
+from raysearch.common import require
 from raysearch.device.backends import Backend, open_device
 from raysearch.physics.source import PARAMETERS
 from raysearch.pipeline.config import parse

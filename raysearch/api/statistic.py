@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raysearch.api.data import Data, check_data
-from raysearch.common.arrays import Array
-from raysearch.common.errors import require
+from raysearch.common import Array, require
 from raysearch.device.backends import Backend, open_device
 from raysearch.physics.source import COLUMNS, PARAMETERS, named
 from raysearch.search.tiles import HEAVIEST
@@ -54,9 +53,7 @@ def upsilon(
     require(segments in range(1, 1001), "segments must be a whole number from 1 to 1000")
     t, device = _checked(templates, data.finest.f_max), open_device(backend)
     p = named(t)
-    cells = np.column_stack(
-        [p.chirp_mass // MASS_STEP, p.f_in // F_STEP, p.f_in < data.settings.split]
-    )
+    cells = np.c_[p.chirp_mass // MASS_STEP, p.f_in // F_STEP, p.f_in < data.settings.split]
     group = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
     out, residents = np.empty(len(t)), {}
     for members in (np.flatnonzero(group == g) for g in np.unique(group)):

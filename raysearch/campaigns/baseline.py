@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import ConfigError
+from raysearch.common import Array, ConfigError
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.physics.source import named
 from raysearch.physics.waveform import symmetric_mass_ratio

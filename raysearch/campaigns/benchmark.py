@@ -1,6 +1,5 @@
 """Time every kernel on one core (or one GPU), on two years of noise."""
 
-import logging
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -17,7 +16,7 @@ from matplotlib.figure import Figure
 from raysearch.campaigns.baseline import pygwtf_kernel
 from raysearch.campaigns.offload import TWO_YEARS, Offload, measure_offload
 from raysearch.campaigns.scaling import measure_scaling
-from raysearch.common.arrays import Array
+from raysearch.common import Array, log
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
 from raysearch.pipeline.config import Config
@@ -43,8 +42,6 @@ NEAR_SOURCE_10 = Tile((39.05, 39.25), (0.011309, 0.011313))  # about what the la
 BATCHES = (1, 16, 256, 4096, 65_536)
 PLANE = (5.0, 20.0, 45.0, 90.0), (0.002, 0.008, 0.015, 0.03, 0.05)  # corners of paper tiles
 SEGMENTS = 50
-
-log = logging.getLogger("raysearch")
 
 
 @contextmanager
@@ -122,9 +119,8 @@ class Bench:
     def lattice(self, config: Config) -> None:
         tile, seen = CASES["source10"], Observation.of(self.resident.tranches)
         segments = plan_tile(tile, seen, config.ladder).segments
-        lattice = Lattice(
-            self.resident.device, Geometry(tile, seen, segments, config.ladder.mismatch)
-        )
+        geometry = Geometry(tile, seen, segments, config.ladder.mismatch)
+        lattice = Lattice(self.resident.device, geometry)
         blocks = Table.of(self.resident, self.footprint(tile)).merged(lattice.geometry.block_edges)
         maps = lattice.maps(blocks)
         self.seconds["map_cell", "source10"] = self.best(lambda: lattice.maps(blocks)) / len(maps)
@@ -144,28 +140,21 @@ class Bench:
             self.time("fast", f"Mc{mass:g}_f{1e3 * f:g}mHz", table.upsilon, tile, 2048)
 
         figure = Figure((10, 3.8), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        costs = 1e6 * np.array(
-            list(self.seconds.values())[-len(BATCHES) - np.prod([*map(len, PLANE)]) :]
-        )
+        (left, right), shape = figure.subplots(1, 2), [*map(len, PLANE)]
+        costs = 1e6 * np.array([*self.seconds.values()][-len(BATCHES) - np.prod(shape) :])
         left.loglog(BATCHES, costs[: len(BATCHES)], "o-")
         left.set(xlabel="templates in a batch", ylabel="µs each", title="fast, tile of source 10")
-        image = right.imshow(
-            costs[len(BATCHES) :].reshape(*map(len, PLANE)), origin="lower", norm=LogNorm()
-        )
+        image = right.imshow(costs[len(BATCHES) :].reshape(shape), origin="lower", norm=LogNorm())
         right.set_xticks(range(len(PLANE[1])), [f"{1e3 * f:g}" for f in PLANE[1]])
         right.set_yticks(range(len(PLANE[0])), [f"{mass:g}" for mass in PLANE[0]])
-        right.set(
-            xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)", title="fast, 3 h tranches"
-        )
+        right.set(xlabel="f_in (mHz)", ylabel="chirp mass (M☉)", title="fast, 3 h tranches")
         figure.colorbar(image, label="µs each")
         return figure
 
 
 def _shown(seconds: float) -> str:
-    size, unit = next(
-        (s for s in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= s[0]), (1e-9, "ns")
-    )
+    units = (1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")
+    size, unit = next((each for each in units if seconds >= each[0]), units[-1])
     return f"{seconds / size:.3g} {unit}"
 
 
@@ -205,9 +194,7 @@ def run_benchmark(config: Config) -> int:
 
         step = (tracker.journal.get("benchmark") or {}).get("runs", 0)
         tracker.journal.put("benchmark", {"runs": step + 1})
-        tracker.mlflow.log_series(
-            {f"seconds/{k}/{c}": {step: s} for (k, c), s in bench.seconds.items()}
-        )
+        tracker.mlflow.log_series({f"seconds/{k}/{c}": {step: s} for k, c, s in timings})
         for path in sorted(config.folder.glob("[bos]*")):
             tracker.mlflow.log_file(path)
     return 0

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
 
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.base import Device
 from raysearch.device.cpu import CpuDevice
@@ -32,11 +32,9 @@ def _time(device: Device, in_flight: int) -> tuple[float, dict[str, float]]:
     data = bands_of(model_dataset(TIMED_DAYS * DAY), [TIMED])
     searcher = Searcher(device, data, Region(), LadderSettings(), 0)
     planned = plan_tile(TIMED, Observation.of(searcher.hold(data.finest).tranches), searcher.ladder)
-    began = time.perf_counter()
+    jobs, began = [BackgroundJob(planned, i) for i in range(in_flight)], time.perf_counter()
     with ThreadPoolExecutor(in_flight) as threads:
-        record, *_ = threads.map(
-            lambda i: BackgroundJob(planned, i).run(searcher), range(in_flight)
-        )
+        record, *_ = threads.map(lambda job: job.run(searcher), jobs)
     return (time.perf_counter() - began) / in_flight, record["stages"]
 
 

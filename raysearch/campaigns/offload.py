@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset, model_dataset
 from raysearch.device.base import Buffer
 from raysearch.device.cpu import CpuDevice

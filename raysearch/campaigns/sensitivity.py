@@ -19,7 +19,7 @@ from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import console, show_table
 from raysearch.search.bands import band_of
 from raysearch.search.geometry import Observation
-from raysearch.search.jobs import InTile, Record, Searcher
+from raysearch.search.jobs import InTile, Record, Searcher, fit_of
 from raysearch.search.plan import Plan, PlannedTile, plan_swarms
 from raysearch.search.tiles import Region
 from raysearch.simulation.simulate import random_orientation
@@ -55,9 +55,8 @@ class InjectionJob(InTile):
             ladder = replace(ladder, seeding="random", iterations=SWARM_ITERATIONS)
             share = self.cost / plan_swarms(tile, Observation.of(data), ladder).seconds
             ladder = replace(ladder, particles=max(int(share * ladder.particles), 64))
-        return searcher.search(
-            Resident.of(searcher.device, data), self.planned, 7, *keys, ladder=ladder
-        )
+        resident = Resident.of(searcher.device, data)
+        return searcher.search(resident, self.planned, 7, *keys, ladder=ladder)
 
 
 def draw_source(region: Region, plan: Plan, rng: np.random.Generator) -> tuple[Source, PlannedTile]:
@@ -82,11 +81,8 @@ def _efficiencies(trials: list[dict], methods: list[str], snrs: tuple[float, ...
     """With 68% Wilson intervals."""
     table = []
     for method, region, snr in product(methods, REGIONS, snrs):
-        own = [
-            t
-            for t in trials
-            if (t["method"], t["snr"]) == (method, snr) and region in ("all", t["region"])
-        ]
+        own = [t for t in trials if (t["method"], t["snr"]) == (method, snr)]
+        own = [t for t in own if region in ("all", t["region"])]
         if own:
             found = sum(trial["found"] for trial in own)
             low, high = stats.binomtest(found, len(own)).proportion_ci(0.68, "wilson")
@@ -101,9 +97,8 @@ def _efficiencies(trials: list[dict], methods: list[str], snrs: tuple[float, ...
 def _plot(table: list[dict]) -> Figure:
     figure = Figure((12, 3.2), layout="constrained")
     panels = figure.subplots(1, len(REGIONS), sharex=True, sharey=True)
-    for (axes, region), (method, colour) in product(
-        zip(panels, REGIONS, strict=True), (("lattice", ACCENT), ("swarm", SECOND))
-    ):
+    colours = {"lattice": ACCENT, "swarm": SECOND}.items()
+    for (axes, region), (method, colour) in product(zip(panels, REGIONS, strict=True), colours):
         own = [row for row in table if (row["method"], row["region"]) == (method, region)]
         snr, value, low, high = ([r[k] for r in own] for k in ("snr", "efficiency", "low", "high"))
         errors = np.abs(np.subtract([low, high], value))
@@ -131,9 +126,7 @@ def run_sensitivity(config: Config) -> int:
         trials = []
         for job in (job for job in jobs if job.key in done):
             record, source = done[job.key], job.source
-            same = is_same(
-                np.array(record["template"]), source, dataset.duration, dataset.finest.f_max
-            )
+            same = is_same(fit_of(record).template, source, dataset.duration, dataset.finest.f_max)
             trials.append(
                 {"method": job.method, "snr": job.snr, "region": _region(source, dataset.duration)}
                 | {name: getattr(source, name) for name in (*PARAMETERS, "spin1", "spin2")}
@@ -153,13 +146,9 @@ def run_sensitivity(config: Config) -> int:
                 for r in table
             ],
         )  # fmt: skip
-        tracker.mlflow.log_series(
-            {
-                f"efficiency/{r['method']}/snr {r['snr']:g}": {r["injections"]: r["efficiency"]}
-                for r in table
-                if r["region"] == "all"
-            }
-        )
+        for r in (row for row in table if row["region"] == "all"):
+            key = f"efficiency/{r['method']}/snr {r['snr']:g}"
+            tracker.mlflow.log_series({key: {r["injections"]: r["efficiency"]}})
         for name in ("injections.csv", "sensitivity.csv", "sensitivity.png"):
             tracker.mlflow.log_file(config.folder / name)
         tracker.name_failures(queue.failures)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from raysearch.campaigns.check import check_devices
-from raysearch.common.errors import DataError, OutputError
+from raysearch.common import DataError, OutputError
 from raysearch.conditioning.prepare import NoiseSettings
 from raysearch.conditioning.summary import summarise
 from raysearch.pipeline.config import DataSettings
@@ -21,9 +21,7 @@ NAMES = ("summary", "report", "log", "ui", "check")
 
 
 def _summary(options: argparse.Namespace) -> None:
-    settings = DataSettings(
-        tuple(options.files), orbits=options.orbits, tdi_generation=options.tdi_generation
-    )
+    settings = DataSettings(tuple(options.files), None, options.orbits, options.tdi_generation)
     noise = NoiseSettings(foreground_years=options.foreground_years)
     lines, fault = summarise(load_series(settings, noise.foreground_years, 0), noise)
     console.print("\n".join(lines))

@@ -17,8 +17,7 @@ from raysearch.campaigns.sensitivity import run_sensitivity
 from raysearch.cli import commands
 from raysearch.cli.search import search
 from raysearch.cli.stopping import Stopped, stoppable
-from raysearch.common.errors import ConfigError, RaysearchError
-from raysearch.common.resources import locate
+from raysearch.common import ConfigError, RaysearchError, locate
 from raysearch.pipeline.config import parse
 from raysearch.record.terminal import show_messages
 from raysearch.record.tracking import PLACES

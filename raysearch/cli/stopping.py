@@ -15,9 +15,8 @@ _received: list[int] = []
 class Stopped(KeyboardInterrupt):
     def __init__(self, number: int) -> None:
         timed = number == signal.SIGALRM
-        super().__init__(
-            "compute.wall_time_minutes is up" if timed else signal.Signals(number).name
-        )
+        name = signal.Signals(number).name
+        super().__init__("compute.wall_time_minutes is up" if timed else name)
         self.exit_code = OUT_OF_TIME if timed else 128 + number
 
 

@@ -4,16 +4,15 @@ An actor that Ray cannot place yet is demand that an autoscaler sees. It takes t
 core to come free, and it ends with the driver.
 """
 
-import logging
 import time
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from raysearch.cluster.worker import Worker
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError, log
 from raysearch.device.backends import Backend
 from raysearch.runners.base import Failure, Setup
+from raysearch.search.jobs import Job, Record
 
 RESOURCES: dict[Backend, str] = {"cuda": "GPU", "cpu": "CPU"}
 LOOK_EVERY = 2.0  # s between looks at the cluster
@@ -22,7 +21,27 @@ GRACE = 30.0  # s that an actor's process may take to answer, once Ray has place
 PATIENCE = 900.0  # s without any worker before the search gives up
 FAILED_STARTS = 5  # rounds of them on one node, after which it is left alone
 
-log = logging.getLogger("raysearch")
+
+class Worker:
+    """What runs inside an actor. On a GPU, `run` is called from several threads at once."""
+
+    def node(self) -> str:
+        import ray
+
+        return ray.get_runtime_context().get_node_id()
+
+    def start(self, setup: Setup, backend: Backend) -> Failure | None:
+        try:
+            self.searcher = setup(backend)
+        except Exception as error:
+            return Failure.of(error)
+        return None
+
+    def run(self, job: Job, alone: bool) -> Record | Failure:
+        try:
+            return job.run(self.searcher if alone else replace(self.searcher, may_halve=False))
+        except Exception as error:
+            return Failure.of(error)
 
 
 @dataclass(eq=False)
@@ -64,11 +83,8 @@ class Actors:
         self._looked = now
         free, total = self._ray.available_resources(), self._ray.cluster_resources()
         placed = [actor for actor in self.all if actor.node]
-        if (
-            free.get("GPU", 0) >= 1
-            or total.get("GPU", 0) > self._gpus
-            or any(a.backend == "cuda" for a in placed)
-        ):
+        unused = free.get("GPU", 0) >= 1 or total.get("GPU", 0) > self._gpus
+        if unused or any(actor.backend == "cuda" for actor in placed):
             self._gpu_seen = now
         self._gpus = total.get("GPU", 0)
         if self._backend != "cpu":

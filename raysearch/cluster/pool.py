@@ -1,18 +1,16 @@
 """Feed the actors from a queue, and try again what fails."""
 
-import logging
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from raysearch.cluster.actors import Actor, Actors
+from raysearch.common import log
 from raysearch.runners.base import Failure
 from raysearch.search.jobs import Job, Record
 
 ATTEMPTS = 3  # of a job that raises or takes its worker with it
-
-log = logging.getLogger("raysearch")
 
 
 class _Call(NamedTuple):

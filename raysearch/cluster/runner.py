@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray, local_ray
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError
 from raysearch.device.cpu import available_cores
 from raysearch.device.gpu import gpu_count, why_no_gpu
 from raysearch.runners.base import ComputeSettings, Failure, Setup

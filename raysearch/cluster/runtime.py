@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError
 from raysearch.device.gpu import pin_kernel_cache
 
 QUIET = {

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, stats
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.formats.series import Series, runs
 
 WINDOWS = (160.0, 1280.0)  # s: one for sharp glitches, one for slow ones
@@ -17,14 +17,8 @@ def _band_power(white: Array, size: int, top: int) -> tuple[Array, Array]:
     edges = np.unique(np.minimum(2 ** np.arange(top.bit_length() + 1) - 1, top))
     taper = np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
     frames = np.lib.stride_tricks.sliding_window_view(white, size, axis=1)[:, :: size // 2]
-    power = [
-        np.add.reduceat(
-            np.abs(fft.rfft(frames[:, i : i + BLOCK] * taper)[..., 1 : top + 1]) ** 2,
-            edges[:-1],
-            axis=-1,
-        )
-        for i in range(0, frames.shape[1], BLOCK)
-    ]
+    spectra = (fft.rfft(frames[:, i : i + BLOCK] * taper) for i in range(0, frames.shape[1], BLOCK))
+    power = [np.add.reduceat(np.abs(s[..., 1 : top + 1]) ** 2, edges[:-1], -1) for s in spectra]
     return np.concatenate(power, axis=1), np.diff(edges)
 
 

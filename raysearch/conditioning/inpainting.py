@@ -9,8 +9,7 @@ solution a small direct one and keeps time and memory linear in the duration.
 import numpy as np
 from scipy import fft, interpolate, linalg
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.conditioning.whitening import Whitening
 from raysearch.formats.series import Series, runs
 from raysearch.physics.constants import DAY

@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError, require
+from raysearch.common import Array, DataError, require
 from raysearch.conditioning.glitches import find_glitches
 from raysearch.conditioning.inpainting import whiten
 from raysearch.conditioning.spectrum import FAR, Spectrum, is_noise_free, measure_spectrum
@@ -191,13 +190,5 @@ def prepare(
         if estimate:
             follow_noise(cut, whitening)
         by_length[seconds] = cut
-    return Dataset(
-        tranche,
-        by_length,
-        series.gaps,
-        series.duty_cycle,
-        series.duration,
-        series.start,
-        series.origin,
-        tuple(notes),
-    )
+    facts = series.gaps, series.duty_cycle, series.duration, series.start, series.origin
+    return Dataset(tranche, by_length, *facts, tuple(notes))

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.series import Series, runs
 from raysearch.physics.noise import SangriaNoise
 
@@ -35,9 +34,8 @@ class Spectrum:
         weights = np.roll(weights, fine * reach)[: 2 * fine * reach + 1]
         f = np.arange(1, fine * (len(self.f) + reach + 1)) * self.f[0] / fine
         psd = model.psd(np.maximum(f, 1e-4), generation)
-        return ndimage.convolve1d(psd, weights / weights.sum())[:, fine - 1 :: fine][
-            :, : len(self.f)
-        ]
+        smoothed = ndimage.convolve1d(psd, weights / weights.sum())
+        return smoothed[:, fine - 1 :: fine][:, : len(self.f)]
 
     def ratio(self, model: SangriaNoise, generation: float) -> Array:
         return self.psd / self.expected(model, generation)

@@ -1,15 +1,17 @@
-"""A description of a file, to read before searching it."""
+"""Descriptions of the data: a summary to read before a search, and the report's spectrogram."""
 
 from itertools import pairwise
 
 import numpy as np
 
-from raysearch.conditioning.prepare import NoiseSettings, diagnose
+from raysearch.common import Array
+from raysearch.conditioning.prepare import Dataset, NoiseSettings, diagnose
 from raysearch.formats.series import Series
 from raysearch.physics.constants import DAY, C
 from raysearch.physics.orbits import SampledOrbits, arm_lengths
 
 BANDS = (1e-3, 2e-3, 4e-3, 8e-3, 16e-3, 32e-3, 64e-3, 0.1)  # Hz
+SPECTROGRAM = (730, 240)  # at most this many times and frequencies
 
 
 def summarise(series: Series, settings: NoiseSettings) -> tuple[list[str], str | None]:
@@ -36,3 +38,20 @@ def summarise(series: Series, settings: NoiseSettings) -> tuple[list[str], str |
             levels = " ".join(f"{level:9.3g}" for level in np.median(ratio[:, band], axis=1))
             lines.append(f"  {f'{1e3 * low:g} to {1e3 * high:g}':>10} {levels}")
     return lines + found.notes, found.fault
+
+
+def spectrogram(dataset: Dataset) -> dict[str, Array]:
+    """The mean whitened power of A and E, which is 1 for noise and NaN in gaps."""
+    tranches = dataset.finest
+    rows = np.unique(np.linspace(0, len(tranches.gain), SPECTROGRAM[0] + 1).astype(int))
+    top = tranches.f_max * tranches.length
+    bins = np.unique(np.geomspace(max(8e-4 * tranches.length, 1), top, SPECTROGRAM[1]).astype(int))
+    power = np.full((len(rows) - 1, len(bins) - 1), np.nan, np.float32)
+    for i, cell in enumerate(power):
+        part = slice(rows[i], rows[i + 1])
+        present = tranches.gain[part, :, 0].any(axis=1)
+        if present.any():
+            mean = (np.abs(tranches.spectra[part][present, :, :2]) ** 2).mean(axis=(0, 2)) / 2
+            cell[:] = np.add.reduceat(mean, bins)[:-1] / np.diff(bins)
+    axes = {"time": rows * tranches.length, "frequency": (bins - 0.5) / tranches.length}
+    return {"spectrogram": power, **axes, "gaps": dataset.gaps}

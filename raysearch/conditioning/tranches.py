@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.whitening import Whitening, model_whitening
 from raysearch.formats.series import Series
 from raysearch.physics.noise import SangriaNoise
@@ -62,12 +62,8 @@ class Tranches:
     def band(self, low: float, high: float) -> "Tranches":
         """A copy with only those bins."""
         bins = self.bins_for(low, high)
-        return replace(
-            self,
-            spectra=self.spectra[:, bins.start : bins.stop].copy(),
-            gain=self.gain[:, bins.start : bins.stop].copy(),
-            first_bin=self.first_bin + bins.start,
-        )
+        spectra, gain = (a[:, bins.start : bins.stop].copy() for a in (self.spectra, self.gain))
+        return replace(self, spectra=spectra, gain=gain, first_bin=self.first_bin + bins.start)
 
     def redrawn(self, rng: np.random.Generator) -> "Tranches":
         """Fresh Gaussian noise with the same gaps and weights."""
@@ -154,15 +150,11 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
         if present.sum() * len(chosen) < SAMPLES:
             continue
         least = max(6, SAMPLES / present.sum())
-        edges = [0]
-        while (end := edges[-1] + int(max(least, 0.2 * bins[chosen[edges[-1]]]))) + least <= len(
-            chosen
-        ):
+        edges, last = [0], len(chosen) - least
+        while (end := edges[-1] + int(max(least, 0.2 * bins[chosen[edges[-1]]]))) <= last:
             edges.append(end)
         bands = np.split(chosen, edges[1:])
-        levels = [
-            _level(np.abs(tranches.spectra[:, band, channel]) ** 2 / 2, present) for band in bands
-        ]
+        levels = [_level(np.abs(tranches.spectra[:, b, channel]) ** 2 / 2, present) for b in bands]
         centres = [band.mean() for band in bands]
         blend = np.stack([np.interp(np.arange(n_bins), centres, e) for e in np.eye(len(bands))])
         amplitude = np.transpose(levels).astype(np.float32) ** -0.5
@@ -177,9 +169,8 @@ def _level(power: Array, present: Array) -> Array:
     width = min(SAMPLES / power.shape[1] / np.sqrt(4 * np.pi), len(power))
 
     def mean(values: Array, kept: Array) -> Array:
-        total, count = ndimage.gaussian_filter1d(
-            [(values * kept).sum(axis=1), kept.sum(axis=1)] * present, width, mode="constant"
-        )
+        sums = [(values * kept).sum(axis=1), kept.sum(axis=1)] * present
+        total, count = ndimage.gaussian_filter1d(sums, width, mode="constant")
         return np.maximum((total + 1e-9) / (count + 1e-9), 1e-3)
 
     # Clipping finds the level from any start. Then lines can be told, and left out altogether.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.spectrum import Spectrum
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.response import tdi_factor

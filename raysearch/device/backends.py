@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from raysearch.common.errors import require
+from raysearch.common import require
 from raysearch.device.base import Device
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, why_no_gpu

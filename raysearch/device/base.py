@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import BackendError
+from raysearch.common import Array, BackendError
 from raysearch.device.signatures import kernels
 
 LARGEST_BATCH = 1 << 18  # templates; a swarm's take 0.5 kB each

@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import BackendError
-from raysearch.common.resources import locate
+from raysearch.common import Array, BackendError, locate
 from raysearch.device.base import Buffer, Device, Shape
 from raysearch.device.signatures import kernels
 

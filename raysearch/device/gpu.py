@@ -11,9 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import BackendError
-from raysearch.common.resources import kernel_folder
+from raysearch.common import Array, BackendError, kernel_folder
 from raysearch.device.base import Buffer, Device, Shape
 from raysearch.device.signatures import kernels
 
@@ -110,10 +108,8 @@ class GpuDevice(Device):
     def describe(self) -> dict[str, str]:
         cuda = self._cupy.cuda
         with self._stream():
-            facts, (free, total) = (
-                cuda.runtime.getDeviceProperties(self._index),
-                cuda.runtime.memGetInfo(),
-            )
+            facts = cuda.runtime.getDeviceProperties(self._index)
+            free, total = cuda.runtime.memGetInfo()
         driver, nvrtc = cuda.runtime.driverGetVersion(), cuda.nvrtc.getVersion()
         return {
             "model": f"{facts['name'].decode()}, sm_{facts['major']}{facts['minor']}",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raysearch.common.resources import kernel_folder
+from raysearch.common import kernel_folder
 
 C_TYPES: dict[str, Any] = {
     "int": np.int32,
@@ -35,7 +35,6 @@ def kernels() -> dict[str, Kernel]:
     for path in sorted(kernel_folder().glob("*.cu")):
         for name, declared in re.findall(r"RS_KERNEL (\w+)\(([^)]*)\)", path.read_text("utf-8")):
             parameters = re.findall(r"\s*(?:const )?([a-z ]+?)(\*?) (\w+)(?:,|$)", declared)
-            found[name] = Kernel(
-                path.name, tuple(Parameter(n, C_TYPES[t], bool(star)) for t, star, n in parameters)
-            )
+            typed = tuple(Parameter(n, C_TYPES[t], bool(star)) for t, star, n in parameters)
+            found[name] = Kernel(path.name, typed)
     return found

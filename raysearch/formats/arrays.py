@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.series import Series, check_size, usable
 from raysearch.formats.times import check_increasing, grid_indices, grid_of
 from raysearch.physics.orbits import AnalyticOrbits

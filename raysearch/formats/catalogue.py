@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.errors import DataError
-from raysearch.common.resources import locate
+from raysearch.common import DataError, locate
 from raysearch.formats.files import opened
 from raysearch.formats.text import normalise, read_table
 from raysearch.physics.source import Source
@@ -63,14 +62,12 @@ def _source(name: str, values: dict[str, float], where: str) -> Source:
 def read_catalogue(path: str | Path) -> list[Source]:
     """A text table with the LDC's column names or those of `Source`."""
     table = read_table(path, "data.catalogue", COLUMNS, least=4)
-    return [
-        _source(
-            row.get("name") or f"source{index}",
-            {column: table.number(line, column) for column in row if column != "name"},
-            f"{table.label}, line {line}",
-        )
-        for index, (line, row) in enumerate(table.rows.items(), start=1)
-    ]
+    sources = []
+    for index, (line, row) in enumerate(table.rows.items(), start=1):
+        values = {column: table.number(line, column) for column in row if column != "name"}
+        name = row.get("name") or f"source{index}"
+        sources.append(_source(name, values, f"{table.label}, line {line}"))
+    return sources
 
 
 def yorsh_catalogue() -> list[Source]:

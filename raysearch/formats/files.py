@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from raysearch.common.errors import DataError
+from raysearch.common import DataError
 from raysearch.formats import ldc, mojito
 from raysearch.formats.series import Series
 

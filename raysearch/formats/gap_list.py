@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.text import read_table
 
 COLUMNS = (

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import h5py
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.series import BLOCK, Series, check_size, usable
 from raysearch.formats.times import check_increasing, grid_indices, grid_of
 from raysearch.physics.constants import ARM, C
@@ -67,9 +66,8 @@ def _orbits(file: h5py.File, start: float) -> AnalyticOrbits:
     arm = setting("nominal_arm_length", ARM * C) / C
     if not 0.1 * ARM < arm < 10 * ARM:
         raise DataError(f"{file.filename}: nominal_arm_length = {arm * C:g} is not in metres")
-    return AnalyticOrbits(
-        start, arm, setting("initial_position", 0.0), setting("initial_rotation", 0.0)
-    )
+    angles = setting("initial_position", 0.0), setting("initial_rotation", 0.0)
+    return AnalyticOrbits(start, arm, *angles)
 
 
 def read(file: h5py.File) -> Series:

@@ -3,8 +3,7 @@
 import h5py
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.series import BLOCK, Series, check_size, usable
 from raysearch.physics.constants import AU, DAY, C
 from raysearch.physics.orbits import (

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.orbits import Orbits
 

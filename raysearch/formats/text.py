@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from raysearch.common.errors import DataError
+from raysearch.common import DataError
 
 DELIMITERS = (";", "\t", ",", "|", " ")
 COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #DIV/0!

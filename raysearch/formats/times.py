@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.series import BLOCK
 
 

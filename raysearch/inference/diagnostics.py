@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.device.cpu import CpuDevice
 from raysearch.inference import vetoes
@@ -53,18 +53,16 @@ def diagnose_candidate(candidate: Candidate, dataset: Dataset, region: Region) -
 
     table, p = Table.of(resident, Footprint.around(template)), candidate.fit.parameters
     reach = ZOOM_PHASE / (2 * np.pi * 499 * p.f_in)
-    near = [
-        reach / max(np.cos(p.latitude), reach),
-        reach / max(abs(np.sin(p.latitude)), reach**0.5),
-    ]
-    south, north = np.clip(p.latitude + near[1] * np.r_[-1, 1], -np.pi / 2, np.pi / 2)
+    across = reach / max(np.cos(p.latitude), reach)
+    up = reach / max(abs(np.sin(p.latitude)), reach**0.5)
+    south, north = np.clip(p.latitude + up * np.r_[-1, 1], -np.pi / 2, np.pi / 2)
     grids = {
         "sky": (
             (np.arange(SKY_GRID[0]) + 0.5) * 2 * np.pi / SKY_GRID[0],
             ((np.arange(SKY_GRID[1]) + 0.5) / SKY_GRID[1] - 0.5) * np.pi,
         ),
         "zoom": (
-            p.longitude + near[0] * np.linspace(-1, 1, ZOOM_GRID[0]),
+            p.longitude + across * np.linspace(-1, 1, ZOOM_GRID[0]),
             np.linspace(south, north, ZOOM_GRID[1]),
         ),
     }

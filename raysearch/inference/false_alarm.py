@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 
 FEWEST_REALISATIONS = 20
 SHORTEST_TAIL = 10  # samples above the power law's lower cut

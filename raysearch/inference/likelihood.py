@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.tranches import STRAIN_UNIT
 from raysearch.inference.ridge import COS_I, LAT, LOG_DISTANCE, PSI, SPIN, Ridge, Shear
 from raysearch.physics.constants import DAY
@@ -51,9 +51,8 @@ class Posterior:
         self.low = np.array([-np.inf, -np.inf, ratios[0], 0, -MOST_SPIN, lon - np.pi, -np.pi / 2])
         self.high = np.array([np.inf, np.inf, ratios[1], e, MOST_SPIN, lon + np.pi, np.pi / 2])
         self.low = np.append(self.low, [-1, p.polarisation - np.pi / 4, np.log(self.distance) - 5])
-        self.high = np.append(
-            self.high, [1, p.polarisation + np.pi / 4, max(far, np.log(self.distance) + 1)]
-        )
+        far = max(far, np.log(self.distance) + 1)
+        self.high = np.append(self.high, [1, p.polarisation + np.pi / 4, far])
 
         loudness = float(overlap[0] / snr[0]) * (segments == 1)
         self.shear = Shear(self.ridge, self.centre, loudness, self.low, self.high)

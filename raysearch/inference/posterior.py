@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import emcee
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import require
+from raysearch.common import Array, require
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
 from raysearch.inference.spinning_fit import spinning_fit

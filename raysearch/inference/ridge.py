@@ -1,8 +1,10 @@
 """Coordinates that straighten a posterior's thin, curved ridges, and add no Jacobian."""
 
+from functools import partial
+
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.device.base import Buffer
 from raysearch.physics.orbits import centre
 from raysearch.physics.source import Template, binary_of, named, with_values
@@ -31,9 +33,8 @@ class Ridge:
         times = span * (np.arange(RIDGE_NODES) + 0.5) / RIDGE_NODES
         self.nodes = np.zeros((RIDGE_NODES, 7))  # `Node` in cuda/posterior.cu
         self.nodes[:, 0] = times
-        self.nodes[:, 1:4] = (
-            binary_of(template).frequency(times)[:, None] * centre(tranches.orbits, times)[0]
-        )
+        position = centre(tranches.orbits, times)[0]
+        self.nodes[:, 1:4] = binary_of(template).frequency(times)[:, None] * position
         mass, f = named(template).chirp_mass, named(template).f_in
         steps = np.array([min(1 / (newtonian_fdot(mass, f) * span**2), 0.1), 0.1 / span])
         heavier = with_values(template, chirp_mass=mass * (1 + steps[0]) ** 0.6)
@@ -63,14 +64,12 @@ class Ridge:
 
     def _at(self, x: Array) -> tuple[Buffer, Buffer]:
         fit, (ratio, e, spin, lon, lat, cos_i, psi) = named(self.template), x.T[RATIO:LOG_DISTANCE]
-        start, now = (
-            fdot_correction(fit.chirp_mass, fit.f_in, pn_coefficient(q), e0**2)
-            for q, e0 in ((fit.mass_ratio, fit.eccentricity), (ratio, e))
-        )
+        correction = partial(fdot_correction, fit.chirp_mass, fit.f_in)
+        start = correction(pn_coefficient(fit.mass_ratio), fit.eccentricity**2)
+        now = correction(pn_coefficient(ratio), e**2)
         mass = fit.chirp_mass * np.clip(start / now, 1e-3, 1e3) ** 0.6
-        t = Template(
-            mass, np.full(len(x), fit.f_in), ratio, e, lon, lat, np.arccos(cos_i), psi, spin
-        )
+        f = np.full(len(x), fit.f_in)
+        t = Template(mass, f, ratio, e, lon, lat, np.arccos(cos_i), psi, spin)
         return self._solve(np.column_stack(t), x[:, :2] @ self.inverse.T, RIDGE_STEPS)
 
     def templates(self, x: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.response import sky_basis
 from raysearch.physics.source import Source, binary_of, named
 

@@ -6,7 +6,7 @@ import numpy as np
 from astropy import units
 from astropy_healpix import HEALPix
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
 from raysearch.physics.response import sky_basis
 

@@ -6,7 +6,7 @@ lies on a side lobe, which a sampler would never leave.
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import COS_I, LAT, LON, RATIO
 from raysearch.physics.source import named

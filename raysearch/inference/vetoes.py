@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.source import named
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import F_IN, FDOT, Chart, points_of
@@ -44,12 +44,11 @@ def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
 def flags(
     candidate: Candidate, overlap: Array, norm: Array, region: Region, chart: Chart
 ) -> list[str]:
+    loudest = max((other.fit.upsilon for other in candidate.louder), default=0)
     tests = {
         "uneven_snr": accumulates_unevenly(overlap, norm),
         "boundary": on_boundary(candidate.fit.template, region, chart),
         "galactic_binary": candidate.line is not None,
-        "near_louder_source": any(
-            candidate.fit.upsilon < RESIDUE * other.fit.upsilon for other in candidate.louder
-        ),
+        "near_louder_source": candidate.fit.upsilon < RESIDUE * loudest,
     }
     return [name for name, failed in tests.items() if failed]

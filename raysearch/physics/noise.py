@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.constants import ARM, C
 from raysearch.physics.response import tdi_factor
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 from raysearch.physics.constants import ARM, AU, OBLIQUITY, YEAR, C
 
 
@@ -66,10 +66,5 @@ def arm_lengths(orbits: Orbits, duration: float) -> Array:
     return np.linalg.norm(x - np.roll(x, -1, axis=-2), axis=-1)
 
 
-ECLIPTIC_FROM_EQUATORIAL = np.array(
-    [
-        [1.0, 0.0, 0.0],
-        [0.0, np.cos(OBLIQUITY), np.sin(OBLIQUITY)],
-        [0.0, -np.sin(OBLIQUITY), np.cos(OBLIQUITY)],
-    ]
-)
+_COS, _SIN = np.cos(OBLIQUITY), np.sin(OBLIQUITY)
+ECLIPTIC_FROM_EQUATORIAL = np.array([[1, 0, 0], [0, _COS, _SIN], [0, -_SIN, _COS]])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 from raysearch.physics.orbits import Orbits, centre
 from raysearch.physics.waveform import Binary, Track
 

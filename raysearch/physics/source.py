@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 from raysearch.physics.waveform import Binary
 
 
@@ -66,9 +66,8 @@ class Source:
 
     @property
     def binary(self) -> Binary:
-        return Binary(
-            self.chirp_mass, self.f_in, self.mass_ratio, self.eccentricity, self.spin1, self.spin2
-        )
+        spins = self.spin1, self.spin2
+        return Binary(self.chirp_mass, self.f_in, self.mass_ratio, self.eccentricity, *spins)
 
     @property
     def template(self) -> Array:

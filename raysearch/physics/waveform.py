@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import euler_gamma, log, pi
 
-from raysearch.common.arrays import Real
+from raysearch.common import Real
 from raysearch.physics.constants import MEGAPARSEC, SOLAR_MASS, C
 
 LAST_FREQUENCY = 0.3  # Hz: tracks are frozen here, above LISA's band and far below any merger
@@ -136,9 +136,8 @@ class Binary:
         parts = [(-8.0, scale, _circular_series(eta, sym, anti, v), 6848 / 105)]
         if np.any(self.eccentricity):
             weight = -157 / 43 * self.eccentricity**2 * scale
-            parts.append(
-                (ECCENTRIC_DECAY - 8, weight, _eccentric_series(eta, v), 31576663 / 2472750)
-            )
+            series = _eccentric_series(eta, v)
+            parts.append((ECCENTRIC_DECAY - 8, weight, series, 31576663 / 2472750))
         return [
             Term(lowest + k, weight * coefficient, weight * tail * v**6 if k == 6 else 0.0)
             for lowest, weight, series, tail in parts

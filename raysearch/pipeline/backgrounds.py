@@ -1,18 +1,16 @@
 """Search each candidate's tile again on noise, for its false-alarm probability."""
 
-import logging
 import time
 
 import numpy as np
 
+from raysearch.common import log
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly
 from raysearch.runners.queue import JobQueue
 from raysearch.search.jobs import BackgroundJob
 
 REPORT_EVERY = 300.0  # s, at the least: the workers wait while the report is drawn
-
-log = logging.getLogger("raysearch")
 
 
 def measure_backgrounds(

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from raysearch.common.errors import ConfigError, require
+from raysearch.common import ConfigError, require
 from raysearch.conditioning.prepare import NoiseSettings, TrancheSettings
 from raysearch.formats.series import MAX_DURATION, MIN_DURATION
 from raysearch.inference.posterior import PosteriorSettings

@@ -1,14 +1,13 @@
 """The data that a config asks for: a user's files, or a simulation kept in a cache."""
 
 import hashlib
-import logging
 import os
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from raysearch.common.errors import DataError, OutputError, require
+from raysearch.common import DataError, OutputError, log, require
 from raysearch.conditioning.prepare import Dataset, prepare
 from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import read_series
@@ -22,8 +21,6 @@ from raysearch.simulation.gaps import inject_gaps
 from raysearch.simulation.simulate import simulate, simulated_series
 
 SIMULATION_VERSION = 1  # raise it when the simulator's output changes, to leave old caches unused
-
-log = logging.getLogger("raysearch")
 
 
 def known_sources(settings: DataSettings, start: float) -> list[Source]:
@@ -51,14 +48,7 @@ def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Se
         return simulated_series(np.load(cached), len(sources), seed)
     except (OSError, ValueError, EOFError):  # absent or damaged
         log.info("Simulating %g days with %d sources", settings.days, len(sources))
-    series = simulate(
-        sources,
-        settings.days,
-        seed,
-        noise=settings.noise,
-        foreground_years=foreground_years,
-        disturbances=settings.disturbances,
-    )
+    series = simulate(sources, *options)
     try:
         with replacing(cached) as draft:
             np.save(draft, series.aet)
@@ -70,11 +60,8 @@ def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Se
 def load_series(settings: DataSettings, foreground_years: float, seed: int) -> Series:
     if settings.catalogue is not None:
         read_catalogue(settings.catalogue)  # so that a fault shows now, not after the search
-    series = (
-        read_series(settings.paths, settings.orbits)
-        if settings.paths
-        else _simulated(settings, foreground_years, seed)
-    )
+    paths, orbits = settings.paths, settings.orbits
+    series = read_series(paths, orbits) if paths else _simulated(settings, foreground_years, seed)
     if settings.tdi_generation is not None:
         series = replace(series, generation=settings.tdi_generation)
     if settings.first_days is None:

@@ -1,11 +1,10 @@
 """The jobs that a config asks for first, and the queue that runs them."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 
-from raysearch.common.errors import DataError, require
+from raysearch.common import DataError, log, require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.source import PARAMETERS
 from raysearch.pipeline.config import Config
@@ -18,8 +17,6 @@ from raysearch.search.bands import bands_of
 from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.plan import Plan, PlannedTile, make_plan
 from raysearch.search.tiles import Tile
-
-log = logging.getLogger("raysearch")
 
 
 def plan_of(config: Config, dataset: Dataset, journal: Journal) -> Plan:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from raysearch.conditioning.prepare import Dataset
-from raysearch.conditioning.spectrogram import spectrogram
+from raysearch.conditioning.summary import spectrogram
 from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.inference.posterior import posterior_job
 from raysearch.physics.source import Source

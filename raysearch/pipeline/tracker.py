@@ -1,11 +1,11 @@
 """Keep a search in its output folder and in MLflow, as it goes."""
 
-import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from raysearch.common import log
 from raysearch.pipeline.config import Config
 from raysearch.record.alerts import write_alerts
 from raysearch.record.journal import Journal, open_journal
@@ -16,8 +16,6 @@ from raysearch.record.tracking import MlflowRun, science_of
 
 JOBS_FAILED = 3  # exit code
 STOP_TIMEOUT = 2.0  # s that a stopped run waits for MLflow
-
-log = logging.getLogger("raysearch")
 
 
 @dataclass

@@ -15,6 +15,7 @@ from raysearch.record.files import write_bytes
 from raysearch.record.results import Results, rows
 
 FORMAT_VERSION = 1
+COPIED = ("fap_gumbel", "fap_power_law", "fap_global", "fap_note", "flags")  # from the candidate
 
 
 def _fits(sky: SkyMap, name: str) -> bytes:
@@ -58,10 +59,7 @@ def _alert(candidate: dict[str, Any], results: Results, sky: SkyMap) -> dict[str
         "dec_deg": sky.peak[1],
         "area_90_deg2": sky.area(),
         "sky_map": f"{candidate['name']}.fits.gz",
-        **{
-            key: candidate[key] for key in ("fap_gumbel", "fap_power_law", "fap_global", "fap_note")
-        },
-        "flags": candidate["flags"],
+        **{key: candidate[key] for key in COPIED},
     }
 
 

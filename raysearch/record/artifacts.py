@@ -6,13 +6,15 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from raysearch.common.errors import OutputError
+from raysearch.common import OutputError
 
 OURS = """
 SELECT run_uuid, experiment_id, artifact_uri, artifact_location
 FROM runs JOIN experiments USING (experiment_id) JOIN tags USING (run_uuid)
 WHERE key = 'search_id' AND artifact_location LIKE 'file:%/mlartifacts'
 """
+MOVE_RUN = "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?"
+MOVE_EXPERIMENT = "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?"
 
 
 def local_database(uri: str) -> Path | None:
@@ -39,14 +41,9 @@ def follow_move(database: Path) -> None:
             for run, experiment, uri, location in db.execute(OURS).fetchall():
                 old, new = Path(url2pathname(urlparse(uri).path)), home / run / "artifacts"
                 if old != new and (new.exists() or not old.exists()):
-                    db.execute(
-                        "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", (new.as_uri(), run)
-                    )
+                    db.execute(MOVE_RUN, (new.as_uri(), run))
                 if location != home.as_uri():
-                    db.execute(
-                        "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
-                        (home.as_uri(), experiment),
-                    )
+                    db.execute(MOVE_EXPERIMENT, (home.as_uri(), experiment))
     except (sqlite3.Error, OSError) as error:
         raise OutputError(
             f"tracking.uri: cannot update the paths in {database} ({error})"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance, whole_search
@@ -151,38 +151,30 @@ class Assembly:
         }
 
     def results(self) -> Results:
-        candidates, dataset = self.findings.candidates, self.dataset
+        findings, candidates, dataset = self.findings, self.findings.candidates, self.dataset
         templates = [candidate.fit.template for candidate in candidates]
         scored = score(self.truth, self.names, templates, dataset.duration, dataset.finest.f_max)
         for row in scored:
-            row["searched"] = any(
-                job.planned.tile.contains(float(row["chirp_mass"]), float(row["f_in"]))
-                for job in self.jobs
-            )
+            place = float(row["chirp_mass"]), float(row["f_in"])
+            row["searched"] = any(job.planned.tile.contains(*place) for job in self.jobs)
         stages: Counter[str] = Counter()
         for record in self.findings.first.values():
             stages.update(record["stages"])
-        crowded = [
-            f"{t.name} still triggers, and may hold more sources." for t in self.findings.crowded
-        ]
+        notes = [f"{t.name} still triggers, and may hold more sources." for t in findings.crowded]
         about = {
             "version": version("raysearch"),
             "search_id": self.search_id,
             "simulated": self._simulated,
             "failures": self.failures,
             "origin": dataset.origin,
-            "notes": [*dataset.notes, *crowded],
+            "notes": [*dataset.notes, *notes],
             "start": dataset.start,
             "duration": dataset.duration,
             "duty_cycle": dataset.duty_cycle,
             "stages": dict(stages),
         }
-        details = {
-            name: diagnostic.arrays | {"background": self._background(candidate)}
-            for name, diagnostic, candidate in zip(
-                self.names, self.diagnostics, candidates, strict=True
-            )
-        }
+        described = zip(self.names, self.diagnostics, candidates, strict=True)
+        details = {n: d.arrays | {"background": self._background(c)} for n, d, c in described}
         return Results(
             about,
             self.config,

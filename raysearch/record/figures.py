@@ -10,7 +10,7 @@ from matplotlib.figure import Figure as BareFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 from scipy import ndimage
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.physics.constants import DAY
 from raysearch.record.results import BOUNDS, Columns, Results, rows
@@ -89,12 +89,8 @@ def tile_map(results: Results) -> Figure:
     figure = Figure((11, 5), layout="constrained")
     axes, tiles = figure.subplots(), results.tiles
     boxes, done = _boxes(tiles), np.isfinite(tiles["upsilon"])
-    top = max(
-        np.max(tiles["upsilon"][done], initial=0), 1.5 * results.config["background"]["trigger"]
-    )
-    cells = PolyCollection(
-        list(boxes[done]), norm=LogNorm(40, top), edgecolor="face", linewidth=0.2
-    )
+    top = tiles["upsilon"][done].max(initial=1.5 * results.config["background"]["trigger"])
+    cells = PolyCollection([*boxes[done]], norm=LogNorm(40, top), edgecolor="face", linewidth=0.2)
     cells.set_array(np.maximum(tiles["upsilon"][done], 1))
     axes.add_collection(cells)
     for label, colour, part in (
@@ -114,12 +110,9 @@ def tile_map(results: Results) -> Figure:
     axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)")
     bar = figure.colorbar(cells, label="highest Υ₁ in the tile", pad=0.01)
-    for axis, limits in (
-        (axes.xaxis, (low[0], high[0])),
-        (axes.yaxis, (low[1], high[1])),
-        (bar.ax.yaxis, (40, top)),
-    ):
-        _plain_log(axis, *limits)
+    _plain_log(axes.xaxis, *axes.get_xlim())
+    _plain_log(axes.yaxis, *axes.get_ylim())
+    _plain_log(bar.ax.yaxis, 40, top)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left")
     return figure
@@ -149,13 +142,9 @@ def _background(axes: Any, detail: Columns, candidate: dict) -> None:
         axes.set(xticks=[], yticks=[])
         return
     x = np.geomspace(0.9 * maxima[0], 1.1 * max(candidate["upsilon"], maxima[-1]), 300)
-    fits = {
-        "Gumbel": (Gumbel(candidate["gumbel_location"], candidate["gumbel_scale"]), SECOND),
-        "power law": (
-            PowerLaw(candidate["power_law_index"], candidate["power_law_cut"], maxima),
-            GREY,
-        ),
-    }
+    gumbel = Gumbel(candidate["gumbel_location"], candidate["gumbel_scale"])
+    power_law = PowerLaw(candidate["power_law_index"], candidate["power_law_cut"], maxima)
+    fits = {"Gumbel": (gumbel, SECOND), "power law": (power_law, GREY)}
     for label, (fit, colour) in fits.items():
         axes.plot(x, np.maximum(fit.probability(x), 1e-300), color=colour, label=label)  # type: ignore[attr-defined]
     share = 1 - np.arange(len(maxima)) / len(maxima)
@@ -186,12 +175,10 @@ def corner(samples: Columns, truth: dict | None) -> Figure:
     """Histograms, and contours that hold 50% and 90% of the samples."""
     names = [name for name in CORNER if name in samples and np.ptp(samples[name]) > 0]
     figure = Figure((11, 11))
-    grid = figure.add_gridspec(
-        len(names), len(names), left=0.1, bottom=0.1, right=0.99, top=0.99, wspace=0.06, hspace=0.06
-    )
-    zero = dict.fromkeys(names, 0.0) | {
-        "time_to_merger": np.round(np.median(samples["time_to_merger"]))
-    }
+    figure.subplots_adjust(0.1, 0.1, 0.99, 0.99, 0.06, 0.06)
+    grid = figure.add_gridspec(len(names), len(names))
+    zero = dict.fromkeys(names, 0.0)
+    zero["time_to_merger"] = np.round(np.median(samples["time_to_merger"]))
     labels = CORNER | {"time_to_merger": f"merger (s)\n− {zero['time_to_merger']:.0f}"}
     values = {name: samples[name] - zero[name] for name in names}
     for i, y in enumerate(names):

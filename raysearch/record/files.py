@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from raysearch.common.errors import OutputError
+from raysearch.common import OutputError
 
 
 @contextmanager

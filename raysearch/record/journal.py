@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from raysearch.common.errors import OutputError
+from raysearch.common import OutputError
 from raysearch.search.jobs import Record
 
 FORMAT_VERSION = 1
@@ -54,9 +54,8 @@ class Journal:
         if stored is None or not self._has_results:
             self.put(key, now)
             return
-        changes = [
-            f"{k} was {stored[k]}, is now {now.get(k)}" for k in stored if stored[k] != now.get(k)
-        ]
+        changed = [k for k in stored if stored[k] != now.get(k)]
+        changes = [f"{k} was {stored[k]}, is now {now.get(k)}" for k in changed]
         if changes:
             raise OutputError(
                 f"output_dir: {self._folder} holds a search with other {key} "

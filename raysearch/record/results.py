@@ -9,8 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError
+from raysearch.common import Array, DataError
 from raysearch.formats.files import opened
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
@@ -60,11 +59,8 @@ def rows(table: Columns) -> list[dict[str, Any]]:
 def _store(group: h5py.Group, columns: Columns) -> None:
     for name, values in columns.items():
         text = values.dtype.kind in "UO"
-        dataset = group.create_dataset(
-            name,
-            data=values.astype(object) if text else values,
-            dtype=h5py.string_dtype() if text else None,
-        )
+        kind = h5py.string_dtype() if text else values.dtype
+        dataset = group.create_dataset(name, data=values.astype(kind), dtype=kind)
         dataset.attrs["units"] = next((unit for unit, names in UNITS.items() if name in names), "")
 
 

@@ -16,6 +16,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 
+from raysearch.common import log
 from raysearch.physics.constants import YEAR
 from raysearch.record.results import Results, rows
 from raysearch.record.tracking import TrackingSettings
@@ -23,7 +24,6 @@ from raysearch.record.tracking import TrackingSettings
 LINE_EVERY = 60.0  # s between lines of progress, where there is no terminal to redraw
 
 console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
-log = logging.getLogger("raysearch")
 
 
 class _Handler(logging.Handler):
@@ -129,12 +129,8 @@ def describe(results: Results) -> str:
 def show_whereabouts(folder: Path, tracking: TrackingSettings, error: str | None) -> None:
     console.print(f"Results: {folder}")
     if error:
-        log.warning(
-            "MLflow was not updated (%s). Nothing is lost; log the run later with:\n"
-            "  python -m raysearch log %s",
-            error,
-            shlex.quote(str(folder)),
-        )
+        later = f"log the run later with:\n  python -m raysearch log {shlex.quote(str(folder))}"
+        log.warning("MLflow was not updated (%s). Nothing is lost; %s", error, later)
     elif tracking.enabled and tracking.uri.startswith("sqlite:"):
         console.print(f"MLflow UI: python -m raysearch ui --uri {shlex.quote(tracking.uri)}")
     elif tracking.enabled:

@@ -135,11 +135,7 @@ class MlflowRun:
             experiment = found.experiment_id if found else client.create_experiment(name, artifacts)
         runs = client.search_runs([experiment], f"tags.search_id = '{self._search_id}'")
         tags = {"search_id": self._search_id}
-        run = (
-            runs[0]
-            if runs
-            else client.create_run(experiment, tags=tags, run_name=self._config["name"])
-        )
+        run = runs[0] if runs else client.create_run(experiment, None, tags, self._config["name"])
         science = science_of(self._config)
         client.log_batch(
             run.info.run_id,

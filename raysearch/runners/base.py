@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from raysearch.common.errors import RaysearchError, require
+from raysearch.common import RaysearchError, require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.device.backends import Backend, open_device
 from raysearch.search.jobs import Job, Record, Searcher

@@ -1,17 +1,16 @@
 """Run each job once: what the journal already holds is not run again."""
 
-import logging
 import time
 from collections.abc import Callable, Sequence
 
+from raysearch.common import log
 from raysearch.record.journal import Journal
 from raysearch.record.terminal import progress
 from raysearch.runners.base import Failure, Runner, Setup
 from raysearch.search.jobs import Job, Record
 
-REFRESH_EVERY = 30.0  # s between calls of a `watch` function
-
-log = logging.getLogger("raysearch")
+Watch = Callable[[dict[str, Record]], None]  # is shown the results so far
+REFRESH_EVERY = 30.0  # s between its calls
 
 
 class JobQueue:
@@ -24,13 +23,7 @@ class JobQueue:
     def stored(self, jobs: Sequence[Job]) -> dict[str, Record]:
         return {job.key: record for job in jobs if (record := self.journal.get(job.key))}
 
-    def run(
-        self,
-        jobs: Sequence[Job],
-        title: str,
-        watch: Callable[[dict[str, Record]], None] | None = None,
-    ) -> dict[str, Record]:
-        """`watch` sees the results so far, every half minute."""
+    def run(self, jobs: Sequence[Job], title: str, watch: Watch | None = None) -> dict[str, Record]:
         done = self.stored(jobs)
         missing = {j.key: j for j in jobs if j.key not in done and j.key not in self.failures}
         if not missing:

@@ -7,10 +7,11 @@ their side lobe. Each tile that triggered is then searched again without the kno
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.source import binary_of
@@ -67,9 +68,8 @@ def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
 
 def _without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> Tranches:
     tranches = dataset.tranches(fit.parameters.f_in)
-    tranches = tranches.band(
-        fit.parameters.f_in, binary_of(fit.template).frequency(tranches.duration)
-    )
+    top = binary_of(fit.template).frequency(tranches.duration)
+    tranches = tranches.band(fit.parameters.f_in, top)
     for template in templates:
         subtract(tranches, template)
     return tranches
@@ -87,9 +87,8 @@ def _own_upsilon(
     gone = [t for t in louder if isinstance(job, TileJob) and any(t is r for r in job.removed)]
     if len(gone) == len(louder):
         return fit.upsilon
-    return (
-        fit.upsilon * _upsilon_without(dataset, fit, louder) / _upsilon_without(dataset, fit, gone)
-    )
+    without = partial(_upsilon_without, dataset, fit)
+    return fit.upsilon * without(louder) / without(gone)
 
 
 def _as_candidate(
@@ -103,9 +102,8 @@ def _as_candidate(
     """The fit as a new candidate, or None if it needs the known ones to trigger."""
     mass, f = fit.parameters.chirp_mass, fit.parameters.f_in
     tranches, planned = dataset.tranches(f), found_by.planned
-    louder = [
-        c for c in known if _tracks_meet(c.best_template, Tile((mass, mass), (f, f)), tranches)
-    ]
+    point = Tile((mass, mass), (f, f))
+    louder = [c for c in known if _tracks_meet(c.best_template, point, tranches)]
     removed = tuple(other.best_template for other in louder)
     own = _own_upsilon(dataset, fit, found_by, removed)
     if own < max(SURVIVES * fit.upsilon, trigger):

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 from raysearch.device.base import Buffer
 from raysearch.physics.constants import SOLAR_MASS
 from raysearch.physics.source import named

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import DAY, SOLAR_MASS, YEAR
 from raysearch.physics.orbits import Orbits, centre
@@ -97,9 +97,8 @@ class Geometry:
         """Of the segments, in tranches. Each holds as many cycles, so all resolve ln f alike."""
         count = max(round(span_used(self.tile, self.seen) / self.seen.tranche), 1)
         rate = 8 / 3 * self.central_growth * self.seen.tranche
-        cycles = np.expm1(5 / 8 * np.log1p(-rate * count)) * np.linspace(
-            0, 1, self.target_segments + 1
-        )
+        shares = np.linspace(0, 1, self.target_segments + 1)
+        cycles = np.expm1(5 / 8 * np.log1p(-rate * count)) * shares
         return np.unique(np.rint(-np.expm1(8 / 5 * np.log1p(cycles)) / rate).astype(int))
 
     @cached_property
@@ -126,9 +125,8 @@ class Geometry:
         """The 1PN and tail terms of fdot over its Newtonian value, at a growth of 1/s."""
         f = sum(self.tile.f_in) / 2
         x = np.pi * SOLAR_MASS * f * (f / newtonian_fdot(1.0, f)) ** 0.6
-        return -TYPICAL_PN * x ** (2 / 3), 4 * np.pi * x / symmetric_mass_ratio(
-            TYPICAL_RATIO
-        ) ** 0.6
+        eta = symmetric_mass_ratio(TYPICAL_RATIO)
+        return -TYPICAL_PN * x ** (2 / 3), 4 * np.pi * x / eta**0.6
 
     def tracks(self, growth: Array) -> tuple[Array, Array]:
         """The rise of ln f, and fdot / f: (track, segment). The twin of `RowTrack` in cuda/lattice.h."""
@@ -160,9 +158,8 @@ class Geometry:
         omega = 2 * np.pi / YEAR
         turned = ((omega * self.lengths) ** 2)[:, None]  # a segment sees the mean, not the middle
         growth = (self.central_growth / remaining(self.central_growth, self.times))[:, None]
-        shift = (
-            velocity[:-1, :2] * (1 - turned / 40) + growth * (position[:-1] - position[-1])[:, :2]
-        )
+        moved = (position[:-1] - position[-1])[:, :2]
+        shift = velocity[:-1, :2] * (1 - turned / 40) + growth * moved
         return shift, -(omega**2) * position[:-1, :2] * (1 - turned / 56)
 
     @cached_property
@@ -195,9 +192,8 @@ class Geometry:
     @cached_property
     def _reach(self) -> float:
         """How far in growth a source's best row can lie from its own."""
-        return float(self._step / 2 + np.hypot(*self.root[1, 2:]) / np.sqrt(len(self.sky))) / abs(
-            self.root[1, 1]
-        )
+        by_sky = np.hypot(*self.root[1, 2:]) / np.sqrt(len(self.sky))
+        return float(self._step / 2 + by_sky) / abs(self.root[1, 1])
 
     @cached_property
     def _row_count(self) -> tuple[Array, Array]:

@@ -3,13 +3,13 @@
 import hashlib
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Device
@@ -43,9 +43,8 @@ class Job(Protocol):
     def run(self, searcher: "Searcher") -> Record: ...
 
 
-class RunJobs(Protocol):
-    def __call__(self, jobs: Sequence[Job], title: str) -> dict[str, Record]:
-        """The results by key. A job that failed has none."""
+RunJobs = Callable[[Sequence[Job], str], dict[str, Record]]
+"""From jobs and a title to their results by key. A job that failed has none."""
 
 
 def digest(*arrays: Array) -> str:

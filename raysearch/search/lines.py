@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import newtonian_fdot
 from raysearch.search.geometry import Observation

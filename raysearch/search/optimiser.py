@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.search.chart import NORTH, Chart
 from raysearch.search.swarm import Rung, run_swarms
 from raysearch.statistic.compiled import Measure, Table

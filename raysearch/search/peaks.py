@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.device.base import Buffer
 
 VALUE, IS_PEAK, COORDINATES = range(3)  # the columns of an entry: see cuda/peaks.h

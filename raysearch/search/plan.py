@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.errors import require
+from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.constants import DAY
 from raysearch.search.geometry import LIFE_USED, Geometry, Observation, longest_segment, span_used
@@ -73,9 +73,8 @@ def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings
     plane, points, cells = geometry.size
     n, blocks = len(geometry.times), len(geometry.block_edges) - 1
     # With more segments a source stands out less, and more of the noise must be followed up.
-    seeds = int(
-        max(SEEDS_PER_POINT * points * min(n / 50, 1) ** 1.6, FEWEST_SEEDS * ladder.depth**0.5)
-    )
+    wanted = SEEDS_PER_POINT * points * min(n / 50, 1) ** 1.6
+    seeds = int(max(wanted, FEWEST_SEEDS * ladder.depth**0.5))
     rungs = block_rungs(n, seeds, ladder.segments)
     evaluations = 2 * seeds + sum(
         r._replace(swarms=r.swarms - FEWEST_SWARMS, restarts=0).evaluations for r in rungs
@@ -116,10 +115,8 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     """Whether to halve the tile along the mass (True) or the frequency; None to keep it."""
     if tile.widths[1] > WIDEST:
         return False
-    lives, stays = (
-        tile.lifetimes(),
-        np.clip(tile.times_in_band(seen.f_max), shortest, seen.duration),
-    )
+    lives = tile.lifetimes()
+    stays = np.clip(tile.times_in_band(seen.f_max), shortest, seen.duration)
     if span_used(tile, seen) < EVEN_LIFE * min(stays[0, 0], LIFE_USED * lives[0, 0]):
         return bool(lives[1, 0] < lives[0, 1])
     if stays[0, 0] > EVEN_STAY * stays[1, 1]:
@@ -130,9 +127,8 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
 
 def _divide(planned: PlannedTile, seen: Observation, ladder: LadderSettings) -> list[PlannedTile]:
     """Halve a costly tile until its parts are small enough. They keep its number of segments."""
-    excess = max(
-        planned.seconds / (LONGEST_TILE * max(ladder.depth, 1)), planned.memory / LARGEST_TILE
-    )
+    longest = LONGEST_TILE * max(ladder.depth, 1)
+    excess = max(planned.seconds / longest, planned.memory / LARGEST_TILE)
     if excess <= 1:
         return [planned]
     require(

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from raysearch.common.errors import BackendError
+from raysearch.common import BackendError
 from raysearch.conditioning.tranches import Tranches, model_tranches
 from raysearch.device.base import Device
 from raysearch.physics.constants import DAY
@@ -64,9 +64,8 @@ def check_device(device: Device) -> dict[str, float]:
     powers = np.maximum(lattice_reference.map_cells(lattice, tranches, loudest), 1)
     hold("map kernel", 1 + np.abs(on_host[loudest] / powers - 1).mean(), 1, MAP_TOLERANCE)
     scores = [device.download(part) for part in lattice.scores(maps)]
-    hold(
-        "lattice kernel", np.equal(scores, lattice_reference.scores(lattice, on_host)).mean(), 1, 0
-    )
+    agreeing = np.equal(scores, lattice_reference.scores(lattice, on_host)).mean()
+    hold("lattice kernel", agreeing, 1, 0)
     noise = device.download(resident.noise(*TILE.f_in, key=1).arguments["bins"])
     hold("noise kernel", noise.var(dtype=float), 1, NOISE_TOLERANCE)
 
@@ -74,8 +73,7 @@ def check_device(device: Device) -> dict[str, float]:
     search = TileSearch(resident, bounds, np.random.default_rng(0))
     fit = search.with_lattice(TILE, SEGMENTS, 100, LadderSettings())
     hold("search from a lattice", fit.upsilon, expected, TOLERANCE)
-    fit = search.with_swarms(
-        LadderSettings((SEGMENTS, 3, 1), "random", particles=256, iterations=6)
-    )
+    swarms = LadderSettings((SEGMENTS, 3, 1), "random", particles=256, iterations=6)
+    fit = search.with_swarms(swarms)
     hold("search from random swarms", fit.upsilon, expected, TOLERANCE)
     return values

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.search.chart import Chart
 from raysearch.search.peaks import COORDINATES, peaks
 from raysearch.statistic.compiled import Measure
@@ -34,9 +34,8 @@ class Rung(NamedTuple):
 
     @property
     def evaluations(self) -> int:
-        return (
-            (self.swarms + self.restarts) * self.particles * (1 + self.resamples + self.iterations)
-        )
+        steps = 1 + self.resamples + self.iterations
+        return (self.swarms + self.restarts) * self.particles * steps
 
     @property
     def moves(self) -> list[tuple[Move, float]]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.optimiser import Optimiser
@@ -60,7 +60,7 @@ class TileSearch:
             points = matched_points(optimiser.chart, geometry, tracks)
         with self._stage("ladder"):
             first = len(geometry.times)
-            points, values = run_ladder(optimiser, blocks, points, first, seeds, ladder)
+            points, values = run_ladder(optimiser, blocks, points, first, seeds, ladder.segments)
         with self._stage("polish"):
             if values[0] >= PROMISING:
                 return polish(optimiser, extend_to_end(optimiser, points, blocks.duration))

@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import require
+from raysearch.common import Array, require
 from raysearch.physics.source import Template
 from raysearch.physics.waveform import Binary, newtonian_lifetime
 
@@ -134,11 +133,8 @@ def _edges(low: float, high: float, step: float) -> list[float]:
 def regular_grid(region: Region, split: float) -> list[Tile]:
     """Tiles of the paper's size, without its holes."""
     masses = list(pairwise(_edges(*region.chirp_mass, region.chirp_mass_step)))
-    bands = [
-        pair
-        for low, high in region.bands(split)
-        for pair in pairwise(_edges(low, high, region.f_in_steps[low >= split]))
-    ]
+    edges = [_edges(*band, region.f_in_steps[band[0] >= split]) for band in region.bands(split)]
+    bands = [pair for each in edges for pair in pairwise(each)]
     count = len(masses) * len(bands)
     require(count <= MOST_TILES, f"tiles: {count} tiles are over the limit of {MOST_TILES}")
     return [Tile(mass, band) for band, mass in product(bands, masses)]
@@ -149,11 +145,6 @@ def paper_grid(region: Region) -> list[Tile]:
     low = regular_grid(Region((5.0, 95.0), (0.001, 0.0099)), 0.01)
     high = regular_grid(Region((5.0, 95.0), (0.01, 0.077)), 0.01)
     lasting = [t for t in high if Binary(t.chirp_mass[1], t.f_in[1]).time_at(0.1) > 50 * 10_800]
-    return [
-        tile
-        for tile in low + lasting[:1078]
-        if all(
-            own[0] < outer[1] and own[1] > outer[0]
-            for own, outer in ((tile.chirp_mass, region.chirp_mass), (tile.f_in, region.f_in))
-        )
-    ]
+    (m0, m1), (f0, f1) = region.chirp_mass, region.f_in
+    tiles = [t for t in low + lasting[:1078] if t.chirp_mass[0] < m1 and t.chirp_mass[1] > m0]
+    return [t for t in tiles if t.f_in[0] < f1 and t.f_in[1] > f0]

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import DataError, require
+from raysearch.common import Array, DataError, require
 from raysearch.formats.gap_list import read_gap_list
 from raysearch.formats.series import Series, runs
 from raysearch.physics.constants import DAY

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import require
+from raysearch.common import Array, require
 from raysearch.formats.series import Series, check_size
 from raysearch.physics.constants import ARM, DAY, YEAR
 from raysearch.physics.noise import SangriaNoise
@@ -126,7 +125,6 @@ def simulate(
     sources: Sequence[Source],
     days: float = 730.5,
     seed: int = 0,
-    *,
     noise: bool = True,
     foreground_years: float = 2.0,
     disturbances: Disturbances | None = None,

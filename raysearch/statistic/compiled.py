@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.device.base import Buffer
 from raysearch.device.gpu import THREADS
 from raysearch.physics.constants import DAY
@@ -82,9 +82,8 @@ class CompiledStatistic:
 
         def batch(part: range) -> None:
             own = order[part.start : part.stop]
-            out[own] = self.device.download(
-                measure(self.device.upload(templates[own], float), n_segments)
-            )
+            uploaded = self.device.upload(templates[own], float)
+            out[own] = self.device.download(measure(uploaded, n_segments))
 
         self.device.in_batches(batch, range(len(templates)))
         return out

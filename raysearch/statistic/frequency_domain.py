@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import observe, polarisation_weights
 from raysearch.physics.source import binary_of, named
@@ -32,11 +32,8 @@ class FrequencyDomainStatistic:
         track, response = observe(binary, p.longitude, p.latitude, self.orbits, t)
         if not (np.diff(track.f) > 0).all():
             raise ValueError("the Doppler shift outruns this chirp: it has no stationary phase")
-        envelope = (
-            response
-            @ polarisation_weights(p.inclination, p.polarisation)
-            / np.sqrt(track.fdot)[:, None]
-        )
+        weights = polarisation_weights(p.inclination, p.polarisation)
+        envelope = response @ weights / np.sqrt(track.fdot)[:, None]
         phase = CubicHermiteSpline(track.f, track.phase - 2 * np.pi * track.f * t, -2 * np.pi * t)
 
         first, last = np.ceil(track.f[[0, -1]] * self.duration).astype(int)

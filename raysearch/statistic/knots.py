@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from raysearch.common.arrays import Array, Real
+from raysearch.common import Array, Real
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import ARM
 from raysearch.physics.orbits import Orbits, centre

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import ConfigError
+from raysearch.common import Array, ConfigError
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.response import orientation
 from raysearch.physics.source import with_values
 

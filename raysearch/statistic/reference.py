@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.physics.response import observe, polarisation_weights
 from raysearch.physics.source import Template, binary_of, named

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.device.base import Buffer, Device
 from raysearch.statistic.knots import CENTRE_XY, every_knot

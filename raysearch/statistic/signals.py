@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.source import Source, binary_of, named
 from raysearch.statistic.reference import segment_of, waveform

@@ -1,6 +1,6 @@
 """Extend fits from the part of the data that they cover to the end of their tracks."""
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.search.chart import F_IN, FDOT
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.swarm import Rung

@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from raysearch.common.arrays import Array
-from raysearch.common.errors import require
+from raysearch.common import Array, require
 from raysearch.search.chart import NORTH
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.swarm import Rung
@@ -18,6 +17,8 @@ RESTARTS = 12  # on each rung: more leave more side lobes, at a fixed cost for e
 FEWEST_SWARMS = 6
 PROMISING = 72.0  # Υ₁ from which a fit is checked for being a side lobe; noise rarely reaches it
 MOST_CHECKS = 4
+
+Ladder = tuple[int, ...]  # the segments of each rung
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class LadderSettings:
         )
 
 
-def block_rungs(first: int, seeds: int, ladder: tuple[int, ...]) -> list[Rung]:
+def block_rungs(first: int, seeds: int, ladder: Ladder) -> list[Rung]:
     """The rungs after a lattice of `first` segments.
 
     A source that can be found at all ranks high from the start, so the list is cut hard: a
@@ -62,19 +63,14 @@ def block_rungs(first: int, seeds: int, ladder: tuple[int, ...]) -> list[Rung]:
     return rungs
 
 
-def side_lobe_rungs(first: int, ladder: tuple[int, ...]) -> list[Rung]:
+def side_lobe_rungs(first: int, ladder: Ladder) -> list[Rung]:
     """Rungs that search widely around a promising fit, in case it is a side lobe."""
     counts = [n for n in ladder if n <= max(first / 3, 4)]
     return [Rung(n, FEWEST_SWARMS, 32, 0.45, resamples=3, restarts=4 * RESTARTS) for n in counts]
 
 
 def run_ladder(
-    optimiser: Optimiser,
-    blocks: Table,
-    points: Array,
-    first: int,
-    seeds: int,
-    ladder: LadderSettings,
+    optimiser: Optimiser, blocks: Table, points: Array, first: int, seeds: int, ladder: Ladder
 ) -> tuple[Array, Array]:
     """From the points of a lattice of `first` segments to coherent fits, and their Υ₁."""
     # The maps cannot tell north from south. Υ can, and it has half their noise.
@@ -82,9 +78,9 @@ def run_ladder(
     points[1::2, NORTH] = -1
     run = partial(optimiser.run_rungs, blocks.measure_maximised, blocks.duration)
     points = optimiser.best_first(blocks.measure_maximised, points, first)
-    points, values = run(points, block_rungs(first, seeds, ladder.segments))
+    points, values = run(points, block_rungs(first, seeds, ladder))
     for _ in range(MOST_CHECKS if values[0] >= PROMISING else 0):
-        again, gained = run(points[:1], side_lobe_rungs(first, ladder.segments))
+        again, gained = run(points[:1], side_lobe_rungs(first, ladder))
         if gained[0] < values[0] + 2:
             break
         points, values = again, gained

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Buffer, Device
 from raysearch.physics.orbits import Orbits
@@ -101,22 +101,18 @@ class Lattice:
             (base_rate[segment] + layer * g.layer_steps[segment]).astype(np.float32),
         )
         origin = (starts[:-1] - first).astype(np.int32)
-        return lines, Crossings(
-            row_line, row_shift, *map(device.upload, (sky_line, sky_shift, origin))
-        )
+        uploaded = map(device.upload, (sky_line, sky_shift, origin))
+        return lines, Crossings(row_line, row_shift, *uploaded)
 
     def weights(self, tranches: Tranches) -> Array:
         """(segment, channel), at most 1: s / (1 + s), for a typical source's power s over noise."""
         g = self.geometry
         rise = remaining(g.central_growth, g.times) ** (-3 / 8)
-        f = np.minimum(
-            np.array([g.tile.f_in[0], np.mean(g.tile.f_in)])[:, None] * rise, g.seen.f_max
-        )
+        f = np.minimum(np.outer([g.tile.f_in[0], np.mean(g.tile.f_in)], rise), g.seen.f_max)
         bins = np.clip(f * tranches.length - tranches.first_bin, 0, tranches.gain.shape[1] - 1)
         segment = np.repeat(np.arange(len(rise)), np.diff(g.edges))
-        cells = np.arange(len(segment)) * tranches.gain.shape[1] + bins.astype(int).take(
-            segment, axis=1
-        )
+        first = np.arange(len(segment)) * tranches.gain.shape[1]
+        cells = first + bins.astype(int).take(segment, axis=1)
         low, middle = tranches.gain.reshape(-1, 3).take(cells, axis=0).astype(float)
         exposure = np.add.reduceat(low**2 + middle**2, g.edges[:-1])
         response = [np.interp(f.mean(axis=0), RESPONSE_AT, r) for r in _response(tranches.orbits)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.search.stages.lattice import Lattice
 from raysearch.statistic.reference import SLOWEST_CHIRP, fresnel_transform
@@ -25,10 +25,8 @@ def map_cells(lattice: Lattice, tranches: Tranches, cells: Array) -> Array:
         chirp = f0 * growth * np.exp(-11 / 8 * log_left) * tranches.length**2
         bins = np.ceil(centre).astype(int) + np.arange(PAPER_BINS) - PAPER_BINS // 2
         kernel = fresnel_transform(centre - bins, np.maximum(chirp, SLOWEST_CHIRP))
-        y = (
-            tranches.gain[rows, np.rint(centre).astype(int)]
-            * (kernel * np.exp(2j * np.pi * cycles))[..., None]
-        )
+        gain = tranches.gain[rows, np.rint(centre).astype(int)]
+        y = gain * (kernel * np.exp(2j * np.pi * cycles))[..., None]
         overlap = (np.conj(y) * tranches.spectra[rows, bins]).sum(axis=(0, 1))
         norm = (np.abs(y) ** 2).sum(axis=(0, 1))
         power = np.divide(np.abs(overlap) ** 2, norm, out=np.full(3, 2.0), where=norm > 0)
@@ -38,9 +36,8 @@ def map_cells(lattice: Lattice, tranches: Tranches, cells: Array) -> Array:
 
 def cells_crossed(lattice: Lattice) -> Array:
     """(row, sky point, segment): the map cells under the first point of each row."""
-    row_line, row_shift, sky_line, sky_shift, origin = map(
-        lattice.device.download, lattice.layout[1]
-    )
+    crossings = map(lattice.device.download, lattice.layout[1])
+    row_line, row_shift, sky_line, sky_shift, origin = crossings
     line, shift = row_line[:, None] + sky_line, row_shift[:, None] + sky_shift
     return origin[line.astype(int)] + shift.astype(int)
 

@@ -1,6 +1,6 @@
 """Find the peak on the ridge of mass ratio and eccentricity, where a merger makes side lobes."""
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.source import Template, named
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.stages.mass_ratio import refine_mass_ratio
@@ -14,9 +14,7 @@ from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.orientation import oriented
 
 POLISH = [Rung(1, 1, 32, 0.12, resamples=5)]
-LOUD = (
-    85.0  # Υ₁ from which a fit is converged to a small fraction of a unit, at many times the cost
-)
+LOUD = 85.0  # Υ₁ from which a fit is converged fully, at many times the cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.physics.source import with_values
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.optimiser import Optimiser

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common.arrays import Array
+from raysearch.common import Array
 from raysearch.device.base import Buffer
 from raysearch.search.chart import Chart
 from raysearch.search.geometry import TYPICAL_PN, Geometry
