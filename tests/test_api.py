@@ -11,6 +11,7 @@ from astropy import units
 from helpers import DATA, ROOT, SOURCE, at_snr, ldc_table, write_h5
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 import raysearch
 from raysearch.formats.arrays import read_arrays
@@ -155,6 +156,14 @@ def test_results_print_tabulate_draw_and_save(data, tmp_path, monkeypatch, capsy
 def test_find_sources_refuses_bad_arguments(data, options, message):
     with pytest.raises(raysearch.RaysearchError, match=message):
         raysearch.find_sources(**{"data": data} | options)
+
+
+def test_a_follow_up_must_start_within_one_sample(series):
+    a, e, t = (signal.resample(channel, 2 * len(channel)) for channel in series.aet)
+    late = raysearch.from_arrays(4 + 2.5 * np.arange(len(a)), A=a, E=e, T=t)
+    longer = replace(late, duration=30 * 86_400.0)
+    with pytest.raises(raysearch.RaysearchError, match="not a first part"):
+        raysearch.find_sources(longer, settings={"follow.results": DATA / "format1"})
 
 
 def test_a_local_job_that_runs_out_of_memory_is_run_again_alone(data):

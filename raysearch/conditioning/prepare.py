@@ -60,6 +60,7 @@ class Dataset:
     duty_cycle: float
     duration: float  # s
     start: float  # s, the file's own time of the first sample
+    dt: float  # s, between the samples
     origin: str
     notes: tuple[str, ...]  # what a reader of the results should know about the data
 
@@ -75,7 +76,7 @@ def model_dataset(duration: float) -> Dataset:
     """Zeros with the weights of the noise model, in the default tranches: see `model_tranches`."""
     settings = TrancheSettings()
     by_length = {s: model_tranches(duration, s) for s in (settings.seconds(0), settings.seconds(1))}
-    return Dataset(settings, by_length, np.empty((0, 2)), 1, duration, 0, "the noise model", ())
+    return Dataset(settings, by_length, np.empty((0, 2)), 1, duration, 0, 5.0, "the model", ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,5 +191,14 @@ def prepare(
         if estimate:
             follow_noise(cut, whitening)
         by_length[seconds] = cut
-    facts = series.gaps, series.duty_cycle, series.duration, series.start, series.origin
-    return Dataset(tranche, by_length, *facts, tuple(notes))
+    return Dataset(
+        tranche,
+        by_length,
+        series.gaps,
+        series.duty_cycle,
+        series.duration,
+        series.start,
+        series.dt,
+        series.origin,
+        tuple(notes),
+    )

@@ -33,8 +33,8 @@ def plan_of(config: Config, dataset: Dataset, journal: Journal) -> Plan:
 def follow_jobs(config: Config, dataset: Dataset) -> list[FollowJob]:
     """One for each candidate of an earlier search, and for its loudest quiet tiles."""
     earlier = read_results(str(config.follow.results))
-    covered, cadence = earlier.about["duration"], 0.5 / dataset.finest.f_max
-    if abs(earlier.about["start"] - dataset.start) > cadence or covered > dataset.duration:
+    covered = earlier.about["duration"]
+    if abs(earlier.about["start"] - dataset.start) > dataset.dt or covered > dataset.duration:
         raise DataError(
             f"follow.results: {config.follow.results} is of {duration(covered)} from t = "
             f"{earlier.about['start']:g} s, which is not a first part of these data"
