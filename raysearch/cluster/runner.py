@@ -7,9 +7,9 @@ from contextlib import ExitStack
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray, local_ray
-from raysearch.common import BackendError
+from raysearch.device.backends import local_backend
 from raysearch.device.cpu import available_cores
-from raysearch.device.gpu import gpu_count, why_no_gpu
+from raysearch.device.gpu import gpu_count
 from raysearch.runners.base import ComputeSettings, Failure, Setup
 from raysearch.search.jobs import Job, Record
 
@@ -20,12 +20,8 @@ class RayRunner(ExitStack):
     def __init__(self, compute: ComputeSettings) -> None:
         super().__init__()
         self._compute, self._backend = compute, compute.backend
-        # On a cluster it is the nodes' GPUs that count, not the driver's.
-        if compute.address is None and compute.backend != "cpu":
-            reason = why_no_gpu()
-            if reason and compute.backend == "cuda":
-                raise BackendError(f"compute.backend=cuda needs a GPU, but {reason}")
-            self._backend = "cpu" if reason else "cuda"
+        if compute.address is None:  # on a cluster it is the nodes' GPUs that count
+            self._backend = local_backend(compute.backend)
 
     def start(self, setup: Setup) -> None:
         compute, limit = self._compute, self._compute.workers

@@ -5,13 +5,18 @@ from typing import Literal
 from raysearch.common import require
 from raysearch.device.base import Device
 from raysearch.device.cpu import CpuDevice
-from raysearch.device.gpu import GpuDevice, why_no_gpu
+from raysearch.device.gpu import GpuDevice, require_gpu, why_no_gpu
 
 Backend = Literal["auto", "cuda", "cpu"]
 
 
-def open_device(backend: Backend) -> Device:
+def local_backend(backend: Backend) -> Backend:
+    """`cuda` or `cpu`: what the choice comes to on this machine."""
     require(backend in ("auto", "cuda", "cpu"), f"backend '{backend}' is not auto, cuda or cpu")
-    if backend == "cuda" or (backend == "auto" and why_no_gpu() is None):
-        return GpuDevice()
-    return CpuDevice()
+    if backend == "cuda":
+        require_gpu()
+    return backend if backend != "auto" else "cpu" if why_no_gpu() else "cuda"
+
+
+def open_device(backend: Backend) -> Device:
+    return GpuDevice() if local_backend(backend) == "cuda" else CpuDevice()

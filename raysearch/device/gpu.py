@@ -42,6 +42,11 @@ def why_no_gpu() -> str | None:
         return f"CUDA reports: {error}"
 
 
+def require_gpu() -> None:
+    if reason := why_no_gpu():
+        raise BackendError(f"compute.backend=cuda needs a GPU, but {reason}")
+
+
 def gpu_count() -> int:
     return importlib.import_module("cupy").cuda.runtime.getDeviceCount()
 
@@ -53,17 +58,15 @@ class GpuDevice(Device):
     width = 1 << 15  # what an A100 holds of the Υ kernels. The same for all, so that they sum alike
 
     def __init__(self, index: int | None = None) -> None:
-        if reason := why_no_gpu():
-            raise BackendError(f"compute.backend=cuda needs a GPU, but {reason}")
+        require_gpu()
         self._cupy = cupy = importlib.import_module("cupy")
         self._index = cupy.cuda.runtime.getDevice() if index is None else index
         self._local, self.name = threading.local(), f"cuda:{self._index}"
+        folder, options = kernel_folder(), compiler_options()
         try:
             with self._stream():
                 modules = {
-                    file: cupy.RawModule(
-                        code=(kernel_folder() / file).read_text("utf-8"), options=compiler_options()
-                    )
+                    file: cupy.RawModule(code=(folder / file).read_text("utf-8"), options=options)
                     for file in {kernel.file for kernel in kernels().values()}
                 }
                 self._functions = {n: modules[k.file].get_function(n) for n, k in kernels().items()}

@@ -64,7 +64,7 @@ class Journal:
 
 
 def memory_journal() -> Journal:
-    return Journal(sqlite3.connect(":memory:", check_same_thread=False), Path())
+    return Journal(sqlite3.connect(":memory:"), Path())
 
 
 @contextmanager

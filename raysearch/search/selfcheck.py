@@ -23,7 +23,7 @@ from raysearch.statistic.signals import inject
 
 TOLERANCE = 0.01  # of Υ
 MAP_TOLERANCE = 0.1  # of a cell's power, on average: blocks and bytes are coarse
-NOISE_TOLERANCE = 0.05  # of the variance of 10⁵ numbers, which resamples by 0.5%
+NOISE_TOLERANCE = 0.05  # of the variance of 10⁵ numbers, which scatters by 0.5%
 TILE, SEGMENTS = Tile((39.98, 40.02), (0.03199, 0.03201)), 6
 SOURCE = Source("check", 40, 0.032, 0.5, 0.005, 1.0, 0.4, 0.9, 0.3)
 

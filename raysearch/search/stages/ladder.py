@@ -13,7 +13,7 @@ from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table
 
 MOST_SEGMENTS = 128  # of the lattice: MAX_SEGMENTS in cuda/lattice.h
-RESTARTS = 12  # on each rung: more leave more side lobes, at a fixed cost for every tile
+RESTARTS = 12  # on each rung: more lose fewer sources to side lobes, at a cost in every tile
 FEWEST_SWARMS = 6
 PROMISING = 72.0  # Υ₁ from which a fit is checked for being a side lobe; noise rarely reaches it
 MOST_CHECKS = 4
