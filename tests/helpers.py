@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
+from scipy import signal
 
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.physics.constants import DAY
@@ -51,6 +52,12 @@ def empty_band(source, days, hours=3):
     """Zeros, wide enough for the source and its neighbours."""
     top = source.binary.frequency(days * DAY)
     return model_tranches(days * DAY, 3600 * hours).band(0.97 * source.f_in, 1.2 * top)
+
+
+def resampled(series, dt):
+    return replace(
+        series, aet=signal.resample(series.aet, round(series.duration / dt), axis=1), dt=dt
+    )
 
 
 def ldc_table(series, channels="XYZ", dtype="f8", start=0.0):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import raysearch
-from raysearch.formats.arrays import read_arrays
+from raysearch.formats.arrays import recording_of
 from raysearch.physics.source import COLUMNS, named, with_values
 from raysearch.runners.base import ComputeSettings, Setup
 from raysearch.runners.local import LocalRunner
@@ -55,7 +55,7 @@ def test_arrays_give_what_their_file_does(series, tmp_path):
 )
 def test_missing_times_become_gaps(missing, dt, start):
     kept = np.setdiff1d(np.arange(1000), list(missing))
-    read = read_arrays(start + dt * kept, A=1.0 + kept, E=-1.0 - kept)
+    read = recording_of(start + dt * kept, A=1.0 + kept, E=-1.0 - kept).read(None, decimate=False)
     np.testing.assert_array_equal(np.flatnonzero(read.good), kept)
     np.testing.assert_array_equal(read.aet[0, kept], 1 + kept)
     assert (read.start, read.dt) == pytest.approx((start, dt))
@@ -64,7 +64,9 @@ def test_missing_times_become_gaps(missing, dt, start):
 def test_lists_quantities_columns_and_masks_are_read():
     t, x = 5.0 * np.arange(1000), np.arange(1.0, 1001)
     masked = np.ma.masked_inside(x, 11, 20)
-    read = read_arrays(t / 3600 * units.hour, A=list(x), E=pd.Series(x, x + 7), T=masked)
+    read = recording_of(t / 3600 * units.hour, A=list(x), E=pd.Series(x, x + 7), T=masked).read(
+        None
+    )
     assert read.dt == pytest.approx(5)
     np.testing.assert_allclose(read.gaps, [[50, 100]])
 

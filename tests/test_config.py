@@ -2,6 +2,7 @@ import pytest
 from helpers import ROOT, configured, finish, run, start
 
 from raysearch.cli import commands
+from raysearch.cli.quoting import quoted
 from raysearch.common import ConfigError
 from raysearch.device.gpu import why_no_gpu
 from raysearch.pipeline.config import Config, parse
@@ -71,6 +72,28 @@ def test_bad_input_gets_one_line_and_an_exit_code(tmp_path):
     for process, message in [(start(tmp_path, override), text) for override, text in cases.items()]:
         (line,) = finish(process, code=2).splitlines()
         assert message in line
+
+
+@pytest.mark.parametrize(
+    ("value", "paths"),
+    [
+        ("a,b.h5", ["a,b.h5"]),
+        ("run=1 (é).h5", ["run=1 (é).h5"]),
+        ("[x=1.h5, y=2.h5]", ["x=1.h5", "y=2.h5"]),
+        ("[a,b.h5,y=2.h5]", ["a,b.h5", "y=2.h5"]),
+        ("['c,d.h5',it's.h5]", ["c,d.h5", "it's.h5"]),
+    ],
+)
+def test_paths_need_no_quotes(value, paths, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a,b.h5").touch()
+    assert list(parse(configured(quoted(f"data.path={value}"))).data.paths) == paths
+
+
+def test_what_hydra_cannot_read_shows_the_quoting(tmp_path):
+    assert quoted("data.path=a.h5,b.h5") == "data.path='a.h5','b.h5'"  # still a sweep
+    assert "quote the value" in run(tmp_path, "output_dir=new,folder", code=1)
+    assert "quote it twice" in run(tmp_path, "data.path='a.h5", code=1)
 
 
 def test_the_help_names_every_command(tmp_path):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import raysearch
+from raysearch.conditioning import inpainting
 from raysearch.conditioning.inpainting import whiten
 from raysearch.conditioning.prepare import NoiseSettings, diagnose, prepare
 from raysearch.formats.catalogue import yorsh_catalogue
@@ -65,6 +66,17 @@ def test_gap_edges_leak_nothing(rng):
     tranches = prepare(series, NoiseSettings("model", gate_glitches=False)).finest
     for band in ((0.001, 0.002), (0.0295, 0.0305), (0.058, 0.062)):
         assert power(tranches, *band)[:, :2].mean() < 1.04
+
+
+def test_crowded_gaps_are_filled_in_smaller_chunks(monkeypatch):
+    series = simulate([], 3, seed=2)
+    series = series.without(np.add.outer(np.arange(0, 3 * DAY, 4000), [0, 300]))
+    whitening = diagnose(series, NoiseSettings()).whitening
+    monkeypatch.setattr(inpainting, "MOST_UNKNOWNS", 10_000)
+    whole = whiten(series, whitening)
+    monkeypatch.setattr(inpainting, "MOST_UNKNOWNS", 1000)
+    monkeypatch.setattr(inpainting, "CROWDED_UNKNOWNS", 1000)
+    assert 0 < np.var(whiten(series, whitening) - whole) < 0.01 * np.var(whole)
 
 
 def test_the_estimate_whitens_disturbed_noise():

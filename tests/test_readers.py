@@ -1,10 +1,11 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
-from helpers import SOURCE, at_snr, ldc_table, write_h5
-from scipy import signal
+from helpers import SOURCE, at_snr, ldc_table, resampled, write_h5
 
 import raysearch
 from raysearch.common import DataError
@@ -44,12 +45,6 @@ def as_tdi_15(series):
     return replace(series, aet=np.fft.irfft(np.fft.rfft(series.aet) * ratio))
 
 
-def resampled(series, dt):
-    return replace(
-        series, aet=signal.resample(series.aet, round(series.duration / dt), axis=1), dt=dt
-    )
-
-
 def yorsh_parts(series):
     third = ldc_table(replace(series, aet=series.aet / 3))
     whole_seconds = third.astype([("t", "i8"), *third.dtype.descr[1:]])
@@ -73,6 +68,7 @@ FORMS = {
     "Yorsh": yorsh_parts,
     "late start": late_start,
     "TDI 1.5": lambda s: {"obs/tdi": ldc_table(as_tdi_15(s))},
+    "1 s": lambda s: {"obs/tdi": ldc_table(resampled(s, 1.0))},
     "2.5 s": lambda s: {"obs/tdi": ldc_table(resampled(s, 2.5))},
     "15 s": lambda s: {"obs/tdi": ldc_table(resampled(s, 15.0))},
     "offset": lambda s: {"obs/tdi": ldc_table(replace(s, aet=s.aet + 1e-17))},
@@ -94,6 +90,31 @@ def test_gaps_in_a_file_are_found(series, kind, tmp_path):
     read = read_series([write_h5(tmp_path / "gap.h5", {"obs/tdi": table})])
     np.testing.assert_array_equal(read.gaps, [[5000, 20_000]])
     np.testing.assert_allclose(read.aet[:, 4000:], series.aet[:, 4000:], atol=1e-30)
+
+
+def test_a_and_e_are_read_without_t(series, tmp_path):
+    t, (a, e, _) = 7 + 5.0 * np.arange(len(series.good)), series.aet
+    table = np.rec.fromarrays([t, a, e], names="t,A,E")
+    np.save(tmp_path / "table.npy", table)
+    np.savez_compressed(tmp_path / "stated.npz", t0=7, dt=5, A2=a, E2=e)
+    write_h5(tmp_path / "ldc.h5", {"obs/tdi": table})
+    write_h5(tmp_path / "group.h5", {"tdi/time": t, "tdi/a": a, "tdi/e": e})
+    for path in tmp_path.iterdir():
+        read = read_series([path])
+        assert (read.has_t, read.start, read.dt) == (False, 7, 5)
+        np.testing.assert_array_equal(read.aet, [a, e, 0 * a])
+
+
+def test_a_file_that_is_being_written_is_said_to_be_locked(series, tmp_path):
+    path = write_h5(tmp_path / "open.h5", {"obs/tdi": ldc_table(series)})
+    hold = "import h5py, sys; file = h5py.File(sys.argv[1], 'a'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold, path], **pipes) as writer:
+        writer.stdout.readline()
+        with pytest.raises(DataError, match=r"open\.h5 is locked.*HDF5_USE_FILE_LOCKING"):
+            read_series([path])
+        writer.communicate(b"\n")
+    assert read_series([path]).duty_cycle == 1
 
 
 def brick(path, series, share, flagged=None, orbits=True, start=1e8):
@@ -165,6 +186,7 @@ def test_bad_files_are_named(series, tmp_path):
         write_h5(tmp_path / "c.h5", {"obs/tdi": table[::-1]}): "does not increase",
         write_h5(tmp_path / "d.h5", {"obs/tdi": days}): "times in seconds",
         write_h5(tmp_path / "e.h5", {"obs/tdi": uneven}): "off the grid",
+        write_h5(tmp_path / "f.h5", {"one": table, "two": table}): "several TDI series",
     }
     for path, message in cases.items():
         with pytest.raises(DataError, match=message) as caught:
@@ -181,7 +203,7 @@ def test_wrong_units_and_generations_are_said_to_be_so(series):
         assert "fractional frequency" in fault(replace(series, aet=factor * series.aet))
     assert "shape of TDI 1.5" in fault(as_tdi_15(series))
     assert "noise.psd=estimate" in fault(replace(series, aet=2 * series.aet), "model")
-    lines, _ = summarise(replace(as_tdi_15(series), generation=None), NoiseSettings())
+    lines = summarise(replace(as_tdi_15(series), generation=None), NoiseSettings())
     assert "TDI generation  1.5 (from the spectrum)" in lines
 
 
@@ -218,5 +240,6 @@ def test_the_mojito_packages_file_matches_our_signal(shared):
     )
     own = np.zeros_like(series.aet[:, ::2])
     add_source(own, source, series.orbits)
-    assert np.linalg.norm(own - series.aet[:, ::2]) < 0.01 * np.linalg.norm(own)
+    error = (own - series.aet[:, ::2])[:, series.good[::2]]
+    assert np.linalg.norm(error) < 0.01 * np.linalg.norm(own)
     np.testing.assert_array_equal(series.gaps, [[10_000, 10_600]])

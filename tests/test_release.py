@@ -83,3 +83,15 @@ def test_format_1_still_opens_reports_and_resumes(tmp_path):
         file.attrs["format_version"] = 99
     with pytest.raises(raysearch.RaysearchError, match="newer"):
         raysearch.read_results(folder)
+
+
+def test_a_search_of_fast_data_resumes_on_its_own_cadence_and_orbits(tmp_path):
+    folder = shutil.copytree(DATA / "format1_fast", tmp_path / "out")
+    shutil.move(folder / "fast.h5", tmp_path)
+    stored = raysearch.read_results(folder)
+    settings = [*SMALL[3:], "data.path=fast.h5", "tiles.chirp_mass=[30,35]"]
+    shown = run(tmp_path, *settings)
+    assert "Running on" not in shown and "began on analytic orbits" in shown
+    again = raysearch.read_results(folder)
+    np.testing.assert_array_equal(again.tiles["upsilon"], stored.tiles["upsilon"])
+    assert "data.orbits" in run(tmp_path, *settings, "output_dir=new", code=2)

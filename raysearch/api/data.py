@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset, NoiseSettings
-from raysearch.formats.arrays import read_arrays
+from raysearch.formats.arrays import recording_of
 from raysearch.formats.catalogue import check_limits, yorsh_catalogue
-from raysearch.formats.files import with_orbits
+from raysearch.formats.files import orbits_for
 from raysearch.formats.series import Series
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
@@ -38,6 +38,12 @@ def check_data(data: object) -> None:
     require(isinstance(data, Dataset), message)
 
 
+def _settings(
+    path: str | tuple[str, ...], orbits: str | Path | None, generation: float | None
+) -> DataSettings:
+    return DataSettings(path, orbits=str(orbits) if orbits else None, tdi_generation=generation)
+
+
 def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int) -> Config:
     require(psd in ("estimate", "model"), f"psd = '{psd}' must be 'estimate' or 'model'")
     return Config(seed=seed, data=data, gaps=GapSettings(duty_cycle), noise=NoiseSettings(psd))
@@ -55,8 +61,8 @@ def load(
     orbits: str | Path | None = None,
     tdi_generation: float | None = None,
 ) -> Data:
-    """An LDC file, or Mojito bricks, ready to search. `seed` places any injected gaps."""
-    data = DataSettings(tuple(map(str, paths)), None, str(orbits or "") or None, tdi_generation)
+    """A data file, or Mojito bricks, ready to search. `seed` places any injected gaps."""
+    data = _settings(tuple(map(str, paths)), orbits, tdi_generation)
     config = _config(data, psd, duty_cycle, seed)
     return _data(config, load_series(data, config.noise.foreground_years, seed), None)
 
@@ -81,10 +87,10 @@ def from_arrays(
     NaN, masked values and missing times are gaps. Without a file of `orbits`, they are the LDC
     toolbox's analytic ones, on the clock of t.
     """
-    data = DataSettings("<arrays>", None, str(orbits or "") or None, tdi_generation)
+    data = _settings("<arrays>", orbits, tdi_generation)
     config = _config(data, psd, duty_cycle, seed)
-    series = read_arrays(t, X=X, Y=Y, Z=Z, A=A, E=E, T=T)
-    return _data(config, replace(with_orbits(series, data.orbits), generation=tdi_generation), ())
+    recording = replace(recording_of(t, X=X, Y=Y, Z=Z, A=A, E=E, T=T), generation=tdi_generation)
+    return _data(config, recording.read(orbits_for(recording, data.orbits)), ())
 
 
 def simulate(

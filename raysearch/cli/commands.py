@@ -9,8 +9,8 @@ from raysearch.campaigns.check import check_devices
 from raysearch.common import DataError, OutputError
 from raysearch.conditioning.prepare import NoiseSettings
 from raysearch.conditioning.summary import summarise
-from raysearch.pipeline.config import DataSettings
-from raysearch.pipeline.inputs import load_series
+from raysearch.pipeline.config import Config, DataSettings
+from raysearch.pipeline.inputs import condition, load_series
 from raysearch.record.artifacts import follow_move, local_database
 from raysearch.record.report import write_report
 from raysearch.record.results import read_results
@@ -21,12 +21,16 @@ NAMES = ("summary", "report", "log", "ui", "check")
 
 
 def _summary(options: argparse.Namespace) -> None:
-    settings = DataSettings(tuple(options.files), None, options.orbits, options.tdi_generation)
+    """The data are prepared as for a search, so that what passes here passes there."""
+    files, generation = tuple(options.files), options.tdi_generation
+    settings = DataSettings(files, orbits=options.orbits, tdi_generation=generation)
     noise = NoiseSettings(foreground_years=options.foreground_years)
-    lines, fault = summarise(load_series(settings, noise.foreground_years, 0), noise)
-    console.print("\n".join(lines))
-    if fault:
-        raise DataError(f"{options.files[0]} cannot be searched: {fault}")
+    series = load_series(settings, noise.foreground_years, seed=0)
+    console.print("\n".join(summarise(series, noise)))
+    try:
+        condition(Config(data=settings, noise=noise), series)
+    except DataError as error:
+        raise DataError(f"the data cannot be searched: {error}") from error
 
 
 def _folder(path: Path) -> Path:
@@ -63,8 +67,8 @@ def run(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("python -m raysearch")
     choices = parser.add_subparsers()
     summary = choices.add_parser("summary", description="Describe a data file.")
-    summary.add_argument("files", nargs="+", help="an LDC file, or Mojito bricks")
-    summary.add_argument("--orbits", help="a Mojito or lisaorbits file")
+    summary.add_argument("files", nargs="+", help="a data file, or Mojito bricks")
+    summary.add_argument("--orbits", help="a Mojito or lisaorbits file, or analytic")
     summary.add_argument("--tdi-generation", type=float)
     summary.add_argument("--foreground-years", type=float, default=2.0)
     report = choices.add_parser("report", description="Rebuild the report from results.h5.")

@@ -1,6 +1,7 @@
 """python -m raysearch [+experiment=NAME] [overrides], or one of the commands in commands.py."""
 
 import os
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -15,12 +18,12 @@ from omegaconf.errors import OmegaConfBaseException
 from raysearch.campaigns.benchmark import run_benchmark
 from raysearch.campaigns.sensitivity import run_sensitivity
 from raysearch.cli import commands
+from raysearch.cli.quoting import HINT, quoted
 from raysearch.cli.search import search
 from raysearch.cli.stopping import Stopped, stoppable
 from raysearch.common import ConfigError, RaysearchError, locate
 from raysearch.pipeline.config import parse
 from raysearch.record.terminal import show_messages
-from raysearch.record.tracking import PLACES
 
 TASKS = {"search": search, "benchmark": run_benchmark, "sensitivity": run_sensitivity}
 BAD_INPUT = 2  # exit code
@@ -58,13 +61,15 @@ def _experiment(composed: DictConfig) -> None:
     _exit_on_fault(lambda: _run(composed))
 
 
-def _quoted(argument: str) -> str:
-    """Hydra's grammar refuses `~`, brackets and accents in a path unless it is quoted."""
-    key, _, value = argument.partition("=")
-    plain = value not in ("", "null") and value[0] not in "['\"" and "," not in value
-    if key not in (*PLACES, "output_dir") or not plain:
-        return argument
-    return key + "='" + value.replace("'", "\\'") + "'"
+def _override(argument: str) -> str:
+    """Quoted where that is safe. For the rest, Hydra's error comes with the way to do it."""
+    if re.match(r"[+~]*\w[\w./@]*=", argument):
+        try:
+            OverridesParser.create().parse_overrides([quoted(argument)])
+        except OverrideParseException as error:
+            reason = str(error).splitlines()[0]
+            sys.exit(f"raysearch: Hydra cannot read {argument} ({reason}).\n{HINT}")
+    return quoted(argument)
 
 
 def main() -> None:
@@ -72,5 +77,5 @@ def main() -> None:
     if len(sys.argv) > 1 and sys.argv[1] in commands.NAMES:
         _exit_on_fault(lambda: commands.run(sys.argv[1:]))
     else:
-        sys.argv[1:] = map(_quoted, sys.argv[1:])
+        sys.argv[1:] = map(_override, sys.argv[1:])
         _experiment()

@@ -9,6 +9,8 @@ from raysearch.formats.series import Series, runs
 WINDOWS = (160.0, 1280.0)  # s: one for sharp glitches, one for slow ones
 FALSE_ALARM = 1e-9  # for each band of each window: under 0.01 false gates in two years
 RINGING = 1e-2  # a loud glitch rings at the nulls; within a day of it only this share counts
+SPIKE_RINGING = 0.5  # the same for a bad sample, which has not passed through the nulls of TDI
+LONG_RINGING = 0.05  # share of the data: gates over this much are taken for that
 BLOCK = 4096  # windows at a time
 
 
@@ -39,16 +41,20 @@ def _excess(white: Array, series: Series, size: int, f_max: float) -> Array:
     return excess
 
 
-def find_glitches(white: Array, series: Series, f_max: float) -> Array:
+def find_glitches(white: Array, series: Series, f_max: float, *, sparing: bool) -> Array:
     """(glitch, 2): intervals to gate, in seconds from the first sample.
 
     Only the core of a very loud glitch is returned. Gate it, whiten again and look again.
+    With `sparing`, gates that would take much of the data are cut down to the loudest cores.
     """
-    found = []
-    for seconds in WINDOWS:
-        hop = max(round(seconds / series.dt / 2), 4)
-        excess = _excess(white, series, 2 * hop, f_max)
-        nearby = ndimage.maximum_filter1d(excess, round(2 * 86400 / (hop * series.dt)))
-        loud = runs(excess > np.maximum(1, RINGING * nearby))
-        found.append((loud + np.array([-0.5, 1.5])) * hop * series.dt)
-    return np.concatenate(found)
+    hops = [max(round(seconds / series.dt / 2), 4) for seconds in WINDOWS]
+    excesses = {hop: _excess(white, series, 2 * hop, f_max) for hop in hops}
+    for share in (RINGING, SPIKE_RINGING):
+        found = np.empty((0, 2))
+        for hop, excess in excesses.items():
+            nearby = ndimage.maximum_filter1d(excess, round(2 * 86400 / (hop * series.dt)))
+            loud = runs(excess > np.maximum(1, share * nearby))
+            found = np.vstack([found, (loud + np.array([-0.5, 1.5])) * hop * series.dt])
+        if not sparing or np.diff(found).sum() < LONG_RINGING * series.duration:
+            break
+    return found

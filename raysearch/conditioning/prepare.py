@@ -15,7 +15,7 @@ from raysearch.formats.series import Series, runs
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import arm_lengths
 
-GATING_PASSES = 3
+SPARING = (True, True, False, False)  # for each pass of the gating
 MOST_GATED = 0.2  # share of the data; more than this is not glitches
 UNLIKE = 2.0  # a level this many times off the model's is remarked on
 
@@ -63,6 +63,8 @@ class Dataset:
     dt: float  # s, between the samples
     origin: str
     notes: tuple[str, ...]  # what a reader of the results should know about the data
+    noise_free: bool
+    catalogue_time: float  # as in `Series`
 
     def tranches(self, f_in: float) -> Tranches:
         return self.by_length[self.settings.seconds(f_in)]
@@ -76,7 +78,19 @@ def model_dataset(duration: float) -> Dataset:
     """Zeros with the weights of the noise model, in the default tranches: see `model_tranches`."""
     settings = TrancheSettings()
     by_length = {s: model_tranches(duration, s) for s in (settings.seconds(0), settings.seconds(1))}
-    return Dataset(settings, by_length, np.empty((0, 2)), 1, duration, 0, 5.0, "the model", ())
+    return Dataset(
+        settings,
+        by_length,
+        gaps=np.empty((0, 2)),
+        duty_cycle=1,
+        duration=duration,
+        start=0,
+        dt=5.0,
+        origin="the model",
+        notes=(),
+        noise_free=True,
+        catalogue_time=0,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +111,9 @@ class Diagnosis:
 def diagnose(series: Series, settings: NoiseSettings) -> Diagnosis:
     arms = arm_lengths(series.orbits, series.duration)
     model = SangriaNoise(settings.foreground_years, float(arms.mean()))
-    spectrum = measure_spectrum(series)
-    noise_free = is_noise_free(series, spectrum, model)
+    sound = series.trimmed()
+    spectrum = measure_spectrum(sound)
+    noise_free = is_noise_free(sound, spectrum, model)
     misfit = {generation: spectrum.misfit(model, generation) for generation in (1.5, 2.0)}
     likeliest = 2.0 if noise_free else min(misfit, key=lambda generation: misfit[generation])
     generation = series.generation or likeliest
@@ -131,25 +146,26 @@ def diagnose(series: Series, settings: NoiseSettings) -> Diagnosis:
     return Diagnosis(spectrum, whitening, noise_free, notes, fault)
 
 
-def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Series, Array]:
-    """The series with its glitches marked as gaps, and whitened."""
-    before, white = series, whiten(series, whitening)
-    for _ in range(GATING_PASSES):
-        glitches = find_glitches(white, series, whitening.f_max)
+def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Array, Array]:
+    """(glitch, 2) in seconds, and the series whitened without them."""
+    before, white, gates = series, whiten(series, whitening), np.empty((0, 2))
+    for sparing in SPARING:
+        glitches = find_glitches(white, series, whitening.f_max, sparing=sparing)
         if len(glitches) == 0:
             break
-        series = series.without(glitches)
+        series, gates = series.without(glitches), np.vstack([gates, glitches])
         if series.duty_cycle < (1 - MOST_GATED) * before.duty_cycle:
             raise DataError(
-                f"{series.origin}: over {MOST_GATED:.0%} of the data look like glitches; "
-                "set noise.gate_glitches=false to search them as they are"
+                f"{series.origin}: over {MOST_GATED:.0%} of the data look like glitches. With "
+                "noise.gate_glitches=false they are searched as they are, but candidates in noise "
+                "that is not Gaussian get no false-alarm probability"
             )
         del white
         white = whiten(series, whitening)
-    if series is not before:
+    if len(gates):
         count, share = len(runs(before.good & ~series.good)), before.duty_cycle - series.duty_cycle
         notes.append(f"{count} glitches were gated, {share:.2%} of the time.")
-    return series, white
+    return gates, white
 
 
 def prepare(
@@ -167,22 +183,24 @@ def prepare(
     notes, whitening = list(found.notes), found.whitening
     estimate = noise.psd == "estimate" and not found.noise_free
     if estimate:
-        whitening = whitening.fitted(found.spectrum)
+        whitening = whitening.with_likeliest_foreground(found.spectrum).fitted(found.spectrum)
     elif not found.noise_free:
         whitening = whitening.with_measured_t(found.spectrum)
         if whitening.ratio[2].max() > UNLIKE:
             notes.append("T is noisier than the model, and is weighted by its measured noise.")
     if not series.has_t:
         notes.append("There is no T channel, so only A and E are searched.")
+    sound = series.trimmed()
     if noise.gate_glitches and not found.noise_free:
-        series, white = _gate(series, whitening, notes)
+        gates, white = _gate(sound, whitening, notes)
+        series, sound = series.without(gates), sound.without(gates)
     else:
-        white = whiten(series, whitening)
+        white = whiten(sound, whitening)
 
     by_length = {}
     for seconds in {tranche.seconds(0.0), tranche.seconds(np.inf)}:
         cut = cut_tranches(
-            white, series, whitening, seconds, tukey=tranche.tukey, drop=drop_tranches
+            white, sound, whitening, seconds, tukey=tranche.tukey, drop=drop_tranches
         )
         if not series.has_t:
             cut.gain[..., 2] = 0
@@ -194,11 +212,13 @@ def prepare(
     return Dataset(
         tranche,
         by_length,
-        series.gaps,
-        series.duty_cycle,
-        series.duration,
-        series.start,
-        series.dt,
-        series.origin,
-        tuple(notes),
+        gaps=series.gaps,
+        duty_cycle=series.duty_cycle,
+        duration=series.duration,
+        start=series.start,
+        dt=series.dt,
+        origin=series.origin,
+        notes=(*notes, *series.notes),
+        noise_free=found.noise_free,
+        catalogue_time=series.catalogue_time,
     )

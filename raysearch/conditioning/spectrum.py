@@ -10,7 +10,7 @@ from raysearch.formats.series import Series, runs
 from raysearch.physics.noise import SangriaNoise
 
 LONGEST_PIECE = 21_600.0  # s: resolves 46 µHz, enough for the foreground's knee and the nulls
-SHORTEST_PIECE = 1000.0  # s
+SHORTEST_PIECE = 450.0  # s: what decimation leaves of 500, with room to spare
 MOST_PIECES = 4000  # gives each bin to 2%
 JUDGED_BAND = (1e-3, 0.045)  # Hz: where levels and TDI generations are told apart
 FAR = 100.0  # a level this many times off the model's is taken for wrong units
@@ -69,15 +69,16 @@ def measure_spectrum(series: Series) -> Spectrum:
     """From the longest pieces without gaps that still hold a third of the data."""
     stretches, total = runs(series.good), int(series.good.sum())
     size = round(min(LONGEST_PIECE, series.duration / 3) / series.dt)
-    while len(starts := _piece_starts(stretches, size)) * size < 2 * total / 3:
-        size //= 2
-        if size * series.dt < SHORTEST_PIECE / 2:
+    shortest = round(SHORTEST_PIECE / series.dt)
+    while len(starts := _piece_starts(stretches, size)) * size < max(2 * total / 3, 1):
+        if size <= shortest:
             raise DataError(
                 f"{series.origin}: most of the data lie between gaps less than "
-                f"{SHORTEST_PIECE:.0f} s apart, too close to measure or whiten the noise"
+                "500 s apart, too close to measure or whiten the noise"
             )
+        size = max(size // 2, shortest)
     count = min(len(starts), MOST_PIECES)
-    count -= 1 - count % 2  # the median of an odd number has a known bias
+    count -= 1 - count % 2  # the median of an odd number is one of them
     starts = starts[np.linspace(0, len(starts) - 1, count).astype(int)]
     window = np.sin(np.pi * np.arange(size) / size) ** 4  # leaks far less than Hann's
     f = fft.rfftfreq(size, series.dt)[1:]
@@ -90,8 +91,8 @@ def measure_spectrum(series: Series) -> Spectrum:
             block = _periodogram(pieces[starts[i : i + 64]], window, series.dt)
             power[:, i : i + 64] = block[:, : len(f)].T
         psd[channel] = np.median(power, axis=1, overwrite_input=True)
-    bias = (1 / np.arange(count // 2 + 1, count + 1)).sum()
-    spectrum = Spectrum(f, psd / bias, count, window, series.dt)
+    # Right in its median over bins, which is how it is used, however few the pieces.
+    spectrum = Spectrum(f, psd / np.log(2) / series.droop(f) ** 2, count, window, series.dt)
     if spectrum.judged.sum() < 8:
         raise DataError(f"{series.origin}: a cadence of {series.dt:g} s leaves too little band")
     return spectrum

@@ -14,17 +14,19 @@ BANDS = (1e-3, 2e-3, 4e-3, 8e-3, 16e-3, 32e-3, 64e-3, 0.1)  # Hz
 SPECTROGRAM = (730, 240)  # at most this many times and frequencies
 
 
-def summarise(series: Series, settings: NoiseSettings) -> tuple[list[str], str | None]:
-    """Lines of text, and the reason why the data cannot be searched, if there is one."""
+def summarise(series: Series, settings: NoiseSettings) -> list[str]:
+    """Lines of text."""
     found, gaps = diagnose(series, settings), np.diff(series.gaps).ravel()
     arms = arm_lengths(series.orbits, series.duration) * C / 1e9
     kind = "numerical" if isinstance(series.orbits, SampledOrbits) else "analytic"
     told = "stated" if series.generation else "assumed" if found.noise_free else "from the spectrum"
     longest = f", the longest {gaps.max() / 3600:.3g} h" if len(gaps) else ""
+    _, dt, samples = series.as_recorded
+    decimated = f", decimated to {series.dt:g} s" if dt != series.dt else ""
     lines = [
         f"Layout          {series.origin}",
         f"Duration        {series.duration / DAY:.6g} days from t = {series.start:.10g} s, "
-        f"{len(series.good)} samples of {series.dt:g} s",
+        f"{samples} samples of {dt:g} s{decimated}",
         f"Gaps            {len(gaps)}{longest}; duty cycle {series.duty_cycle:.2%}",
         f"TDI generation  {found.whitening.generation:g} ({told})",
         f"Orbits          {kind}, arms {arms.min():.4f} to {arms.max():.4f} million km",
@@ -37,7 +39,7 @@ def summarise(series: Series, settings: NoiseSettings) -> tuple[list[str], str |
         if (band := (f >= low) & (f < high)).any():
             levels = " ".join(f"{level:9.3g}" for level in np.median(ratio[:, band], axis=1))
             lines.append(f"  {f'{1e3 * low:g} to {1e3 * high:g}':>10} {levels}")
-    return lines + found.notes, found.fault
+    return lines
 
 
 def spectrogram(dataset: Dataset) -> dict[str, Array]:

@@ -20,6 +20,8 @@ SAMPLES = 2000  # powers averaged for each value of the changing noise level: 2%
 CLIP = 7.0  # times the mean: a louder bin is a line, and must not set the level
 STEADY = 48, 1.8  # so is a bin whose mean over this many tranches is this far above the others
 SKIRT = 3  # bins either side of a line that are left out with it
+LOUD = 15.0  # times the bins around it: such a line's skirts reach further
+FELT = 0.03  # share of the noise from which they count
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +156,8 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
         while (end := edges[-1] + int(max(least, 0.2 * bins[chosen[edges[-1]]]))) <= last:
             edges.append(end)
         bands = np.split(chosen, edges[1:])
-        levels = [_level(np.abs(tranches.spectra[:, b, channel]) ** 2 / 2, present) for b in bands]
+        power = _without_skirts(np.abs(tranches.spectra[..., channel]) ** 2 / 2)
+        levels = [_level(power[:, band], present) for band in bands]
         centres = [band.mean() for band in bands]
         blend = np.stack([np.interp(np.arange(n_bins), centres, e) for e in np.eye(len(bands))])
         amplitude = np.transpose(levels).astype(np.float32) ** -0.5
@@ -162,6 +165,17 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
             scale = amplitude[first : first + 512] @ blend.astype(np.float32)
             tranches.spectra[first : first + 512, :, channel] *= scale
             tranches.gain[first : first + 512, :, channel] *= scale
+
+
+def _without_skirts(power: Array) -> Array:
+    """Where a loud line leaks into (tranche, bin) powers, they are set to the mean level of 1."""
+    offsets = np.arange(1 - power.shape[1], power.shape[1])
+    leak = (np.pi * np.maximum(np.abs(offsets), 1)) ** -2
+    for row in np.flatnonzero(power.max(axis=1) > LOUD):
+        around = np.maximum(ndimage.median_filter(power[row], 41), 1)
+        lines = np.where(power[row] > LOUD * around, power[row], 0)
+        power[row, np.convolve(leak, lines, "valid") > FELT] = 1
+    return power
 
 
 def _level(power: Array, present: Array) -> Array:

@@ -16,6 +16,7 @@ DOUBLE_NOTCH = 6e-5  # Hz, where two factors of TDI vanish together
 NEAR_NULL = 6e-4  # Hz: real noise does not vanish at a null, so here the estimate goes bin by bin
 LEAST_T = 0.01  # T's noise is taken as at least this share of A's; below it T holds no signal
 ANTI_ALIAS = 0.8  # share of the band above which a fall in power is taken as a filter
+SCATTER = 2.3  # of a mean of `Spectrum`'s ln power, times the root of its pieces and bins
 CONTRADICTED = 1.3  # T is weighted by its estimate where that exceeds the model this many times
 
 
@@ -97,6 +98,17 @@ class Whitening:
         significant = excess > 6 / np.sqrt(spectrum.pieces) * ratio * expected
         return replace(self, f=spectrum.f, ratio=ratio, excess=excess * (near & significant))
 
+    def with_likeliest_foreground(self, spectrum: Spectrum) -> "Whitening":
+        """Many simulations have none, and short data cannot show a knee that the model puts wrong."""
+        band = (spectrum.f > max(1e-3, 3.5 * spectrum.f[0])) & (spectrum.f < 8e-3)
+
+        def misfit(model: SangriaNoise) -> float:
+            scatter = np.log(spectrum.ratio(model, self.generation)[:2, band] + 1e-300).var()
+            return float(scatter) * (1 if model is self.model else 2)
+
+        others = (replace(self.model, foreground_years=years) for years in (0, 2))
+        return replace(self, model=min(self.model, *others, key=misfit)) if band.any() else self
+
     def with_measured_t(self, spectrum: Spectrum) -> "Whitening":
         """The model, except where the data show more noise in T or in the nulls."""
         fit = self.fitted(spectrum)
@@ -109,13 +121,24 @@ class Whitening:
 def _smooth(ratio: Array, bins: Array, pieces: int) -> Array:
     """A running median, which passes over lines, then a mean over 3% of the frequency.
 
-    With few pieces the mean widens, so that each value rests on a thousand or so.
+    With few pieces the mean widens, so that each value rests on a thousand or so. Narrower
+    means then restore the features that stand clear of their own scatter.
     """
     narrow, wide = (ndimage.median_filter(ratio, size=(1, n), mode="nearest") for n in (9, 25))
     level = np.where(bins < 80, narrow, wide)  # the foreground's knee needs the narrow one
-    width = np.maximum(0.03 * bins, min(2000 / pieces, len(bins) / 8))
-    weights = np.exp(-0.5 * ((bins[:, None] - bins) / width[:, None]) ** 2)
-    return np.exp(np.log(level + 1e-300) @ weights.T / weights.sum(axis=1))
+    left, least, smooth = np.log(level + 1e-300), min(2000 / pieces, len(bins) / 8), 0.0
+    for width in least / 2 ** np.arange(max(np.log2(least), 1)):
+        weights = np.exp(
+            -0.5 * ((bins[:, None] - bins) / np.maximum(0.03 * bins, width)[:, None]) ** 2
+        )
+        weights /= weights.sum(axis=1, keepdims=True)
+        mean = left @ weights.T
+        if width < least:
+            mean *= _ramp(
+                np.abs(mean) / (SCATTER * np.sqrt((weights**2).sum(1) / pieces)) / 2 - 1.5
+            )
+        left, smooth = left - mean, smooth + mean
+    return np.exp(smooth)
 
 
 def model_whitening(model: SangriaNoise, generation: float, dt: float, spread: float) -> Whitening:

@@ -1,41 +1,66 @@
 """Lists of sources, to simulate or to score a finished search against."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common import DataError, locate
-from raysearch.formats.files import opened
-from raysearch.formats.text import normalise, read_table
+from raysearch.common import Array, DataError, locate
+from raysearch.formats.containers import arrays_in, text_of
+from raysearch.formats.table import Known, Table, heading
+from raysearch.formats.table_files import read_tables, tables_in
+from raysearch.physics.constants import DAY
+from raysearch.physics.response import ecliptic_angles
 from raysearch.physics.source import Source
+from raysearch.physics.waveform import ECCENTRIC_DECAY
 
-COLUMNS = {normalise(field.name): field.name for field in fields(Source)} | {
-    "mass1": "mass1",
-    "mass2": "mass2",
-    "initialfrequency": "f_in",
-    "initialphase": "phase",
-    "initialeccentricity": "eccentricity",
-    "eclipticlongitude": "longitude",
-    "eclipticlatitude": "latitude",
-    "polarization": "polarisation",
-    "luminositydistance": "distance",
+# fmt: off
+COLUMNS = {
+    "name": Known(None, "name id source sourcename sourceid label"),
+    "mass1": Known("solMass", "mass1 m1 primarymassssbframe primarymass mass1detector m1det"),
+    "mass2": Known("solMass", "mass2 m2 secondarymassssbframe secondarymass mass2detector m2det"),
+    "chirp_mass": Known("solMass", "chirpmass mc mchirp chirpmassssbframe"),
+    "mass_ratio": Known("", "massratio q"),
+    "eta": Known("", "symmetricmassratio eta"),
+    "f_in": Known("Hz", "fin initialfrequency gw22frequencyssbframe f0 fgw f22 fstart frequency"),
+    "eccentricity": Known("", "eccentricity initialeccentricity e0 ecc ecc0 ein e"),
+    "longitude": Known("rad", "longitude eclipticlongitude lambda lamda lam lon"),
+    "latitude": Known("rad", "latitude eclipticlatitude beta lat"),
+    "ra": Known("rad", "rightascension ra"),
+    "dec": Known("rad", "declination dec"),
+    "inclination": Known("rad", "inclination inclinationangle iota incl inc thetajn"),
+    "polarisation": Known("rad", "polarisation polarization polarisationangle polarizationangle psi pol"),
+    "distance": Known("Mpc", "distance luminositydistance dl dist"),
+    "spin1": Known("", "spin1 primaryspincompz chi1 chi1z spin1z s1z"),
+    "spin2": Known("", "spin2 secondaryspincompz chi2 chi2z spin2z s2z"),
+    "spin": Known("", "spin chieff"),
+    "phase": Known("rad", "phase initialphase phi0"),
+    "reference_time": Known("s", "referencetime timereferencessbframe tref epoch"),
 }
-REQUIRED = ("f_in", "longitude", "latitude", "inclination", "polarisation", "distance")
+# fmt: on
+REQUIRED = ("f_in", "inclination", "polarisation", "distance")
 LIMITS = {
     "chirp_mass": (0.1, 200, "solar masses"),
     "f_in": (1e-4, 0.1, "Hz"),
     "mass_ratio": (0.01, 1, ""),
     "eccentricity": (0, 0.1, ""),
     "longitude": (-2 * np.pi, 2 * np.pi, "radians"),
+    "ra": (-2 * np.pi, 2 * np.pi, "radians"),
     "latitude": (-np.pi / 2, np.pi / 2, "radians"),
+    "dec": (-np.pi / 2, np.pi / 2, "radians"),
     "inclination": (0, np.pi, "radians"),
     "polarisation": (-2 * np.pi, 2 * np.pi, "radians"),
     "distance": (1e-4, 1e6, "Mpc"),
     "spin1": (-1, 1, ""),
     "spin2": (-1, 1, ""),
 }
+TOP = 0.1  # Hz: a source above this has left the band
+
+
+class Catalogue(NamedTuple):
+    sources: list[Source]  # at the first sample
+    notes: list[str]
 
 
 def check_limits(values: dict[str, float], where: str) -> None:
@@ -44,48 +69,108 @@ def check_limits(values: dict[str, float], where: str) -> None:
             raise DataError(f"{where}: {key} = {values[key]:g} is not {low:g} to {high:g} {unit}")
 
 
+def _values(table: Table) -> dict[str, Array]:
+    """The columns that are used. Where two say the same, one is left alone."""
+
+    def either(*choices: tuple[str, ...]) -> tuple[str, ...]:
+        return next((keys for keys in choices if all(key in table for key in keys)), choices[-1])
+
+    masses = either(
+        ("mass1", "mass2"), ("chirp_mass", "mass_ratio"), ("chirp_mass", "eta"), ("chirp_mass",)
+    )
+    sky = either(("longitude", "latitude"), ("ra", "dec"), ("longitude", "latitude"))
+    if all(key in table for key in ("ra", "dec", "polarisation")):  # Mojito's angle is equatorial
+        sky = ("ra", "dec") if "angle" in table.title("polarisation").lower() else sky
+    table.require((*masses, *sky, *REQUIRED))
+    spins = [key for key in ("spin1", "spin2") if key in table] or ["spin"]
+    keys = (*masses, *sky, *REQUIRED, *spins, "eccentricity", "phase", "reference_time")
+    return {key: table.numbers(key) for key in keys if key in table}
+
+
 def _source(name: str, values: dict[str, float], where: str) -> Source:
-    if "mass1" in values and "mass2" in values:
-        m1, m2 = values["mass1"], values["mass2"]
+    if "mass1" in values:
+        m1, m2 = values.pop("mass1"), values.pop("mass2")
         if min(m1, m2) <= 0:
             raise DataError(f"{where}: the masses must be positive")
         values |= {"chirp_mass": (m1 * m2) ** 0.6 / (m1 + m2) ** 0.2, "mass_ratio": m2 / m1}
-    if missing := [key for key in ("chirp_mass", *REQUIRED) if key not in values]:
-        raise DataError(f"{where}: no column for {', '.join(missing)}")
+    if "eta" in values:
+        if not 0 < (eta := values.pop("eta")) <= 0.2501:
+            raise DataError(f"{where}: eta = {eta:g} is not 0 to 0.25")
+        values["mass_ratio"] = min(4 * eta / (1 + max(1 - 4 * eta, 0) ** 0.5) ** 2, 1)
+    if "spin" in values:
+        values["spin1"] = values["spin2"] = values.pop("spin")
     if values.get("mass_ratio", 1) > 1:
         spins = {"spin1": values.get("spin2", 0.0), "spin2": values.get("spin1", 0.0)}
         values |= spins | {"mass_ratio": 1 / values["mass_ratio"]}
     check_limits(values, where)
-    return Source(name, **{k: v for k, v in values.items() if k not in ("mass1", "mass2")})
+    if "ra" in values:
+        angles = ecliptic_angles(values.pop("ra"), values.pop("dec"), values["polarisation"])
+        values |= zip(("longitude", "latitude", "polarisation"), angles, strict=True)
+    return Source(name, **values)
 
 
-def read_catalogue(path: str | Path) -> list[Source]:
-    """A text table with the LDC's column names or those of `Source`."""
-    table = read_table(path, "data.catalogue", COLUMNS, least=4)
-    sources = []
-    for index, (line, row) in enumerate(table.rows.items(), start=1):
-        values = {column: table.number(line, column) for column in row if column != "name"}
-        name = row.get("name") or f"source{index}"
-        sources.append(_source(name, values, f"{table.label}, line {line}"))
-    return sources
+def _later(source: Source, seconds: float) -> Source:
+    track = source.binary.track(seconds)
+    return replace(
+        source,
+        f_in=float(track.f),
+        eccentricity=source.eccentricity * float(track.f / source.f_in) ** (ECCENTRIC_DECAY / 6),
+        phase=float(source.phase - track.phase / 2) % (2 * np.pi),
+    )
+
+
+def _catalogue(tables: list[Table], start: float, default_time: float) -> Catalogue:
+    sources: list[Source] = []
+    gone: list[str] = []
+    notes = []
+    for table in tables:
+        columns, names = _values(table), table.cells("name") if "name" in table else None
+        is_ours = getattr(heading(table.title("f_in"), COLUMNS), "rank", None) == 0
+        assumed = start if is_ours else default_time
+        times = columns.pop("reference_time", None)
+        for row, time in enumerate(np.full(len(table), assumed) if times is None else times):
+            name = text_of(names[row]) if names is not None else ""
+            values = {key: float(column[row]) for key, column in columns.items()}
+            source = _source(
+                name or f"source{len(sources) + len(gone) + 1}", values, table.place(row)
+            )
+            if time != start and start - time >= source.binary.time_at(TOP):
+                gone.append(source.name)
+            else:
+                sources.append(source if time == start else _later(source, start - time))
+        if times is None and start != 0:
+            notes.append(
+                f"{table.label} states no reference time, and the data start at t = {start:.10g} s. "
+                f"Its frequencies are taken to hold at t = {assumed:.10g} s; a column "
+                "reference_time sets another."
+            )
+        elif times is not None and (far := np.abs(times - start).max(initial=0)) > DAY:
+            notes.append(
+                f"{table.label}: its sources are evolved by up to {far / DAY:.4g} days, from their "
+                f"reference time to the first sample at t = {start:.10g} s."
+            )
+        notes += table.final_notes()
+    if gone:
+        notes.append(
+            f"These known sources leave the band before the data start: {', '.join(gone)}."
+        )
+    return Catalogue(sources, notes)
+
+
+def read_catalogue(path: str | Path, start: float = 0.0, default_time: float = 0.0) -> Catalogue:
+    """For data whose first sample is at `start`, and whose layout has the `default_time`."""
+    return _catalogue(read_tables(path, "data.catalogue", COLUMNS, least=4), start, default_time)
 
 
 def yorsh_catalogue() -> list[Source]:
-    return read_catalogue(locate("conf/catalogue/yorsh.csv"))
+    return read_catalogue(locate("conf/catalogue/yorsh.csv")).sources
 
 
 def catalogue_in(path: str | Path, start: float) -> list[Source]:
-    """The stellar-mass binaries that an LDC file lists, with f_in moved to the time `start`."""
-    with opened(path, "data.path") as file:
-        table: Any = file["sky/cat"][()].reshape(-1) if "sky/cat" in file else np.empty(0)
-    columns = {COLUMNS.get(normalise(name)): name for name in table.dtype.names or ()}
-    if not set(REQUIRED) <= set(columns):
-        return []
-    sources = []
-    for index, row in enumerate(table, start=1):
-        name = row[columns["name"]] if "name" in columns else f"source{index}"
-        name = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
-        values = {key: float(row[c]) for key, c in columns.items() if key and key != "name"}
-        source = _source(name, values, f"{path}: sky/cat, row {index}")
-        sources.append(replace(source, f_in=float(source.binary.frequency(start))))
-    return sources
+    """The stellar-mass binaries that an LDC file lists, for its time 0."""
+    with arrays_in(path, "data.path") as arrays:
+        own = {
+            k: a for k, a in arrays.items() if k == "sky/cat" or k.startswith("H5LISA/GWSources")
+        }
+        tables = list(tables_in(own, str(path), COLUMNS, least=4))
+    return _catalogue([t for t in tables if all(key in t for key in REQUIRED)], start, 0.0).sources

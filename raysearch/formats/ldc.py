@@ -1,89 +1,72 @@
-"""LISA Data Challenge files: the Sangria, Spritz and Yorsh layouts."""
+"""LISA Data Challenge files: the Radler, Sangria, Spritz and Yorsh layouts."""
 
-from collections.abc import Iterator
+import re
 
 import h5py
-import numpy as np
 
-from raysearch.common import Array, DataError
-from raysearch.formats.series import BLOCK, Series, check_size, usable
-from raysearch.formats.times import check_increasing, grid_indices, grid_of
+from raysearch.common import DataError
+from raysearch.formats.channels import table_part
+from raysearch.formats.containers import text_of
+from raysearch.formats.stream import Part, Recording
 from raysearch.physics.constants import ARM, C
 from raysearch.physics.orbits import AnalyticOrbits
-from raysearch.physics.response import AET_FROM_XYZ
+
+RADLER = "H5LISA/PreProcess/TDIdata"
+ANALYTIC = re.compile(r"analytic|equal.?arm", re.IGNORECASE)  # the toolbox's names for its own
 
 
 def parts_of(file: h5py.File) -> list[str]:
     """The datasets whose sum is the data; none if this is not an LDC file."""
-    if "obs/tdi" in file:
-        return ["obs/tdi"]
+    for whole in ("obs/tdi", RADLER):
+        if whole in file:
+            return [whole]
     sources = [f"noisefree/{name}/tdi" for name in file.get("noisefree", ())]
     return [name for name in ("instnoise/tdi", "confnoise/tdi", *sources) if name in file]
 
 
-class _Part:
-    """One TDI dataset, of shape (N,) or (N, 1), with columns X, Y, Z or A, E, T."""
-
-    def __init__(self, file: h5py.File, name: str) -> None:
-        self.dataset, self.label = file[name], f"{file.filename}: {name}"
-        names = getattr(getattr(self.dataset, "dtype", None), "names", None) or ()
-        self.fields = {field.upper(): field for field in names if field != "t"}
-        self.has_time = "t" in names
-        self.channels = next((c for c in ("XYZ", "AET") if set(c) <= set(self.fields)), "")
-        if not self.channels or self.dataset.shape[1:] not in ((), (1,)) or self.dataset.size < 2:
-            raise DataError(
-                f"{self.label} must be a table with the columns t, X, Y, Z or t, A, E, T "
-                f"(found: {', '.join(names) or 'no columns'})"
-            )
-
-    def times(self) -> Array:
-        attrs = self.dataset.attrs
-        if not self.has_time:
-            if "dt" not in attrs:
-                raise DataError(f"{self.label} has neither a column t nor an attribute dt")
-            return float(attrs.get("t0", 0)) + float(attrs["dt"]) * np.arange(self.dataset.size)
-        t = np.concatenate([rows["t"] for _, rows in self._rows()])
-        check_increasing(t, self.label)
-        return t
-
-    def _rows(self) -> Iterator[tuple[slice, Array]]:
-        for begin in range(0, self.dataset.size, BLOCK):
-            block = slice(begin, begin + BLOCK)
-            yield block, self.dataset[block].reshape(-1)
-
-    def blocks(self) -> Iterator[tuple[slice, Array]]:
-        for block, rows in self._rows():
-            values = np.stack([rows[self.fields[c]] for c in self.channels]).astype(float)
-            yield block, AET_FROM_XYZ @ values if self.channels == "XYZ" else values
+def _part(file: h5py.File, name: str) -> Part:
+    table, label = file[name], f"{file.filename}: {name}"
+    if name == RADLER and table.shape[1:] == (4,) and len(table) > 1:  # t, X, Y, Z, unnamed
+        return Part(label, "XYZ", len(table), lambda r: table[r][:, 1:].T, lambda r: table[r][:, 0])
+    return table_part(table, label)
 
 
-def _orbits(file: h5py.File, start: float) -> AnalyticOrbits:
-    config: h5py.Group = next((file[g] for g in ("obs/config", "instru/config") if g in file), {})
-
-    def setting(key: str, default: float) -> float:
-        return float(np.ravel(config[key][()])[0]) if key in config else default
-
-    arm = setting("nominal_arm_length", ARM * C) / C
-    if not 0.1 * ARM < arm < 10 * ARM:
-        raise DataError(f"{file.filename}: nominal_arm_length = {arm * C:g} is not in metres")
-    angles = setting("initial_position", 0.0), setting("initial_rotation", 0.0)
-    return AnalyticOrbits(start, arm, *angles)
+def recording(file: h5py.File) -> Recording:
+    names = parts_of(file)
+    parts = [_part(file, name) for name in names]
+    layout = (
+        names[0] if names[0] in ("obs/tdi", RADLER) else f"Yorsh layout, {len(parts)} parts summed"
+    )
+    return Recording(parts, parts[0].grid, f"{file.filename} (LDC, {layout})", catalogue_time=0.0)
 
 
-def read(file: h5py.File) -> Series:
-    """Sum the parts. NaN, runs of zeros and missing rows become gaps."""
-    parts = [_Part(file, name) for name in parts_of(file)]
-    t = parts[0].times()
-    start, dt, n = grid_of(t)
-    check_size(n, dt, parts[0].label)
-    aet, good = np.zeros((3, n)), np.ones(n, bool)
-    for part in parts:
-        index = grid_indices(t if part is parts[0] else part.times(), start, dt, n, part.label)
-        present = np.zeros(n, bool)
-        present[index] = True
-        good &= present
-        for block, values in part.blocks():
-            aet[:, block if len(index) == n else index[block]] += values
-    layout = "obs/tdi" if "obs/tdi" in file else f"Yorsh layout, {len(parts)} parts summed"
-    origin = f"{file.filename} (LDC, {layout})"
-    return Series(aet, good & usable(aet), dt, _orbits(file, start), origin, None, start)
+def _setting(file: h5py.File, key: str) -> str:
+    groups = [file[name] for name in ("obs/config", "instru/config", "config") if name in file]
+    for group in filter(lambda each: isinstance(each, h5py.Group), [*groups, file]):
+        if isinstance(group.get(key), h5py.Dataset):
+            return text_of(group[key][()])
+        if key in group.attrs:
+            return text_of(group.attrs[key])
+    return ""
+
+
+def other_orbits(file: h5py.File) -> str | None:
+    """The setting by which the file says that its orbits are not the analytic ones."""
+    for key in ("orbit_type", "orbit_file", "orbits"):
+        if value := _setting(file, key):
+            return None if ANALYTIC.match(value) else f"{key} = {value}"
+    return None
+
+
+def analytic_orbits(file: h5py.File, start: float) -> AnalyticOrbits:
+    """With the file's settings."""
+    defaults = {"nominal_arm_length": ARM * C, "initial_position": 0.0, "initial_rotation": 0.0}
+    try:
+        arm, position, rotation = (float(_setting(file, k) or v) for k, v in defaults.items())
+    except ValueError as error:
+        raise DataError(
+            f"{file.filename}: its orbits' settings are no numbers ({error})"
+        ) from error
+    if not 0.1 * ARM < arm / C < 10 * ARM:
+        raise DataError(f"{file.filename}: nominal_arm_length = {arm:g} is not in metres")
+    return AnalyticOrbits(start, arm / C, position, rotation)

@@ -1,18 +1,19 @@
 """A TDI time series with everything needed to interpret it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from raysearch.common import Array, DataError
+from raysearch.formats import decimation
+from raysearch.formats.times import Grid
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.orbits import Orbits
 
 MAX_DURATION = 15 * YEAR
-MAX_SAMPLES = 400_000_000  # 10 GB: ten years at one sample a second fit
 MIN_DURATION = 3600.0  # s
-BLOCK = 1 << 20  # samples handled at a time, so that no temporary is as long as the series
-ZERO_RUN = 8  # this many zeros in a row, in all channels, are a gap
+MAX_SAMPLES = 10**10  # as recorded: fifteen years at 20 Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,29 @@ class Series:
     generation: float | None = None  # of TDI: 1.5, 2, or None if the file does not say
     start: float = 0.0  # s: the file's own time of the first sample
     has_t: bool = True  # if not, its row holds zeros
+    recorded: Grid | None = None  # before it was decimated or shortened
+    catalogue_time: float = 0.0  # s: when a catalogue of this layout gives its frequencies
+    notes: tuple[str, ...] = ()  # what a reader of the results should know about the inputs
+
+    @property
+    def as_recorded(self) -> Grid:
+        return self.recorded or Grid(self.start, self.dt, len(self.good))
+
+    @property
+    def _factor(self) -> int:
+        return round(self.dt / self.as_recorded.dt)
+
+    def droop(self, f: Array) -> Array:
+        """What decimation has multiplied each frequency by."""
+        return decimation.droop(f) if self._factor > 1 else np.ones_like(f)
+
+    def trimmed(self) -> "Series":
+        """With the gaps and ends widened over the samples that their decimation has spoilt."""
+        reach = decimation.margin(self.as_recorded.dt, self._factor)
+        if not reach:
+            return self
+        edges = np.vstack([runs(~self.good), [0, 0], [len(self.good)] * 2])
+        return self.without((edges + np.array([0.5 - reach, reach - 0.5])) * self.dt)
 
     @property
     def duration(self) -> float:
@@ -48,22 +72,16 @@ class Series:
 
     def first(self, seconds: float) -> "Series":
         n = round(seconds / self.dt)
-        return replace(self, aet=self.aet[:, :n], good=self.good[:n])
+        return replace(self, aet=self.aet[:, :n], good=self.good[:n], recorded=self.as_recorded)
+
+    def noting(self, notes: Iterable[str]) -> "Series":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def runs(mask: Array) -> Array:
     """(run, 2): the first index of each run of true values, and the one after its last."""
     padded = np.concatenate([[False], mask, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
-
-
-def usable(channels: Array) -> Array:
-    """Which samples are neither NaN nor part of a run of zeros."""
-    good = np.all(np.isfinite(channels), axis=0)
-    zeros = runs(~np.any(channels, axis=0))
-    for begin, end in zeros[zeros[:, 1] - zeros[:, 0] >= ZERO_RUN]:
-        good[begin:end] = False
-    return good
 
 
 def check_size(n: int, dt: float, name: str) -> None:
@@ -74,4 +92,4 @@ def check_size(n: int, dt: float, name: str) -> None:
             f"one hour to {MAX_DURATION / YEAR:.0f} years, with times in seconds"
         )
     if n > MAX_SAMPLES:
-        raise DataError(f"{name}: {n} samples are over the limit of {MAX_SAMPLES}; downsample it")
+        raise DataError(f"{name}: {n} samples are over the limit of {MAX_SAMPLES:.0e}")

@@ -8,6 +8,7 @@ from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.device.cpu import CpuDevice
 from raysearch.inference import vetoes
+from raysearch.inference.noise_check import check_near
 from raysearch.physics.source import binary_of, with_values
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import Chart
@@ -16,6 +17,7 @@ from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
+from raysearch.statistic.signals import subtract
 
 SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
 ZOOM_GRID = (61, 61)
@@ -27,6 +29,7 @@ CURVE_POINTS = 200
 class Diagnostics:
     flags: list[str]
     arrays: dict[str, Array]  # see docs/results.md
+    misfit: str | None  # how the noise around it differs from what its background assumes
 
 
 def _sky_map(table: Table, template: Array, longitudes: Array, latitudes: Array) -> Array:
@@ -69,4 +72,9 @@ def diagnose_candidate(candidate: Candidate, dataset: Dataset, region: Region) -
     for name, (longitudes, latitudes) in grids.items():
         arrays[f"{name}_longitude"], arrays[f"{name}_latitude"] = longitudes, latitudes
         arrays[f"{name}_upsilon"] = _sky_map(table, template, longitudes, latitudes)
-    return Diagnostics(vetoes.flags(candidate, overlap, norm, region, chart), arrays)
+    flags = vetoes.flags(candidate, overlap, norm, region, chart)
+
+    subtract(tranches, candidate.best_template)
+    seconds = dataset.duration * dataset.duty_cycle
+    misfit = None if dataset.noise_free else check_near(template, tranches, seconds)
+    return Diagnostics([*flags, "noise_misfit"] if misfit else flags, arrays, misfit)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raysearch.common import Array, Real
-from raysearch.physics.orbits import Orbits, centre
+from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL, Orbits, centre
 from raysearch.physics.waveform import Binary, Track
 
 AET_FROM_XYZ = np.array([[-1, 0, 1], [1, -2, 1], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
@@ -30,6 +30,16 @@ def sky_basis(longitude: Real, latitude: Real) -> tuple[Array, Array, Array]:
     k = -np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
     u = np.stack([np.sin(lon), -np.cos(lon), np.zeros_like(lon)], axis=-1)
     return k, u, np.cross(k, u)
+
+
+def ecliptic_angles(ra: float, dec: float, polarisation: float) -> tuple[float, float, float]:
+    """Longitude, latitude and polarisation, from the same angles in equatorial axes."""
+    k, u, v = (ECLIPTIC_FROM_EQUATORIAL @ axis for axis in sky_basis(ra, dec))
+    longitude, latitude = np.arctan2(-k[1], -k[0]), np.arctan2(-k[2], np.hypot(k[0], k[1]))
+    axis = u * np.cos(polarisation) + v * np.sin(polarisation)
+    _, u, v = sky_basis(longitude, latitude)
+    turned = np.arctan2(axis @ v, axis @ u)
+    return float(longitude % (2 * np.pi)), float(latitude), float(turned % np.pi)
 
 
 def polarisation_weights(inclination: Real, polarisation: Real) -> Array:

@@ -22,7 +22,8 @@ def measure_backgrounds(
     queue.journal.put("background", {"most": most})
     jobs = {
         c.planned.tile: [BackgroundJob(c.planned, i) for i in range(most)]
-        for c in assembly.findings.candidates
+        for c, found in zip(assembly.findings.candidates, assembly.diagnostics, strict=True)
+        if not found.misfit  # a Gaussian background says nothing about it
     }
 
     def refresh(_: object = None, *, report: bool = False) -> None:

@@ -11,7 +11,9 @@ from raysearch.common import DataError, OutputError, log, require
 from raysearch.conditioning.prepare import Dataset, prepare
 from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import read_series
-from raysearch.formats.series import BLOCK, Series
+from raysearch.formats.series import Series
+from raysearch.formats.times import BLOCK
+from raysearch.inference.noise_check import check_bands
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.pipeline.config import Config, DataSettings
@@ -23,23 +25,23 @@ from raysearch.simulation.simulate import simulate, simulated_series
 SIMULATION_VERSION = 1  # raise it when the simulator's output changes, to leave old caches unused
 
 
-def known_sources(settings: DataSettings, start: float) -> list[Source]:
-    """For simulating, and for scoring afterwards. A search never sees them."""
-    if settings.catalogue is not None:
-        return read_catalogue(settings.catalogue)
-    return catalogue_in(settings.paths[0], start) if settings.paths else yorsh_catalogue()
-
-
-def sources_to_score(settings: DataSettings, start: float) -> list[Source]:
+def sources_to_score(settings: DataSettings, dataset: Dataset) -> list[Source]:
+    """A search never sees them."""
     try:
-        return known_sources(settings, start)
+        if settings.catalogue is not None:
+            return read_catalogue(settings.catalogue, dataset.start, dataset.catalogue_time).sources
+        return (
+            catalogue_in(settings.paths[0], dataset.start) if settings.paths else yorsh_catalogue()
+        )
     except DataError as error:
         log.warning("The file's catalogue is not used for scoring: %s", error)
         return []
 
 
 def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Series:
-    sources = known_sources(settings, 0.0)
+    sources = (
+        read_catalogue(settings.catalogue).sources if settings.catalogue else yorsh_catalogue()
+    )
     options = (settings.days, seed, settings.noise, foreground_years, settings.disturbances)
     key = hashlib.sha256(repr((SIMULATION_VERSION, sources, options)).encode()).hexdigest()[:16]
     default = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")) / "raysearch"
@@ -57,11 +59,18 @@ def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Se
     return series
 
 
-def load_series(settings: DataSettings, foreground_years: float, seed: int) -> Series:
+def load_series(
+    settings: DataSettings, foreground_years: float, seed: int, *, as_first_release: bool = False
+) -> Series:
     if settings.catalogue is not None:
-        read_catalogue(settings.catalogue)  # so that a fault shows now, not after the search
-    paths, orbits = settings.paths, settings.orbits
-    series = read_series(paths, orbits) if paths else _simulated(settings, foreground_years, seed)
+        read_catalogue(settings.catalogue)  # so that a fault shows now, not after a long read
+    if settings.paths:
+        series = read_series(settings.paths, settings.orbits, as_first_release=as_first_release)
+    else:
+        series = _simulated(settings, foreground_years, seed)
+    if settings.catalogue is not None:
+        catalogue = read_catalogue(settings.catalogue, series.start, series.catalogue_time)
+        series = series.noting(catalogue.notes)
     if settings.tdi_generation is not None:
         series = replace(series, generation=settings.tdi_generation)
     if settings.first_days is None:
@@ -85,6 +94,7 @@ def fingerprint(series: Series) -> dict[str, str | float]:
     orbit = np.round(series.orbits.positions(np.linspace(0, series.duration, 9)), 3) + 0.0
     return {
         "duration": series.duration,
+        "cadence": series.dt,
         "samples (data.path or data.catalogue)": samples.hexdigest()[:12],
         "gaps (of the file or gaps.file)": hashlib.sha1(series.gaps.tobytes()).hexdigest()[:12],
         "orbits": hashlib.sha1(orbit.tobytes()).hexdigest()[:12],
@@ -92,19 +102,23 @@ def fingerprint(series: Series) -> dict[str, str | float]:
 
 
 def condition(config: Config, series: Series, journal: Journal | None = None) -> Dataset:
-    """Add the config's gaps, and weight by the noise. A journal of other data refuses them."""
+    """Add the config's gaps, weight by the noise, and check it. A journal refuses other data."""
     series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
     days = series.duration / DAY
     log.info("Data: %s, %.6g days, duty cycle %.1f%%", series.origin, days, 100 * series.duty_cycle)
     if journal:
         journal.require_same("data", fingerprint(series))
     log.info("Weighting by the noise (%s)", config.noise.psd)
-    return prepare(series, config.noise, config.tranche, drop_tranches=config.gaps.drop_tranches)
-
-
-def load_dataset(config: Config, journal: Journal | None = None) -> Dataset:
-    series = load_series(config.data, config.noise.foreground_years, config.seed)
-    dataset = condition(config, series, journal)
+    dataset = prepare(series, config.noise, config.tranche, drop_tranches=config.gaps.drop_tranches)
+    dataset = replace(dataset, notes=(*dataset.notes, *check_bands(dataset)))
     for note in dataset.notes:
         log.warning("%s", note)
     return dataset
+
+
+def load_dataset(config: Config, journal: Journal | None = None) -> Dataset:
+    begun = journal.get("data") if journal and journal.has_results else None
+    is_old = begun is not None and "cadence" not in begun
+    years = config.noise.foreground_years
+    series = load_series(config.data, years, config.seed, as_first_release=is_old)
+    return condition(config, series, journal)

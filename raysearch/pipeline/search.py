@@ -47,7 +47,7 @@ def run_search(
         left_out=left_out,
         findings=findings,
         diagnostics=[diagnose_candidate(c, dataset, config.tiles) for c in findings.candidates],
-        truth=sources_to_score(config.data, dataset.start) if known is None else known,
+        truth=sources_to_score(config.data, dataset) if known is None else known,
     )
     if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():
         tracker.save(assembly.results(), report=False)

@@ -111,6 +111,8 @@ class Assembly:
         return np.array(self.backgrounds.get(candidate.planned.tile, []))
 
     def _significance(self, index: int, candidate: Candidate) -> Significance:
+        if misfit := self.diagnostics[index].misfit:
+            return Significance(0, f"the noise is not as assumed; {misfit}")
         if isinstance(self.jobs[0], FollowJob):
             return Significance(0, "a follow-up is no blind search, and has no background")
         background = self._background(candidate)

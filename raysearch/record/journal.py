@@ -44,14 +44,14 @@ class Journal:
         return (self.get("search") or {})["id"]
 
     @property
-    def _has_results(self) -> bool:
+    def has_results(self) -> bool:
         query = "SELECT 1 FROM entries WHERE key NOT IN ('search', 'settings', 'data') LIMIT 1"
         return self._db.execute(query).fetchone() is not None
 
     def require_same(self, key: str, values: Mapping[str, Any]) -> None:
         """Store what the results depend on, or refuse if it differs from what is stored."""
         stored, now = self.get(key), json.loads(json.dumps(values))
-        if stored is None or not self._has_results:
+        if stored is None or not self.has_results:
             self.put(key, now)
             return
         changed = [k for k in stored if stored[k] != now.get(k)]

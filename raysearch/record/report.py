@@ -17,6 +17,7 @@ FLAGS = {
     "boundary": "its best fit lies on the boundary of the region searched",
     "galactic_binary": "a Galactic binary fits it at least as well",
     "near_louder_source": "it may be what is left of a far louder source",
+    "noise_misfit": "the noise around it fails the χ² check, so no probability for it can be trusted",
     "posterior_unconverged": "its posterior has few independent samples; raise posterior.steps",
 }
 

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from raysearch.common import Array, DataError
-from raysearch.formats.files import opened
+from raysearch.formats.containers import opened
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
 

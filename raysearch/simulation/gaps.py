@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array, DataError, require
-from raysearch.formats.gap_list import read_gap_list
+from raysearch.formats.gap_list import read_gaps
 from raysearch.formats.series import Series, runs
 from raysearch.physics.constants import DAY
 
@@ -16,7 +16,7 @@ class GapSettings:
     hours: float = 6.0  # of each random gap
     scheduled_every_days: float | None = None
     scheduled_hours: float = 7.0
-    file: str | None = None  # a table of start and end, in seconds of the data's own time
+    file: str | None = None  # a table of start and end on the data's own clock, or a mask
     drop_tranches: bool = False  # the paper's rule: discard each tranche that a gap touches
 
     def __post_init__(self) -> None:
@@ -52,13 +52,17 @@ def _random_gaps(series: Series, settings: GapSettings, rng: np.random.Generator
 def inject_gaps(series: Series, settings: GapSettings, rng: np.random.Generator) -> Series:
     """The listed gaps, then the scheduled ones, then random ones down to the duty cycle."""
     if settings.file is not None:
-        listed = read_gap_list(settings.file) - series.start
-        if len(listed) and not ((listed[:, 1] > 0) & (listed[:, 0] < series.duration)).any():
-            raise DataError(
-                f"gaps.file: no gap in {settings.file} falls within the data, which run from "
-                f"{series.start:.0f} to {series.start + series.duration:.0f} s"
-            )
-        series = series.without(listed)
+        listed, notes = read_gaps(settings.file, series.as_recorded)
+        listed = listed - series.start
+        outside = int(((listed[:, 1] <= 0) | (listed[:, 0] >= series.duration)).sum())
+        span = (
+            f"the data, which run from {series.start:.0f} to {series.start + series.duration:.0f} s"
+        )
+        if outside == len(listed) > 0:
+            raise DataError(f"gaps.file: no gap in {settings.file} falls within {span}")
+        if outside:
+            notes.append(f"gaps.file: {outside} of its {len(listed)} gaps lie outside {span}.")
+        series = series.without(listed).noting(notes)
     if settings.scheduled_every_days is not None:
         period = settings.scheduled_every_days * DAY
         starts = np.arange(period, series.duration, period)

@@ -1,0 +1,145 @@
+"""A user's table, whatever its format: known columns under many names, in any unit."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from raysearch.common import Array, DataError
+from raysearch.formats.numbers import parse_number, thousands_or_decimals
+from raysearch.formats.units import conversion, spelt
+
+IN_BRACKETS = re.compile(r"(.+?)\s*[\[({](.*)[\])}]", re.DOTALL)
+AS_SUFFIX = re.compile(r"(.+?)(?:\s+in\s+|[\s_/,]+)([^\s_/,]+|M_sun|M_sol)", re.IGNORECASE)
+
+
+class Known(NamedTuple):
+    """A column that a table may have."""
+
+    unit: str | None  # that it is read in, and has if it states none; None for text
+    names: str  # normalised; where a table has several, the first is read
+
+
+Vocabulary = Mapping[str, Known]
+
+
+def normalise(name: str) -> str:
+    """A column name without its case, spaces and punctuation, and with Greek spelt out."""
+    name = unicodedata.normalize("NFKC", name).lower()
+    name = re.sub("[α-ω]", lambda letter: unicodedata.name(letter[0]).split()[-1].lower(), name)
+    return re.sub(r"[^a-z0-9]", "", name)
+
+
+class Heading(NamedTuple):
+    key: str
+    rank: int  # of its name, among those of the key
+    unit: str
+
+
+def heading(title: str, vocabulary: Vocabulary) -> Heading | None:
+    """What a title such as `Distance [Gpc]` or `start_days` means, if anything."""
+    bracket, suffix = (form.fullmatch(title.strip()) for form in (IN_BRACKETS, AS_SUFFIX))
+    readings = [bracket.groups()] if bracket else []
+    readings += [(title, ""), *([suffix.groups()] if suffix and spelt(suffix[2]) else [])]
+    for name, unit in readings:
+        name = normalise(name)
+        for key, known in vocabulary.items():
+            names, wanted = known.names.split(), known.unit or ""
+            # `distance_min` is no distance in minutes.
+            if name in names and (bracket or conversion(unit, wanted) is not None):
+                return Heading(key, names.index(name), unit)
+    return None
+
+
+class Column(NamedTuple):
+    title: str
+    unit: str  # as stated apart from the title, if it is
+    cells: Sequence[str] | Array
+
+
+@dataclass
+class Table:
+    label: str  # the config key and the file, for messages
+    vocabulary: Vocabulary
+    columns: Sequence[Column]
+    lines: Sequence[int] | None = None  # of each row, in a text file
+    remarks: str = ""  # its titles and comments
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._used: set[int] = set()
+        self._known: dict[str, tuple[int, Heading]] = {}
+        found = [(heading(c.title, self.vocabulary), i) for i, c in enumerate(self.columns)]
+        last = None
+        for each, i in sorted((each, i) for each, i in found if each):
+            if each == last:
+                raise DataError(f"{self.label} has two columns for {each.key}")
+            self._known.setdefault(each.key, (i, last := each))
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._known
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
+
+    def place(self, row: int) -> str:
+        return f"{self.label}, " + (f"line {self.lines[row]}" if self.lines else f"row {row + 1}")
+
+    def title(self, key: str) -> str:
+        return self.columns[self._known[key][0]].title
+
+    def cells(self, key: str) -> Sequence[str] | Array:
+        self._used.add(self._known[key][0])
+        return self.columns[self._known[key][0]].cells
+
+    def _factor(self, key: str) -> float:
+        (i, found), wanted = self._known[key], self.vocabulary[key].unit or ""
+        stated = [unit for unit in (found.unit, self.columns[i].unit) if spelt(unit) != ""]
+        factors = {conversion(unit, wanted) for unit in stated}
+        if None in factors or len(factors) > 1:
+            raise DataError(
+                f"{self.label}: the unit of {self.title(key)}, '{' and '.join(stated)}', cannot "
+                f"be converted to {wanted or 'a pure number'}"
+            )
+        hints = [word for word in re.findall(r"[^\W\d_]{3,}", self.remarks) if spelt(word)]
+        if not stated and (hints := [h for h in hints if conversion(h, wanted) not in (1, None)]):
+            self.notes.append(
+                f"{self.label} mentions {hints[0]}, but {self.title(key)} states no unit and is "
+                f"read in {wanted}. To change that, write '{self.title(key)} [{hints[0]}]'."
+            )
+        return next(iter(factors), None) or 1.0
+
+    def numbers(self, key: str) -> Array:
+        """In the vocabulary's unit."""
+        cells, factor, wanted = self.cells(key), self._factor(key), self.vocabulary[key].unit or ""
+        values = np.empty(len(cells))
+        marks = thousands_or_decimals(c.cells for c in self.columns if self.lines)
+        for row, cell in enumerate(cells):
+            try:
+                values[row], unit = parse_number(str(cell), marks)
+                if (own := conversion(unit, wanted) if unit else factor) is None or (
+                    unit and spelt(unit) == ""
+                ):
+                    raise ValueError(f"is not in {wanted or 'pure numbers'}")
+                values[row] *= own
+            except ValueError as error:
+                raise DataError(f"{self.place(row)}: {key} = '{cell}' {error}") from None
+        return values
+
+    def require(self, keys: Collection[str]) -> None:
+        if missing := [key for key in keys if key not in self]:
+            known = {i for i, _ in self._known.values()}
+            others = ", ".join(c.title for i, c in enumerate(self.columns) if i not in known)
+            hint = f" (not understood: {others})" if others else ""
+            raise DataError(f"{self.label} has no column for {', '.join(missing)}{hint}")
+
+    def final_notes(self) -> list[str]:
+        """Once all that is wanted has been read."""
+        if not len(self):
+            return [f"{self.label} has a header but no rows."]
+        others = [c.title for i, c in enumerate(self.columns) if i not in self._used and c.title]
+        unused = f"{self.label}: these columns are not used: {', '.join(others)}."
+        return self.notes + [unused] * bool(others)
