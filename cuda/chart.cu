@@ -42,6 +42,7 @@ RS_KERNEL chart_ridge(int n, const double* chart, const double* orbit, int n_tra
     Axes metric, root;
     slopes.metric(ones, n_shares, metric);
     metric[X][X] += SKY_PRIOR, metric[Y][Y] += SKY_PRIOR;
+    metric[FDOT][FDOT] += 1e-6 / power<2>(from[FDOT]);  // in hours of data, its slope can round to zero
     invert_root(metric, X, root);
 
     Point p = from;

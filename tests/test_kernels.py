@@ -114,6 +114,13 @@ def test_the_ridge(year, f_in):
     )
 
 
+def test_a_ridge_exists_where_the_chirp_is_lost_in_rounding(year):
+    tile = Tile((0.15, 0.1501), (0.001, 0.02))
+    chart = charts(year, tile)[0]
+    for point in random_points(tile, 1, 100):
+        assert np.isfinite(chart.along_ridge(point, year.tranches.length / 2, 4)).all()
+
+
 @given(SEEDS, st.integers(1, 300), st.integers(1, 4), st.floats(0.1, 1e3))
 def test_peaks(any_device, seed, count, dimensions, spread):
     rng = np.random.default_rng(seed)
