@@ -3,7 +3,8 @@
     python time_fast_file.py FILE DAYS
 
 FILE is written first unless it exists, at 8.6 MB a day: noise with a residue of laser noise above
-1 Hz, a gap of seven hours every two weeks, and one flagged sample a day.
+1 Hz, a gap of seven hours every two weeks, and one flagged sample a day. The noise repeats
+every month, so a long file rightly fails the χ² check where sources hardly chirp.
 """
 
 import multiprocessing
