@@ -201,6 +201,13 @@ def test_the_api_needs_no_framework():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 
+@pytest.mark.parametrize("module", ["cli.main", "cluster.actors", "inference.posterior"])
+def test_slow_libraries_wait_until_they_are_used(module):
+    slow = {"astropy", "scipy.interpolate", "scipy.signal", "scipy.stats"}
+    code = f"import sys, raysearch.{module}; print(*{slow} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
 @pytest.mark.parametrize("template", [[30, 11, 1, 0, 0, 0, 0, 0], [30, 0.01, 1], [np.nan] * 8])
 def test_bad_templates_are_refused(template, data):
     with pytest.raises(raysearch.RaysearchError, match="templates"):

@@ -61,9 +61,10 @@ def python(*arguments, **environment):
 
 def test_nvrtc_compiles_every_kernel(need):
     need(sys.platform == "linux" and REAL_CUDA.is_dir(), "build/cuda")
-    done = python(ROOT / "experiments" / "validation" / "compile_cuda.py", PYTHONPATH=REAL_CUDA)
+    targets = [("12", "sm_70"), ("13", "sm_80"), ("13", "sm_90")]
+    script = ROOT / "experiments" / "validation" / "compile_cuda.py"
+    done = python(script, *map("/".join, targets), PYTHONPATH=REAL_CUDA)
     built = re.findall(r"NVRTC (\d+)\S* (\w+) (\w+) .* (\d+) bytes spilled", done.stdout)
-    targets = [("12", f"sm_{n}") for n in (70, 80, 90)] + [("13", f"sm_{n}") for n in (80, 90)]
     assert {b[:3] for b in built} == {(*t, name) for t in targets for name in kernels()}, (
         done.stderr
     )

@@ -22,6 +22,7 @@ from raysearch.formats.catalogue import read_catalogue
 from raysearch.record.results import write_results
 from raysearch.record.tracking import OFFLINE, science_of
 
+ALONE = [*SMALL, "compute.workers=1"]  # a second worker costs more to start than it saves
 FULL = [
     *SMALL,
     "gaps.duty_cycle=0.85",
@@ -137,7 +138,7 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     shutil.copytree(finished[0] / "out", tmp_path / "out")
     before = raysearch.read_results(tmp_path / "out")
     unreachable = "tracking.uri=http://127.0.0.1:9"
-    output = run(tmp_path, *FULL, "background.realisations=22", unreachable)
+    output = run(tmp_path, *FULL, "background.realisations=22", "compute.workers=1", unreachable)
     assert "Resuming: 20 of 22" in output and "raysearch log out" in output
     after = raysearch.read_results(tmp_path / "out")
     np.testing.assert_array_equal(after.tiles["seconds"], before.tiles["seconds"])
@@ -197,7 +198,7 @@ def test_sources_whose_names_give_one_key_are_logged_apart(tmp_path):
 
 
 def test_a_follow_up_updates_the_candidate(finished, tmp_path):
-    run(tmp_path, *SMALL, "data.days=60", f"follow.results={finished[0] / 'out'}", "follow.weak=2")
+    run(tmp_path, *ALONE, "data.days=60", f"follow.results={finished[0] / 'out'}", "follow.weak=2")
     (before,), (after,) = (read_csv(f / "out" / "candidates.csv") for f in (finished[0], tmp_path))
     assert float(after["upsilon"]) > 2 * float(before["upsilon"])
     assert float(after["chirp_mass"]) == pytest.approx(38, rel=5e-3)
@@ -214,7 +215,7 @@ def test_the_duty_cycle_sweep_gives_a_run_for_each(tmp_path):
     run(
         tmp_path,
         "+experiment=duty_cycle",
-        *SMALL,
+        *ALONE,
         "tracking.enabled=true",
         "tiles.f_in=[0.016,0.017]",
     )
@@ -231,7 +232,7 @@ def test_the_sensitivity_campaign(tmp_path):
     run(
         tmp_path,
         "+experiment=sensitivity",
-        *SMALL,
+        *ALONE,
         "sensitivity.snrs=[4,16]",
         "sensitivity.injections=2",
     )
@@ -260,7 +261,7 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
         "--config-dir",
         "mine",
         "+experiment=own",
-        *SMALL,
+        *ALONE,
         "gaps.duty_cycle=1,0.8",
     ]
     run(tmp_path, *arguments, python=tmp_path / "env" / "bin" / "python")

@@ -1,10 +1,12 @@
 """Compile every kernel with NVRTC, as CuPy would, and print its registers and spills.
 
 It needs no GPU. It uses NVRTC 12 from the `test` extra, and with `make compile-cuda` also 13.
+Arguments such as 12/sm_70 choose among the compilers and architectures.
 """
 
 import ctypes
 import re
+import sys
 from importlib import metadata
 
 from raysearch.common import kernel_folder
@@ -57,6 +59,8 @@ if __name__ == "__main__":
     for package, architectures in ARCHITECTURES.items():
         for found in metadata.distributions(name=package):
             for architecture in architectures:
+                if sys.argv[1:] and f"{found.version.split('.')[0]}/{architecture}" not in sys.argv:
+                    continue
                 for name, used in compile_all(package, architecture).items():
                     print(
                         f"NVRTC {found.version} {architecture} {name:18} {used['registers']:3} "

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+import scipy
 from matplotlib.figure import Figure
-from scipy import stats
 
 from raysearch.cluster.runner import RayRunner
 from raysearch.inference.scoring import is_same
@@ -85,7 +85,7 @@ def _efficiencies(trials: list[dict], methods: list[str], snrs: tuple[float, ...
         own = [t for t in own if region in ("all", t["region"])]
         if own:
             found = sum(trial["found"] for trial in own)
-            low, high = stats.binomtest(found, len(own)).proportion_ci(0.68, "wilson")
+            low, high = scipy.stats.binomtest(found, len(own)).proportion_ci(0.68, "wilson")
             table.append(
                 {"method": method, "region": region, "snr": snr, "injections": len(own)}
                 | {"found": found, "efficiency": found / len(own), "low": low, "high": high}

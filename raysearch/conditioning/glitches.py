@@ -1,7 +1,7 @@
 """Find short bursts of excess power in whitened data."""
 
 import numpy as np
-from scipy import fft, ndimage, stats
+from scipy import fft, ndimage, special
 
 from raysearch.common import Array
 from raysearch.formats.series import Series, runs
@@ -32,7 +32,7 @@ def _excess(white: Array, series: Series, size: int, f_max: float) -> Array:
     # The level is taken week by week, since the foreground swings and the instrument drifts.
     weeks = max(1, round(series.duration / 6e5))
     dof = 4 * np.maximum(bins / 1.5, 1)  # the taper ties neighbouring bins together
-    threshold = stats.chi2.isf(FALSE_ALARM, dof) / stats.chi2.median(dof)
+    threshold = special.chdtri(dof, FALSE_ALARM) / special.chdtri(dof, 0.5)
     for week in np.array_split(np.arange(len(excess)), weeks):
         if whole[week].sum() >= 8:
             part = power[:, week]

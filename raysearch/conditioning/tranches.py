@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from raysearch.common import Array
 from raysearch.conditioning.whitening import Whitening, model_whitening
@@ -116,7 +117,7 @@ def cut_tranches(
     size = tranche_size(seconds, series.dt)
     length, count = size * series.dt, -(-white.shape[1] // size)
     kept = min(int(whitening.f_max * length) + 1, size // 2 + 1)
-    window = signal.windows.tukey(size, tukey, sym=False).astype(np.float32)
+    window = scipy.signal.windows.tukey(size, tukey, sym=False).astype(np.float32)
     gain, excess = _bin_gains(whitening, length, kept), _window_excess(window)
     about_midpoint = np.where(np.arange(kept) % 2, -1, 1).astype(np.float32)
 

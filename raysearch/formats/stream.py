@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from raysearch.common import Array, DataError
 from raysearch.formats import decimation
@@ -86,7 +86,7 @@ class Recording:
             for first, end in found[found[:, 1] - found[:, 0] >= ZERO_RUN]:
                 good[first // factor : -(-end // factor)] = False
             values[:, bad] = 0
-            reduced = signal.upfirdn(taps, values, down=factor)
+            reduced = scipy.signal.upfirdn(taps, values, down=factor)
             aet[:, begin // factor :][:, : reduced.shape[1]] += reduced
         if not good[:n].any():
             raise DataError(f"{self.origin}: every sample is NaN, zero, masked or flagged")

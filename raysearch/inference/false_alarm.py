@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from raysearch.common import Array, Real
 
@@ -28,7 +29,7 @@ class Gumbel(NamedTuple):
     @classmethod
     def fit(cls, maxima: Array) -> "Gumbel":
         """By maximum likelihood."""
-        return cls(*stats.gumbel_r.fit(maxima))
+        return cls(*scipy.stats.gumbel_r.fit(maxima))
 
     def probability(self, upsilon: Real) -> Real:
         return -np.expm1(-np.exp(np.minimum((self.location - upsilon) / self.scale, 700)))

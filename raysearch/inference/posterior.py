@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import emcee
 import numpy as np
 
 from raysearch.common import Array, require
@@ -74,6 +73,8 @@ def posterior_near(
 
 def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[dict, float]:
     """Equal-weight samples by column, and the least effective number among the main ones."""
+    import emcee
+
     moves = [
         (emcee.moves.DEMove(), 0.5),
         (emcee.moves.DEMove(gamma0=0.15), 0.25),

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from astropy import units
-from astropy_healpix import HEALPix
 
 from raysearch.common import Array
 from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
@@ -26,6 +24,10 @@ def angles(direction: Array) -> tuple[Array, Array]:
     return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
 
 
+def _pixel_area(nside: int) -> float:
+    return 4 * np.pi / (12 * nside**2)
+
+
 @dataclass(frozen=True, eq=False)
 class SkyMap:
     nside: int
@@ -35,17 +37,22 @@ class SkyMap:
     def area(self, level: float = 0.9) -> float:
         """Square degrees of the smallest region that holds this probability."""
         count = np.interp(level, np.r_[0, np.cumsum(self.probability)], range(len(self.pixels) + 1))
-        return float(count * HEALPix(self.nside).pixel_area.to_value(units.deg**2))
+        return float(count * np.degrees(np.degrees(_pixel_area(self.nside))))
 
     @property
     def peak(self) -> tuple[float, float]:
         """Right ascension and declination in degrees."""
+        from astropy_healpix import HEALPix
+
         ra, dec = HEALPix(self.nside, "nested").healpix_to_lonlat(self.pixels[0])
         return float(ra.deg), float(dec.deg)
 
 
 def sky_map(longitude: Array, latitude: Array) -> SkyMap:
     """A kernel density estimate, made in an equal-area projection about the samples' mean."""
+    from astropy import units
+    from astropy_healpix import HEALPix
+
     directions = equatorial(longitude, latitude)[:KERNELS]
     middle = angles(directions.mean(axis=0))
     away, u, v = sky_basis(*middle)
@@ -60,7 +67,7 @@ def sky_map(longitude: Array, latitude: Array) -> SkyMap:
     grid = HEALPix(nside, "nested")
     pixels = grid.cone_search_lonlat(*(a * units.rad for a in (*middle, radius)))
     # A narrow posterior can fall between pixel centres, so each kernel is widened by a pixel.
-    blur = BANDWIDTH**2 * np.cov(projected) + np.eye(2) * grid.pixel_area.to_value(units.sr) / 6
+    blur = BANDWIDTH**2 * np.cov(projected) + np.eye(2) * _pixel_area(nside) / 6
     root = np.linalg.inv(np.linalg.cholesky(blur))
     centres, at = root @ projected, root @ project(np.stack(grid.healpix_to_xyz(pixels), -1))
     values = np.zeros(len(pixels))

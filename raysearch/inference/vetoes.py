@@ -1,7 +1,7 @@
 """Reasons to doubt a candidate. They flag it, and never delete it."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from raysearch.common import Array
 from raysearch.physics.source import named
@@ -24,7 +24,7 @@ def accumulates_unevenly(overlap: Array, norm: Array) -> bool:
     used = norms > 0
     coherent = abs(overlap.sum()) ** 2 / norm.sum()
     scatter = (np.abs(overlaps[used]) ** 2 / norms[used]).sum() - coherent
-    limit = stats.chi2.isf(FALSE_FLAGS, max(2 * used.sum() - 2, 1))
+    limit = special.chdtri(max(2 * used.sum() - 2, 1), FALSE_FLAGS)
     return bool(scatter > limit + TEMPLATE_ERROR * coherent)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from raysearch.common import Array, Real
 from raysearch.physics.constants import ARM, AU, OBLIQUITY, YEAR, C
@@ -46,8 +46,8 @@ class SampledOrbits:
     samples: Array  # (time, spacecraft, axis)
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.times, self.samples)
+    def _spline(self) -> "scipy.interpolate.CubicSpline":
+        return scipy.interpolate.CubicSpline(self.times, self.samples)
 
     def positions(self, t: Real) -> Array:
         return self._spline(t)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
 from raysearch.inference.sky import SkyMap, sky_map
 from raysearch.record.files import write_bytes
@@ -20,6 +19,8 @@ COPIED = ("fap_gumbel", "fap_power_law", "fap_global", "fap_note", "flags")  # f
 
 def _fits(sky: SkyMap, name: str) -> bytes:
     """The flat layout of LIGO and Virgo's alerts, which healpy, ligo.skymap and Aladin read."""
+    from astropy.io import fits
+
     probability = np.zeros(12 * sky.nside**2, np.float32)
     probability[sky.pixels] = sky.probability
     table = fits.BinTableHDU.from_columns([fits.Column("PROB", "E", "pix-1", array=probability)])

@@ -7,7 +7,7 @@ observation's Fourier grid, and a segment is the band that the track sweeps duri
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
+import scipy
 
 from raysearch.common import Array
 from raysearch.physics.orbits import Orbits
@@ -34,7 +34,9 @@ class FrequencyDomainStatistic:
             raise ValueError("the Doppler shift outruns this chirp: it has no stationary phase")
         weights = polarisation_weights(p.inclination, p.polarisation)
         envelope = response @ weights / np.sqrt(track.fdot)[:, None]
-        phase = CubicHermiteSpline(track.f, track.phase - 2 * np.pi * track.f * t, -2 * np.pi * t)
+        phase = scipy.interpolate.CubicHermiteSpline(
+            track.f, track.phase - 2 * np.pi * track.f * t, -2 * np.pi * t
+        )
 
         first, last = np.ceil(track.f[[0, -1]] * self.duration).astype(int)
         band = slice(first, min(last, self.spectrum.shape[1]))
