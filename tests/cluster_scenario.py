@@ -50,14 +50,15 @@ class OnCpu(Setup):
 @dataclass(frozen=True, eq=False)
 class Located(TileJob):
     def run(self, searcher):
-        time.sleep(1)
+        time.sleep(1.3)
         return super().run(searcher) | {"where": where()}
 
 
 def changing_nodes():
     """The head has no GPU. A node with two joins and is killed, and one with one replaces it."""
     data = raysearch.simulate([at_snr(SOURCE, 15, 10)], days=10)
-    setup = OnCpu(data, Region((5, 100), (0.014, 0.018), grid="regular"), LadderSettings(), 0)
+    region = Region((5, 100), (0.014, 0.018), grid="regular")
+    setup = OnCpu(data, region, LadderSettings(depth=0.05), 0)
     searcher, records, nodes = Setup.__call__(setup, "cpu"), {}, []
     jobs = searcher.tile_jobs()
     with running(num_cpus=1) as cluster:

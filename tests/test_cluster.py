@@ -135,17 +135,19 @@ def test_the_slurm_script_runs_and_requeues(isolated, tmp_path):
 
     def submit(*overrides):
         command = ["bash", ROOT / "experiments" / "slurm.sbatch", *SMALL, *overrides]
-        options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
-        try:
-            return subprocess.run(command, timeout=400, **options)
+        options = {"cwd": tmp_path, "env": environment, "stderr": subprocess.STDOUT}
+        try:  # into a file, as under SLURM: Ray's idle agents can hold a pipe for a minute
+            with tempfile.TemporaryFile("w+") as output:
+                code = subprocess.call(command, timeout=400, stdout=output, **options)
+                output.seek(0)
+                return code, output.read()
         finally:
             shutil.rmtree(f"/tmp/rs-{os.getpid()}", ignore_errors=True)
 
-    cut_short = submit("compute.wall_time_minutes=0.01")
-    assert cut_short.returncode == 75 and "scontrol requeue" in cut_short.stdout
-    done = submit()
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.count("Ray runtime started") == 2
+    code, output = submit("compute.wall_time_minutes=0.01")
+    assert code == 75 and "scontrol requeue" in output, output
+    code, output = submit()
+    assert code == 0 and output.count("Ray runtime started") == 2, output
     assert len(read_csv(tmp_path / "out" / "candidates.csv")) == 1
 
 

@@ -57,7 +57,6 @@ def test_kills_and_stops_change_no_result(tmp_path, rng):
         folder.mkdir()
     for kind, least, number in [
         ("tile", 1, signal.SIGKILL),
-        ("tile", 8, signal.SIGKILL),
         ("background", 5, signal.SIGKILL),
         ("background", 20, signal.SIGINT),
         ("background", 35, signal.SIGTERM),

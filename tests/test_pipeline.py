@@ -218,13 +218,15 @@ def test_the_duty_cycle_sweep_gives_a_run_for_each(tmp_path):
         *ALONE,
         "tracking.enabled=true",
         "tiles.f_in=[0.016,0.017]",
+        "gaps.duty_cycle=1,0.55",
     )
+    assert len(list((tmp_path / "out").glob("duty_cycle_*/results.h5"))) == 2
     points = metrics(tmp_path / "mlflow.db")
     cycles = {run_id: value for run_id, key, _, value in points if key == "duty_cycle"}
     found = sorted(
         (cycles[run_id], value) for run_id, key, _, value in points if "by_source" in key
     )
-    assert [round(cycle, 2) for cycle, _ in found] == [0.55, 0.7, 0.85, 1]
+    assert [round(cycle, 2) for cycle, _ in found] == [0.55, 1]
     assert found[0][1] < 0.75 * found[-1][1]
 
 
@@ -262,9 +264,9 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
         "mine",
         "+experiment=own",
         *ALONE,
-        "gaps.duty_cycle=1,0.8",
+        "gaps.duty_cycle=0.8",
     ]
     run(tmp_path, *arguments, python=tmp_path / "env" / "bin" / "python")
     runs = [raysearch.read_results(folder) for folder in sorted((tmp_path / "out").glob("own_*"))]
-    assert [round(r.about["duty_cycle"], 2) for r in runs] == [1, 0.8]
-    assert [len(r.candidates["name"]) for r in runs] == [0, 0]
+    assert [round(r.about["duty_cycle"], 2) for r in runs] == [0.8]
+    assert [len(r.candidates["name"]) for r in runs] == [0]

@@ -151,8 +151,8 @@ def zeros(shape, dtype):
 class RawModule:
     def __init__(self, *, code, options):
         assert isinstance(code, str) and isinstance(options, tuple)
-        sanitise = ["-fsanitize=address", "-g"] * ("asan" in os.environ.get("LD_PRELOAD", ""))
-        flags = ["-O2", "-shared", "-fPIC", "-include", _PRELUDE, *sanitise, *options]
+        sanitise = ["-fsanitize=address", "-g1"] * ("asan" in os.environ.get("LD_PRELOAD", ""))
+        flags = ["-O1", "-shared", "-fPIC", "-include", _PRELUDE, *sanitise, *options]
         name = hashlib.sha256(repr([code, flags, _PRELUDE.read_text()]).encode()).hexdigest()
         path = Path(os.environ["CUPY_CACHE_DIR"], f"{name}.so")
         with FileLock(f"{path}.lock"):
