@@ -24,10 +24,6 @@ def angles(direction: Array) -> tuple[Array, Array]:
     return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
 
 
-def _pixel_area(nside: int) -> float:
-    return 4 * np.pi / (12 * nside**2)
-
-
 @dataclass(frozen=True, eq=False)
 class SkyMap:
     nside: int
@@ -36,8 +32,10 @@ class SkyMap:
 
     def area(self, level: float = 0.9) -> float:
         """Square degrees of the smallest region that holds this probability."""
+        from astropy_healpix import HEALPix
+
         count = np.interp(level, np.r_[0, np.cumsum(self.probability)], range(len(self.pixels) + 1))
-        return float(count * np.degrees(np.degrees(_pixel_area(self.nside))))
+        return float(count * HEALPix(self.nside).pixel_area.to_value("deg2"))
 
     @property
     def peak(self) -> tuple[float, float]:
@@ -67,7 +65,7 @@ def sky_map(longitude: Array, latitude: Array) -> SkyMap:
     grid = HEALPix(nside, "nested")
     pixels = grid.cone_search_lonlat(*(a * units.rad for a in (*middle, radius)))
     # A narrow posterior can fall between pixel centres, so each kernel is widened by a pixel.
-    blur = BANDWIDTH**2 * np.cov(projected) + np.eye(2) * _pixel_area(nside) / 6
+    blur = BANDWIDTH**2 * np.cov(projected) + np.eye(2) * grid.pixel_area.to_value(units.sr) / 6
     root = np.linalg.inv(np.linalg.cholesky(blur))
     centres, at = root @ projected, root @ project(np.stack(grid.healpix_to_xyz(pixels), -1))
     values = np.zeros(len(pixels))
