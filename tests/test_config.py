@@ -1,5 +1,6 @@
 import pytest
 from helpers import ROOT, configured, finish, run, start
+from omegaconf import OmegaConf
 
 from raysearch.cli import commands
 from raysearch.cli.quoting import quoted
@@ -26,6 +27,11 @@ def test_every_option_is_valid_documented_and_changes_its_own_group(path):
         values = parse(configured(choice)).as_dict()
         assert [key for key, value in Config().as_dict().items() if values[key] != value] == [group]
         assert f"`{choice}`" in manual
+
+
+def test_the_duty_cycle_experiment_sweeps_four_values():
+    sweep = OmegaConf.load(ROOT / "conf" / "experiment" / "duty_cycle.yaml").hydra.sweeper.params
+    assert sweep == {"gaps.duty_cycle": "1.0,0.85,0.7,0.55"}
 
 
 def test_a_choice_overrides_the_experiments():
