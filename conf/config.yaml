@@ -19,6 +19,9 @@ output_dir: null
 seed: 0
 dry_run: false
 
+population:
+  model: gwtc3
+
 posterior:
   enabled: false
   segments: 1
@@ -30,9 +33,10 @@ follow:
   weak: 10
 
 sensitivity:
-  snrs: [9.0, 11.0, 13.0]
+  snrs: null
   injections: 100
   swarm: true
+  fap: 0.01
 
 benchmark:
   pygwtf: null

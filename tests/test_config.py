@@ -56,6 +56,7 @@ def test_a_choice_overrides_the_experiments():
         "compute.backend=tpu",
         "compute.workers=0",
         "background.realisations=-1",
+        "sensitivity.fap=5",
         "ladder.segments=[1,50]",
         "ladder.kernel=fresnel",
         "data.days=1e5",

@@ -3,19 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import SOURCE, at_snr, empty_band
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import special, stats
 
 import raysearch
 from raysearch.inference.diagnostics import diagnose_candidate
-from raysearch.inference.false_alarm import Gumbel, PowerLaw, significance, whole_search
+from raysearch.inference.false_alarm import Gumbel, PowerLaw, significance
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.posterior import posterior_near, sample
 from raysearch.inference.sky import sky_map
 from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.physics.source import Source
-from raysearch.search.candidates import find_candidates
+from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.jobs import Searcher, search_around
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
@@ -42,15 +40,14 @@ def test_the_papers_false_alarm_table(shared, source):
 
 
 def test_significance_says_what_it_rests_on(rng):
-    maxima, anywhere = rng.gumbel(55, 4, 300), whole_search(np.ones(10), [])
-    few = significance(100, maxima[:5], anywhere)
-    assert np.isnan([few.fap_gumbel, few.fap_power_law, few.fap_global]).all()
+    maxima = rng.gumbel(55, 4, 300)
+    few = significance(100, maxima[:5])
+    assert np.isnan([few.fap_gumbel, few.fap_power_law]).all()
     assert "needs 20" in few.fap_note
-    loud = significance(100, maxima, anywhere)
+    loud = significance(100, maxima)
     assert "extrapolated" in loud.fap_note
     assert loud.fap_gumbel_low < np.exp(-45 / 4) < loud.fap_gumbel_high
-    assert loud.fap_global == pytest.approx(10 * loud.fap_gumbel, rel=1e-3)
-    assert "extrapolated" not in significance(60, maxima, anywhere).fap_note
+    assert "extrapolated" not in significance(60, maxima).fap_note
 
 
 def test_probabilities_are_uniform_on_fresh_noise(rng):
@@ -60,30 +57,6 @@ def test_probabilities_are_uniform_on_fresh_noise(rng):
     background, fresh = draw(2000), draw(300)
     for kind in (Gumbel, PowerLaw):
         assert stats.kstest(kind.fit(background).probability(fresh), "uniform").pvalue > 0.01
-    costs = rng.uniform(0, 30, 1000)
-    trigger, chances = 80, []
-    for maxima in draw(300, 1000) + costs:
-        anywhere = whole_search(maxima[maxima < trigger], maxima[maxima >= trigger])
-        chances.append(anywhere(maxima.max(), 0))
-        assert anywhere(maxima.max() + 50, 0) < 1e-3
-    assert 0.1 < np.mean(np.less(chances, 0.2)) < 0.27
-
-
-def test_the_whole_searchs_probability_is_uniform_on_a_chi_squared_tail(rng):
-    chances = [
-        whole_search(maxima[maxima < 45], maxima[maxima >= 45])(maxima.max(), 0)
-        for maxima in rng.chisquare(24, (1000, 200))
-    ]
-    assert stats.kstest(chances, "uniform").pvalue > 0.01
-    assert np.mean(np.less(chances, 0.05)) == pytest.approx(0.05, abs=0.02)
-
-
-@given(st.lists(st.floats(1, 1e5), min_size=1, max_size=40))
-def test_a_louder_candidate_is_never_likelier(candidates):
-    anywhere = whole_search(np.random.default_rng(0).gumbel(55, 4, 200), candidates)
-    chances = np.array([anywhere(upsilon, 0) for upsilon in sorted(candidates)])
-    assert ((chances > 0) & (chances <= 1)).all()
-    assert (np.diff(chances) < 1e-5).all()
 
 
 def test_bursts_fail_the_accumulation_test_and_signals_pass(rng):
@@ -96,7 +69,7 @@ def test_bursts_fail_the_accumulation_test_and_signals_pass(rng):
 def flags_in(device, sources, region):
     data = raysearch.simulate(sources, days=180, seed=3)
     searcher = Searcher(device, data, region, LadderSettings(), 0)
-    findings = find_candidates(searcher.tile_jobs(), data, 90, searcher.run)
+    findings = find_candidates(searcher.tile_jobs(), data, Selection(90, 90), searcher.run)
     return {
         round(1e3 * c.fit.parameters.f_in, 1): diagnose_candidate(c, data, region).flags
         for c in findings.candidates

@@ -58,10 +58,11 @@ def test_the_source_is_found_and_written(finished):
     (row,) = read_csv(folder / "out" / "candidates.csv")
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
-        "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags"
+        "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
+        "log_odds, false_alarms, p_astro"
     )
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
-    assert float(row["fap_gumbel"]) < float(row["fap_global"]) < 1e-6
+    assert max(float(row["fap_gumbel"]), float(row["fap_global"]), 1 - float(row["p_astro"])) < 1e-6
     assert row["name"] in output and "SIMULATED" in output and "raysearch ui" in output
     assert len(read_csv(folder / "out" / "tiles.csv")) == 8
     assert read_csv(folder / "out" / "sources.csv")[0]["source"].startswith("'=")
@@ -125,8 +126,9 @@ def test_the_report_in_a_browser(finished, tmp_path, need):
         )
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "report.html").as_uri())
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth)") == [1100] * 4
-        assert page.locator("#candidates tbody tr").count() == 1
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth)") == [1100] * 5
+        assert page.locator("#detections tbody tr").count() == 1
+        assert page.inner_text("#answer").startswith("1 detection at")
         assert page.locator("#sources td").first.inner_text() == "=<img src=x onerror=alert(1)>"
         assert "extrapolated: the loudest of 20" in page.inner_text("body")
     assert [url for url in requests if not url.startswith("data:")] == [
@@ -150,6 +152,7 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert len({point[0] for point in points}) == 1
     keys = [point[1] for point in points]
     assert keys.count("tile_upsilon") == 8
+    assert {"detections", "candidate/simulated_16p30mHz/p_astro"} <= set(keys)
     assert min(keys) == "by_source/__img src_x onerror_alert_1__/upsilon"
     assert keys.count("candidate/simulated_16p30mHz/background") == 22
     assert {"report.html", "tiles.png", "config.yaml"} <= {
@@ -237,12 +240,16 @@ def test_the_sensitivity_campaign(tmp_path):
         *ALONE,
         "sensitivity.snrs=[4,16]",
         "sensitivity.injections=2",
+        "tracking.enabled=true",
     )
     table = read_csv(tmp_path / "out" / "sensitivity.csv")
     assert [r["found"] for r in table if (r["method"], r["region"]) == ("lattice", "all")] == [
         "0",
         "2",
     ]
+    logged = {key: value for _, key, _, value in metrics(tmp_path / "mlflow.db")}
+    assert logged["effective_snr"] == pytest.approx((24 / (4**-2 - 16**-2)) ** (1 / 3))
+    assert logged["expected_detections"] > 0
     assert (tmp_path / "out" / "sensitivity.png").stat().st_size > 0
 
 

@@ -16,6 +16,8 @@ from raysearch.pipeline.config import parse
 from raysearch.record.tracking import flatten
 
 RELEASE = yaml.safe_load((DATA / "release1.yaml").read_text())
+# These are now null, for a better choice. A folder of the release still gets its own values.
+AUTOMATIC = "background.trigger", "sensitivity.snrs"
 
 
 @pytest.mark.parametrize("name", RELEASE["functions"])
@@ -43,7 +45,8 @@ def test_the_other_names():
 @pytest.mark.parametrize("choice", RELEASE["choices"])
 def test_a_choice_gives_the_same_keys_and_folder(choice):
     values, then = configured(choice), RELEASE["choices"][choice]
-    assert (RELEASE["keys"] | then["changes"]).items() <= dict(flatten(values)).items()
+    keys = RELEASE["keys"] | dict.fromkeys(AUTOMATIC) | then["changes"]
+    assert keys.items() <= dict(flatten(values)).items()
     assert str(parse(values).folder) == then["folder"]
 
 
@@ -77,6 +80,9 @@ def test_format_1_still_opens_reports_and_resumes(tmp_path):
     again = raysearch.read_results(folder)
     for table in ("candidates", "tiles", "left_out", "sources", "data"):
         assert set(getattr(stored, table)) <= set(getattr(again, table))
+    assert again.config["background"]["trigger"] == stored.config["background"]["trigger"] == 90
+    assert again.candidates["name"].tolist() == ["simulated_16.30mHz"]
+    assert np.isnan(stored.candidates["p_astro"][0]) and again.candidates["p_astro"][0] > 0.99
     assert set(stored.about) <= set(again.about)
     np.testing.assert_array_equal(again.tiles["upsilon"], stored.tiles["upsilon"])
     with h5py.File(folder / "results.h5", "a") as file:

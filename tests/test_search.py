@@ -11,7 +11,7 @@ from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import AnalyticOrbits
-from raysearch.search.candidates import find_candidates
+from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.chart import NORTH, Chart, X, points_of
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.jobs import FollowJob, Searcher, TileJob
@@ -220,7 +220,7 @@ def test_a_candidate_keeps_none_of_a_louder_sources_power(device):
     }
 
     def listed(trigger):
-        findings = find_candidates(jobs, data, trigger, lambda *_: records)
+        findings = find_candidates(jobs, data, Selection(trigger, trigger), lambda *_: records)
         return [candidate.fit.upsilon for candidate in findings.candidates]
 
     assert listed(70) == pytest.approx([60**2, 9**2], rel=0.05)

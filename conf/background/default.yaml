@@ -1,2 +1,2 @@
 realisations: 300
-trigger: 90.0
+trigger: null

@@ -1,4 +1,4 @@
-# Candidates without false-alarm probabilities. A later run can add them.
+# No per-tile backgrounds and fits. A later run can add them.
 defaults:
   - default
 

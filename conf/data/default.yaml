@@ -3,6 +3,7 @@ catalogue: null
 orbits: null
 tdi_generation: null
 first_days: null
+time_reversed: false
 # The rest apply to simulated data, made when there is no path.
 days: 730.5
 noise: true

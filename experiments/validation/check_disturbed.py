@@ -15,7 +15,7 @@ from raysearch.device.backends import open_device
 from raysearch.formats.catalogue import yorsh_catalogue
 from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.inference.scoring import is_same
-from raysearch.search.candidates import find_candidates
+from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.jobs import BackgroundJob, Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
@@ -28,7 +28,7 @@ print(*data.notes, flush=True)
 region, ladder = Region((lightest, heaviest), (lowest, highest)), LadderSettings(depth=0.2)
 searcher = Searcher(open_device("auto"), data, region, ladder, 0)
 jobs = searcher.tile_jobs()
-findings = find_candidates(jobs, data, 90, searcher.run)
+findings = find_candidates(jobs, data, Selection(90, 90), searcher.run)
 for candidate in findings.candidates:
     template, p = candidate.fit.template, candidate.fit.parameters
     known = [s.name for s in sources if is_same(template, s, data.duration, data.finest.f_max)]

@@ -25,7 +25,7 @@ class Results(stored.Results):
         return pandas.DataFrame(tables[table])
 
     def figures(self) -> dict[str, Figure]:
-        """The report's: `spectrogram`, `tiles`, and a candidate's `<name>` and `<name>_corner`."""
+        """The report's: `ranks`, `spectrogram`, `tiles`, `<candidate>` and `<candidate>_corner`."""
         return report_figures(self)
 
     def save(self, folder: str | Path) -> None:

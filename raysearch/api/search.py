@@ -12,12 +12,18 @@ from raysearch.physics.source import PARAMETERS
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.search import run_search
 from raysearch.runners.local import LocalRunner
-from raysearch.search.candidates import find_candidates
+from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
-GROUPS = ("tiles", "ladder", "posterior", "follow")  # of config keys that `settings` can hold
+GROUPS = (
+    "tiles",
+    "ladder",
+    "population",
+    "posterior",
+    "follow",
+)  # of config keys that `settings` can hold
 COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
 
 
@@ -29,7 +35,7 @@ def find_sources(
     realisations: int = 300,
     posterior: bool = False,
     depth: float = 1.0,
-    trigger: float = 90.0,
+    trigger: float | None = None,
     seed: int | None = None,
     backend: Backend = "auto",
     settings: Mapping[str, Any] | None = None,
@@ -81,7 +87,9 @@ def search_tile(
     check_data(data)
     region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
     searcher = Searcher(open_device(backend), data, region, ladder, seed)
-    findings = find_candidates(searcher.tile_jobs(), data, trigger, searcher.run)
+    findings = find_candidates(
+        searcher.tile_jobs(), data, Selection(trigger, trigger), searcher.run
+    )
     loudest = max(map(fit_of, findings.first.values()), key=lambda fit: fit.upsilon)
     return [
         {"upsilon": fit.upsilon, **dict(zip(PARAMETERS, fit.template.tolist(), strict=False))}

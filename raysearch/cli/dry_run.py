@@ -8,6 +8,7 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.device.backends import open_device
 from raysearch.device.base import Device
 from raysearch.device.cpu import available_cores
+from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.jobs import plan_of
 from raysearch.record.journal import memory_journal
@@ -38,6 +39,7 @@ def _slowness(config: Config, plan: Plan, dataset: Dataset, device: Device) -> f
 
 
 def show_plan(config: Config, dataset: Dataset) -> None:
+    Prior(config.population, dataset.duration)  # a fault in its file shows now
     plan = plan_of(config, dataset, memory_journal())
     segments = np.array([planned.segments for planned in plan.tiles])
     lines = []

@@ -74,6 +74,11 @@ class Series:
         n = round(seconds / self.dt)
         return replace(self, aet=self.aet[:, :n], good=self.good[:n], recorded=self.as_recorded)
 
+    def reversed(self) -> "Series":
+        """It has the same noise, glitches, lines and gaps, but no rising chirp."""
+        origin = f"{self.origin}, REVERSED in time"
+        return replace(self, aet=self.aet[:, ::-1], good=self.good[::-1], origin=origin)
+
     def noting(self, notes: Iterable[str]) -> "Series":
         return replace(self, notes=(*self.notes, *notes))
 

@@ -1,12 +1,10 @@
-"""False-alarm probabilities, from the maxima of noise-only searches."""
+"""The paper's false-alarm probabilities for one tile, from its maxima on noise alone."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
-from scipy import special
 
 from raysearch.common import Array, Real
 
@@ -14,12 +12,6 @@ FEWEST_REALISATIONS = 20
 SHORTEST_TAIL = 10  # samples above the power law's lower cut
 RESAMPLES = 200
 INTERVAL = (0.05, 0.95)
-
-# For the probability over the whole search:
-FEWEST_TILES = 100
-TAIL = 30  # maxima. More reach into the bulk, which falls more slowly than the tail does
-STEEPEST = 2.0  # the scale of a χ² tail, which no search's noise can undercut
-LIKELY = 0.01
 
 
 class Gumbel(NamedTuple):
@@ -73,58 +65,13 @@ class Significance:
     fap_power_law: float = np.nan
     fap_power_law_low: float = np.nan
     fap_power_law_high: float = np.nan
-    fap_global: float = np.nan
     gumbel_location: float = np.nan
     gumbel_scale: float = np.nan
     power_law_index: float = np.nan
     power_law_cut: float = np.nan
 
 
-def _g_test(upsilon: float, others: list[float]) -> float:
-    """The chance of a peak as far above the loudest `others`.
-
-    This is Fisher's g-test, which is exact for an exponential tail of any scale. It is applied to
-    Υ², because the tail in Υ steepens on its way to that of a χ².
-    """
-    loudest = np.sort(others)[-TAIL - 1 :]
-    floor, *tail = loudest**2
-    spread = max(sum(tail) - TAIL * floor, TAIL * ((loudest[0] + STEEPEST) ** 2 - floor))
-    excess = max(upsilon**2 - floor, 0)
-    share = excess / (excess + spread)
-    peaks = np.arange(1, TAIL + 2)
-    terms = special.comb(TAIL + 1, peaks) * np.maximum(1 - peaks * share, 0) ** TAIL
-    return min(float(terms[::2].sum() - terms[1::2].sum()), 1.0)
-
-
-def whole_search(quiet: Array, candidates: Sequence[float]) -> Callable[[float, float], float]:
-    """A function from Υ and its probability in one tile to its probability in any.
-
-    `quiet` are the tiles' maxima with the candidates subtracted: one sample of noise each.
-    Candidates that they make likely count as noise too, or the tail would end at the trigger,
-    but none is judged against itself.
-    With too few tiles for a tail, each is taken to be like the candidate's.
-    """
-    noise, enough = quiet.tolist(), len(quiet) >= FEWEST_TILES
-    for upsilon in sorted(candidates):
-        if enough and _g_test(upsilon, noise) > LIKELY:
-            noise.append(upsilon)
-
-    def probability(upsilon: float, in_tile: float) -> float:
-        if in_tile >= 1:
-            return 1.0
-        if not enough:
-            return float(-np.expm1(len(quiet) * np.log1p(-in_tile)))
-        others = list(noise)
-        if upsilon in others:
-            others.remove(upsilon)
-        return max(_g_test(upsilon, others), in_tile)
-
-    return probability
-
-
-def significance(
-    upsilon: float, background: Array, in_any_tile: Callable[[float, float], float]
-) -> Significance:
+def significance(upsilon: float, background: Array) -> Significance:
     """The 90% intervals come from resampling the background."""
     n = len(background)
     if n < FEWEST_REALISATIONS:
@@ -140,15 +87,13 @@ def significance(
     note = f"{louder} of {n} noise realisations are as loud"
     if not louder:
         note = f"extrapolated: the loudest of {n} noise realisations is {background.max():.1f}"
-    in_tile = float(gumbel.probability(upsilon))
     return Significance(
         n,
         note,
-        in_tile,
+        float(gumbel.probability(upsilon)),
         *interval(Gumbel),
         float(power_law.probability(upsilon)),
         *interval(PowerLaw),
-        in_any_tile(upsilon, in_tile),
         *gumbel,
         power_law.index_,
         power_law.cut,

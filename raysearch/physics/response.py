@@ -73,6 +73,13 @@ def antenna(f: Real, positions: Array, longitude: Real, latitude: Real) -> Array
     return AET_FROM_XYZ @ (np.roll(to_far, 1, axis=-2) - to_near)
 
 
+def mean_power(f: Array, orbits: Orbits) -> Array:
+    """(channel, frequency): |antenna|² of both polarisations, over a spiral of points on the sky."""
+    spiral = np.arange(16)[:, None]
+    sky = 2.4 * spiral, np.arcsin((spiral + 0.5) / 8 - 1)
+    return (np.abs(antenna(f, orbits.positions(0.0), *sky)) ** 2).sum(axis=(0, 3)).T / 16
+
+
 class Observed(NamedTuple):
     """A binary as the moving constellation sees it."""
 

@@ -1,4 +1,4 @@
-"""Search each candidate's tile again on noise, for its false-alarm probability."""
+"""Search a candidate's tile again on noise, for the paper's false-alarm probabilities."""
 
 import time
 
@@ -20,10 +20,11 @@ def measure_backgrounds(
     # Realisations from an earlier run still count if this one asks for fewer.
     most = max(realisations, (queue.journal.get("background") or {}).get("most", 0))
     queue.journal.put("background", {"most": most})
+    described = zip(assembly.names, assembly.findings.candidates, assembly.diagnostics, strict=True)
     jobs = {
         c.planned.tile: [BackgroundJob(c.planned, i) for i in range(most)]
-        for c, found in zip(assembly.findings.candidates, assembly.diagnostics, strict=True)
-        if not found.misfit  # a Gaussian background says nothing about it
+        for name, c, found in described
+        if name in assembly.plausible and not found.misfit  # Gaussian noise says nothing of that
     }
 
     def refresh(_: object = None, *, report: bool = False) -> None:

@@ -13,6 +13,7 @@ from raysearch.common import ConfigError, require
 from raysearch.conditioning.prepare import NoiseSettings, TrancheSettings
 from raysearch.formats.series import MAX_DURATION, MIN_DURATION
 from raysearch.inference.posterior import PosteriorSettings
+from raysearch.inference.prior import PopulationSettings
 from raysearch.physics.constants import DAY
 from raysearch.record.tracking import TrackingSettings, science_of
 from raysearch.runners.base import ComputeSettings
@@ -33,6 +34,7 @@ class DataSettings:
     noise: bool = True
     disturbances: Disturbances = field(default_factory=Disturbances)
     cache_dir: str | None = None
+    time_reversed: bool = False  # a background with the data's own defects
 
     def __post_init__(self) -> None:
         require(self.tdi_generation in (None, 1.5, 2), "data.tdi_generation must be 1.5, 2 or null")
@@ -61,17 +63,20 @@ class DataSettings:
 @dataclass(frozen=True)
 class BackgroundSettings:
     realisations: int = 300
-    trigger: float = 90.0  # the Υ₁ from which a tile's maximum is a candidate
+    trigger: float | None = None  # list the tiles' maxima from this Υ₁, rather than by rank
 
     def __post_init__(self) -> None:
         require(0 <= self.realisations <= 100_000, "background.realisations must be 0 to 100000")
-        require(self.trigger >= 30, "background.trigger must be at least 30: noise exceeds that")
+        require(
+            self.trigger is None or self.trigger >= 30,
+            "background.trigger must be at least 30: noise exceeds that",
+        )
 
 
 @dataclass(frozen=True)
 class FollowSettings:
     results: str | None = None  # of a search of the first part of the same data
-    weak: int = 10  # its loudest tile maxima below the trigger are followed too
+    weak: int = 10  # its loudest tile maxima that are no candidates are followed too
 
     def __post_init__(self) -> None:
         require(self.weak >= 0, "follow.weak must not be negative")
@@ -79,12 +84,17 @@ class FollowSettings:
 
 @dataclass(frozen=True)
 class SensitivitySettings:
-    snrs: tuple[float, ...] = (9.0, 11.0, 13.0)
+    snrs: tuple[float, ...] | None = None  # by default, all that the effective SNR needs
     injections: int = 100  # at each SNR
     swarm: bool = True  # also try the paper's swarm, for as long as the lattice takes
+    fap: float = 0.01  # of the whole search, at which a source counts as found
 
     def __post_init__(self) -> None:
-        require(min(self.snrs, default=0) > 0, "sensitivity.snrs must list positive values")
+        require(
+            self.snrs is None or min(self.snrs, default=0) > 0,
+            "sensitivity.snrs must list positive values",
+        )
+        require(1e-9 <= self.fap <= 0.9, "sensitivity.fap must be 1e-9 to 0.9")
         require(1 <= self.injections <= 100_000, "sensitivity.injections must be 1 to 100000")
 
 
@@ -112,6 +122,7 @@ class Config:
     tiles: Region = field(default_factory=Region)
     ladder: LadderSettings = field(default_factory=LadderSettings)
     background: BackgroundSettings = field(default_factory=BackgroundSettings)
+    population: PopulationSettings = field(default_factory=PopulationSettings)
     posterior: PosteriorSettings = field(default_factory=PosteriorSettings)
     follow: FollowSettings = field(default_factory=FollowSettings)
     compute: ComputeSettings = field(default_factory=ComputeSettings)

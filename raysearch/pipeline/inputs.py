@@ -27,6 +27,8 @@ SIMULATION_VERSION = 1  # raise it when the simulator's output changes, to leave
 
 def sources_to_score(settings: DataSettings, dataset: Dataset) -> list[Source]:
     """A search never sees them."""
+    if settings.time_reversed:
+        return []
     try:
         if settings.catalogue is not None:
             return read_catalogue(settings.catalogue, dataset.start, dataset.catalogue_time).sources
@@ -104,6 +106,7 @@ def fingerprint(series: Series) -> dict[str, str | float]:
 def condition(config: Config, series: Series, journal: Journal | None = None) -> Dataset:
     """Add the config's gaps, weight by the noise, and check it. A journal refuses other data."""
     series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
+    series = series.reversed() if config.data.time_reversed else series
     days = series.duration / DAY
     log.info("Data: %s, %.6g days, duty cycle %.1f%%", series.origin, days, 100 * series.duty_cycle)
     if journal:

@@ -8,6 +8,7 @@ from raysearch.common import DataError, log, require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.source import PARAMETERS
 from raysearch.pipeline.config import Config
+from raysearch.pipeline.selection import TRIGGER
 from raysearch.record.journal import Journal
 from raysearch.record.results import BOUNDS, read_results, rows
 from raysearch.record.terminal import duration
@@ -39,8 +40,9 @@ def follow_jobs(config: Config, dataset: Dataset) -> list[FollowJob]:
             f"follow.results: {config.follow.results} is of {duration(covered)} from t = "
             f"{earlier.about['start']:g} s, which is not a first part of these data"
         )
-    trigger = earlier.config["background"]["trigger"]
-    quiet = [row for row in rows(earlier.tiles) if row["upsilon"] < trigger]
+    trigger = earlier.config["background"]["trigger"] or TRIGGER
+    listed = set(earlier.candidates["tile"].tolist())
+    quiet = [r for r in rows(earlier.tiles) if r["upsilon"] < trigger and r["name"] not in listed]
     weak = sorted(quiet, key=lambda row: -row["upsilon"])[: config.follow.weak]
     region, jobs = Tile(config.tiles.chirp_mass, config.tiles.f_in), []
     for row in rows(earlier.candidates) + weak:

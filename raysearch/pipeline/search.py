@@ -1,16 +1,19 @@
 """A search from start to finish. The command line and `find_sources` both call `run_search`."""
 
 from collections.abc import Sequence
+from math import inf
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
 from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.inference.posterior import posterior_job
+from raysearch.inference.prior import Prior
 from raysearch.physics.source import Source
 from raysearch.pipeline.backgrounds import measure_backgrounds
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import sources_to_score
 from raysearch.pipeline.jobs import first_jobs, queue_for
+from raysearch.pipeline.selection import Maxima, ranking_of, selection_of, with_own_trigger
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly, tile_order
 from raysearch.record.journal import memory_journal
@@ -18,7 +21,7 @@ from raysearch.record.results import Results
 from raysearch.runners.base import Runner
 from raysearch.runners.queue import JobQueue
 from raysearch.search.candidates import find_candidates
-from raysearch.search.jobs import FollowJob, Record, TileJob
+from raysearch.search.jobs import FollowJob, Record, TileJob, fit_of
 
 
 def run_search(
@@ -30,13 +33,16 @@ def run_search(
 ) -> Results:
     """Without a tracker nothing is written. `known`, by default the config's, are for scoring."""
     journal = tracker.journal if tracker else memory_journal()
+    config, prior = with_own_trigger(config, journal), Prior(config.population, dataset.duration)
     jobs, left_out = first_jobs(config, dataset, journal)
     overview = spectrogram(dataset)
     queue = queue_for(config, dataset, [job.planned for job in jobs], runner, journal)
     dataset = queue.setup.dataset  # only the bands in use, which frees the rest
 
-    search_tiles(jobs, queue, tracker)
-    findings = find_candidates(jobs, dataset, config.background.trigger, queue.run)
+    maxima = search_tiles(jobs, queue, tracker)
+    ranking = ranking_of(config, dataset, prior, maxima)
+    selection = selection_of(config, ranking, maxima)
+    findings = find_candidates(jobs, dataset, selection, queue.run)
     assembly = Assembly(
         config=config.as_dict(),
         search_id=journal.search_id,
@@ -46,6 +52,8 @@ def run_search(
         jobs=jobs,
         left_out=left_out,
         findings=findings,
+        ranking=ranking,
+        complete_above=selection.listed if config.background.trigger is None else inf,
         diagnostics=[diagnose_candidate(c, dataset, config.tiles) for c in findings.candidates],
         truth=sources_to_score(config.data, dataset) if known is None else known,
     )
@@ -63,7 +71,7 @@ def run_search(
 
 def search_tiles(
     jobs: Sequence[TileJob | FollowJob], queue: JobQueue, tracker: Tracker | None
-) -> None:
+) -> Maxima:
     steps = {job.key: step for step, job in enumerate(tile_order(jobs))}
 
     def track(done: dict[str, Record]) -> None:
@@ -71,13 +79,15 @@ def search_tiles(
             maxima = {steps[key]: record["upsilon"] for key, record in done.items()}
             tracker.mlflow.log_series({"tile_upsilon": maxima})
 
-    queue.run(jobs, "Searching tiles", track)
+    done = queue.run(jobs, "Searching tiles", track)
+    return {job.planned: fit_of(done[job.key]) for job in jobs if job.key in done}
 
 
 def sample_posteriors(config: Config, assembly: Assembly, queue: JobQueue) -> None:
     """Those of an earlier run are kept, also if this one asks for none."""
     named = zip(assembly.names, assembly.findings.candidates, strict=True)
     jobs = {name: posterior_job(c, config.posterior) for name, c in named if c.line is None}
-    wanted = list(jobs.values())
-    done = queue.run(wanted, "Posteriors") if config.posterior.enabled else queue.stored(wanted)
+    if config.posterior.enabled:
+        queue.run([job for name, job in jobs.items() if name in assembly.plausible], "Posteriors")
+    done = queue.stored(list(jobs.values()))
     assembly.posteriors = {name: done[job.key] for name, job in jobs.items() if job.key in done}

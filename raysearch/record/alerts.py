@@ -11,10 +11,10 @@ import numpy as np
 
 from raysearch.inference.sky import SkyMap, sky_map
 from raysearch.record.files import write_bytes
-from raysearch.record.results import Results, rows
+from raysearch.record.results import RANKED, Results, rows
 
 FORMAT_VERSION = 1
-COPIED = ("fap_gumbel", "fap_power_law", "fap_global", "fap_note", "flags")  # from the candidate
+COPIED = ("fap_gumbel", "fap_power_law", *RANKED, "fap_note", "flags")  # from the candidate
 
 
 def _fits(sky: SkyMap, name: str) -> bytes:
@@ -65,7 +65,9 @@ def _alert(candidate: dict[str, Any], results: Results, sky: SkyMap) -> dict[str
 
 
 def write_alerts(results: Results, folder: Path) -> None:
-    """For each candidate with a coherent posterior, unless its background shows it is noise."""
+    """For each candidate with a coherent posterior, unless noise is likely to give it."""
+    if results.config["data"].get("time_reversed"):
+        return
     settings, written = results.config["posterior"], set()
     for candidate in rows(results.candidates):
         name = candidate["name"]

@@ -12,12 +12,14 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.diagnostics import Diagnostics
-from raysearch.inference.false_alarm import Significance, significance, whole_search
+from raysearch.inference.false_alarm import Significance, significance
 from raysearch.inference.posterior import ENOUGH
+from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.physics.source import PARAMETERS, Source, binary_of
-from raysearch.record.results import BOUNDS, Columns, Results
+from raysearch.record.results import BOUNDS, RANKED, Columns, Results
+from raysearch.record.verdicts import may_be_real
 from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
 from raysearch.search.tiles import Tile
@@ -30,6 +32,7 @@ TILE_KEYS = (
 )
 CANDIDATE_KEYS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger", "flags", "tile", *BOUNDS),
+    *RANKED,
     *(each.name for each in fields(Significance)),
     *POSTERIOR_SUMMARY,
 )
@@ -46,10 +49,10 @@ def _bounds(tile: Tile) -> dict[str, float]:
     return dict(zip(BOUNDS, (*tile.chirp_mass, *tile.f_in), strict=True))
 
 
-def names_of(candidates: Sequence[Candidate], simulated: bool) -> list[str]:
+def names_of(candidates: Sequence[Candidate], prefix: str) -> list[str]:
     """By frequency, coarsely enough that a source keeps its name from run to run."""
     seen: Counter[str] = Counter()
-    names, prefix = [], "simulated" if simulated else "SOBHB"
+    names = []
     for candidate in candidates:
         name = f"{prefix}_{1e3 * candidate.fit.parameters.f_in:.2f}mHz"
         seen[name] += 1
@@ -74,6 +77,8 @@ class Assembly:
     jobs: Sequence[TileJob | FollowJob]
     left_out: Sequence[Tile]
     findings: Findings
+    ranking: Ranking | None  # None if the search was not blind
+    complete_above: float  # the rank from which every peak is a candidate
     diagnostics: list[Diagnostics]
     truth: Sequence[Source]
     backgrounds: dict[Tile, list[float]] = field(default_factory=dict)  # NaN if not yet run
@@ -83,7 +88,29 @@ class Assembly:
 
     @cached_property
     def names(self) -> list[str]:
-        return names_of(self.findings.candidates, self._simulated)
+        prefix = "simulated" if self._simulated else "SOBHB"
+        prefix = "reversed" if self.config["data"]["time_reversed"] else prefix
+        return names_of(self.findings.candidates, prefix)
+
+    @cached_property
+    def _ranks(self) -> list[dict[str, float]]:
+        """NaN but for the odds, where the noise is not as the count of false alarms assumes."""
+        candidates, ranking = self.findings.candidates, self.ranking
+        table = np.full((len(candidates), len(RANKED)), np.nan)
+        if ranking:
+            fits, tiles = [c.fit for c in candidates], [c.planned.tile for c in candidates]
+            table[:, 0] = ranking.log_odds(fits, tiles)
+            sound = np.array([not found.misfit for found in self.diagnostics], bool)
+            odds = table[sound, 0]
+            p_astro = ranking.p_astro(odds, self.complete_above)
+            table[sound, 1:] = np.c_[ranking.false_alarms(odds), ranking.fap(odds), p_astro]
+        return [dict(zip(RANKED, row, strict=True)) for row in table.tolist()]
+
+    @cached_property
+    def plausible(self) -> set[str]:
+        """The names of the candidates that may be real."""
+        ranks = zip(self.names, self._ranks, strict=True)
+        return {name for name, rank in ranks if may_be_real(rank, self.config)}
 
     @property
     def _simulated(self) -> bool:
@@ -102,11 +129,6 @@ class Assembly:
             rows.append(row)
         return _columns(rows, TILE_KEYS)
 
-    @cached_property
-    def _in_any_tile(self) -> Any:
-        loud = [candidate.fit.upsilon for candidate in self.findings.candidates]
-        return whole_search(np.array(list(self.findings.quiet.values())), loud)
-
     def _background(self, candidate: Candidate) -> Array:
         return np.array(self.backgrounds.get(candidate.planned.tile, []))
 
@@ -116,10 +138,12 @@ class Assembly:
         if isinstance(self.jobs[0], FollowJob):
             return Significance(0, "a follow-up is no blind search, and has no background")
         background = self._background(candidate)
+        if self.names[index] not in self.plausible and not len(background):
+            return Significance(0, "its rank is that of noise, so its tile was given no background")
         background = np.sort(background[np.isfinite(background)])
         key = index, len(background)
         if key not in self._fits:
-            self._fits[key] = significance(candidate.fit.upsilon, background, self._in_any_tile)
+            self._fits[key] = significance(candidate.fit.upsilon, background)
         return self._fits[key]
 
     def _samples(self, name: str) -> Columns:
@@ -148,6 +172,7 @@ class Assembly:
             "flags": ";".join(flags),
             "tile": candidate.planned.tile.name,
             **_bounds(candidate.planned.tile),
+            **self._ranks[index],
             **asdict(self._significance(index, candidate)),
             **summary,
         }
@@ -162,7 +187,14 @@ class Assembly:
         stages: Counter[str] = Counter()
         for record in self.findings.first.values():
             stages.update(record["stages"])
-        notes = [f"{t.name} still triggers, and may hold more sources." for t in findings.crowded]
+        notes = [f"{t.name} may hold more sources than are listed." for t in findings.crowded]
+        noise: Columns = {}
+        if self.ranking:
+            notes += self.ranking.notes
+            noise = {
+                "log_odds": RANKS[::5],
+                "false_alarms": np.array(self.ranking.false_alarms(RANKS[::5])),
+            }
         about = {
             "version": version("raysearch"),
             "search_id": self.search_id,
@@ -174,6 +206,7 @@ class Assembly:
             "duration": dataset.duration,
             "duty_cycle": dataset.duty_cycle,
             "stages": dict(stages),
+            "noise_scale": self.ranking.scale if self.ranking else None,
         }
         described = zip(self.names, self.diagnostics, candidates, strict=True)
         details = {n: d.arrays | {"background": self._background(c)} for n, d, c in described}
@@ -184,7 +217,7 @@ class Assembly:
             self._tiles,
             _columns([_bounds(tile) for tile in self.left_out], BOUNDS),
             _columns(scored, scored[0] if scored else ()),
-            self.overview,
+            self.overview | noise,
             details,
             {name: self._samples(name) for name in self.posteriors},
         )

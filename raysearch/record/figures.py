@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import numpy as np
+import scipy
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure as BareFigure
@@ -14,6 +15,7 @@ from raysearch.common import Array
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.physics.constants import DAY
 from raysearch.record.results import BOUNDS, Columns, Results, rows
+from raysearch.record.verdicts import DETECTION, may_be_real, split
 
 ACCENT, SECOND, GREY = "#d55e00", "#0072b2", "#666666"
 LABEL = np.array([0.13, 0.035])  # the room that a name needs, as shares of the spectrogram
@@ -49,10 +51,14 @@ def _plain_log(axis: Any, low: float, high: float) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def _plausible(results: Results) -> list[dict[str, Any]]:
+    return [row for row in rows(results.candidates) if may_be_real(row, results.config)]
+
+
 def _draw_tracks(axes: Any, results: Results) -> None:
     """The loudest first, each named at the earliest point where there is room."""
     taken = np.empty((0, 2))
-    for name in results.candidates["name"]:
+    for name in (candidate["name"] for candidate in _plausible(results)):
         detail = results.details[name]
         track = np.column_stack([detail["time"] / DAY, 1e3 * detail["frequency"]])
         axes.plot(*track.T, color=ACCENT, lw=1.3)
@@ -89,7 +95,7 @@ def tile_map(results: Results) -> Figure:
     figure = Figure((11, 5), layout="constrained")
     axes, tiles = figure.subplots(), results.tiles
     boxes, done = _boxes(tiles), np.isfinite(tiles["upsilon"])
-    top = tiles["upsilon"][done].max(initial=1.5 * results.config["background"]["trigger"])
+    top = tiles["upsilon"][done].max(initial=135)
     cells = PolyCollection([*boxes[done]], norm=LogNorm(40, top), edgecolor="face", linewidth=0.2)
     cells.set_array(np.maximum(tiles["upsilon"][done], 1))
     axes.add_collection(cells)
@@ -99,12 +105,14 @@ def tile_map(results: Results) -> Figure:
     ):
         if len(part):
             axes.add_collection(PolyCollection(list(part), facecolor=colour, label=label))
-    for table, label, marker, size in (
-        (results.candidates, "candidate", "o", 11),
-        (results.sources, "known source", "+", 6),
+    detections, others = split(rows(results.candidates))
+    for marked, label, marker, size in (
+        (detections, "detection", "o", 11),
+        (others, "other candidate", "o", 4),
+        (rows(results.sources), "known source", "+", 6),
     ):
-        if len(table.get("f_in", ())):
-            x, y = 1e3 * table["f_in"], table["chirp_mass"]
+        if marked:
+            x, y = np.transpose([(1e3 * row["f_in"], row["chirp_mass"]) for row in marked])
             axes.plot(x, y, marker, ms=size, color=ACCENT, mfc="none", label=label)
     low, high = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
     axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -115,6 +123,29 @@ def tile_map(results: Results) -> Figure:
     _plain_log(bar.ax.yaxis, 40, top)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower left")
+    return figure
+
+
+def rank_counts(results: Results) -> Figure:
+    """From the lowest rank listed to where noise gives one candidate in 10⁴ searches."""
+    figure = Figure((11, 4), layout="constrained")
+    axes, ranks = figure.subplots(), np.sort(results.candidates["log_odds"])
+    x, expected = results.data["log_odds"], results.data["false_alarms"]
+    low, detected, high = np.interp([-1, np.log1p(-DETECTION), -1e-4], -expected, x)
+    low = ranks.min(initial=low) - 0.5
+    shown = (x > low - 1) & (x < high + 1)
+    x, expected = x[shown], expected[shown]
+    least, most = scipy.stats.poisson.ppf([[0.05], [0.95]], expected)
+    axes.fill_between(
+        x, least, most, color="0.88", lw=0, step="mid", label="90% of searches of noise"
+    )
+    axes.plot(x, expected, color=GREY, label="expected of noise")
+    steps = np.r_[low, ranks], len(ranks) - np.arange(len(ranks) + 1)
+    axes.step(*steps, where="post", color=ACCENT, label="candidates")
+    axes.axvline(detected, color=SECOND, ls="--", label=f"false-alarm probability {DETECTION:.0%}")
+    axes.set(yscale="log", xlim=(low, high), ylim=(1e-3, 3 * max(len(ranks), expected.max())))
+    axes.set(xlabel="rank (ln odds)", ylabel="number at or above this rank")
+    axes.legend(fontsize=8, loc="lower left")
     return figure
 
 
@@ -212,7 +243,9 @@ def corner(samples: Columns, truth: dict | None) -> Figure:
 
 def report_figures(results: Results) -> dict[str, Figure]:
     drawn = {"spectrogram": spectrogram(results), "tiles": tile_map(results)}
-    for candidate in rows(results.candidates)[:MOST_DRAWN]:
+    if "log_odds" in results.data:
+        drawn["ranks"] = rank_counts(results)
+    for candidate in _plausible(results)[:MOST_DRAWN]:
         name = candidate["name"]
         truth = next((s for s in rows(results.sources) if s["candidate"] == name), None)
         drawn[name] = candidate_panels(results.details[name], candidate, truth)

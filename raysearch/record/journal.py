@@ -28,7 +28,7 @@ class Journal:
             connection.execute("CREATE TABLE IF NOT EXISTS entries (key PRIMARY KEY, value)")
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         if self.get("search") is None:
-            self.put("search", {"id": uuid.uuid4().hex})
+            self.put("search", {"id": uuid.uuid4().hex, "ranked": True})
 
     def get(self, key: str) -> Record | None:
         row = self._db.execute("SELECT value FROM entries WHERE key = ?", (key,)).fetchone()
@@ -42,6 +42,11 @@ class Journal:
     def search_id(self) -> str:
         """Ties every run in this folder to one MLflow run."""
         return (self.get("search") or {})["id"]
+
+    @property
+    def is_ranked(self) -> bool:
+        """False if the search began in a release that chose its candidates by Υ₁ alone."""
+        return "ranked" in (self.get("search") or {})
 
     @property
     def has_results(self) -> bool:

@@ -11,6 +11,7 @@ from raysearch.physics.constants import DAY, YEAR
 from raysearch.record import figures
 from raysearch.record.files import write_bytes
 from raysearch.record.results import Results, rows
+from raysearch.record.verdicts import headline, may_be_real, split
 
 FLAGS = {
     "uneven_snr": "its SNR does not accumulate along the track as predicted",
@@ -34,6 +35,7 @@ def write_report(results: Results, folder: Path) -> None:
         write_bytes(folder / "figures" / f"{Path(name).name}.png", content)
         images[name] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
+    detections, others = split(rows(results.candidates))
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["number"] = _number
     template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
@@ -41,7 +43,10 @@ def write_report(results: Results, folder: Path) -> None:
         about=results.about,
         config=results.config,
         config_text=json.dumps(results.config, indent=2, ensure_ascii=False),
-        candidates=rows(results.candidates),
+        headline=headline(results),
+        detections=detections,
+        others=others,
+        described=[c for c in detections + others if may_be_real(c, results.config)],
         sources=rows(results.sources),
         n_tiles=len(results.tiles["name"]),
         left_out=rows(results.left_out),

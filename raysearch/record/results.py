@@ -19,8 +19,9 @@ Columns = dict[str, Array]
 
 CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
-    *("fap_gumbel", "fap_power_law", "fap_global", "flags"),
+    *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
 )
+RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
 UNITS = {
@@ -46,7 +47,7 @@ class Results:
     tiles: Columns
     left_out: Columns  # tiles whose sources leave the band within days
     sources: Columns  # the known sources, found or missed; empty if none are known
-    data: Columns  # the whitened spectrogram with its axes, and the gaps
+    data: Columns  # the whitened spectrogram with its axes, the gaps, and the noise by rank
     details: dict[str, Columns] = field(default_factory=dict)  # by candidate name
     posteriors: dict[str, Columns] = field(default_factory=dict)
 
@@ -105,10 +106,13 @@ def read_results(path: str | Path) -> Results:
             raise DataError(f"{path} is not a raysearch results file")
         if version > FORMAT_VERSION:
             raise DataError(f"{path} has format {version}, from a newer raysearch: upgrade")
+        tables = {name: _load(file[name]) for name in TABLES}
+        for key in RANKED:  # the first release did not rank
+            tables["candidates"].setdefault(key, np.full(len(file["candidates/name"]), np.nan))
         return Results(
             json.loads(file["about"][()]),
             json.loads(file["config"][()]),
-            **{name: _load(file[name]) for name in TABLES},
+            **tables,
             details={name: _load(group) for name, group in file["details"].items()},
             posteriors={name: _load(group) for name, group in file["posteriors"].items()},
         )

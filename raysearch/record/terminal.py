@@ -20,8 +20,12 @@ from raysearch.common import log
 from raysearch.physics.constants import YEAR
 from raysearch.record.results import Results, rows
 from raysearch.record.tracking import TrackingSettings
+from raysearch.record.verdicts import headline, may_be_real, split
 
 LINE_EVERY = 60.0  # s between lines of progress, where there is no terminal to redraw
+LEAST_SHOWN = 3  # of the candidates that are no detections
+HEADER = "name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP all", "p_astro", "FAP tile", "flags"
+CHANCES = {"fap_global": ".2g", "p_astro": ".2f", "fap_gumbel": ".2g"}
 
 console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
 
@@ -101,25 +105,32 @@ def _candidate_line(c: dict[str, Any]) -> tuple[str, ...]:
         f"{c['chirp_mass']:.4f}",
         f"{1e3 * c['f_in']:.6f}",
         f"{c['time_to_merger'] / YEAR:.5g}",
-        *("" if isnan(c[k]) else f"{c[k]:.0e}" for k in ("fap_gumbel", "fap_global")),
+        *("" if isnan(c[key]) else format(c[key], spec) for key, spec in CHANCES.items()),
         c["flags"],
     )
 
 
 def describe(results: Results) -> str:
     found, about = rows(results.candidates), results.about
-    trigger = results.config["background"]["trigger"]
-    lines = [f"Candidates with Υ₁ ≥ {trigger:g} in {about['origin']}: {len(found)}"]
-    if found:
-        header = "name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP tile", "FAP all", "flags"
-        lines.append(_table(header, [*map(_candidate_line, found)]))
+    detections, others = split(found)
+    lines = [f"{about['origin']}: {headline(results)}"]
+    if detections:
+        lines.append(_table(HEADER, [*map(_candidate_line, detections)]))
+    if others:
+        shown = [
+            c for i, c in enumerate(others) if i < LEAST_SHOWN or may_be_real(c, results.config)
+        ]
+        part = f", of which these {len(shown)} rank highest" * (len(shown) < len(others))
+        lines.append(f"Candidates that are no detections: {len(others)}{part}")
+        lines.append(_table(HEADER, [*map(_candidate_line, shown)]))
     if any(c["fap_note"].startswith("extrapolated") for c in found):
-        lines.append("False-alarm probabilities beyond the background are extrapolated (Gumbel).")
-    for note in dict.fromkeys(c["fap_note"] for c in found if isnan(c["fap_gumbel"])):
+        lines.append("A tile's FAP beyond its background is extrapolated (Gumbel).")
+    for note in dict.fromkeys(c["fap_note"] for c in found if isnan(c["fap_global"])):
         lines.append(f"No false-alarm probability: {note}.")
     known = [source for source in rows(results.sources) if source["searched"]]
-    for word, wanted in (("found", True), ("missed", False)):
-        if names := [s["source"] for s in known if bool(s["candidate"]) == wanted]:
+    outcomes = {"found": detections, "among the other candidates": others, "missed": [{"name": ""}]}
+    for word, own in outcomes.items():
+        if names := [s["source"] for s in known if any(s["candidate"] == c["name"] for c in own)]:
             lines.append(f"Known sources {word}: {', '.join(names)}")
     if about["failures"]:
         lines.append(f"The search is incomplete: {len(about['failures'])} of its jobs failed.")

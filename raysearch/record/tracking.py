@@ -17,6 +17,7 @@ from filelock import FileLock
 
 from raysearch.record.artifacts import artifact_folder, follow_move, local_database
 from raysearch.record.results import Results, rows
+from raysearch.record.verdicts import is_detection
 
 OFFLINE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -40,7 +41,10 @@ PLACES = (
     "follow.results",
 )
 """Where files lie may change; the fingerprint of the data covers what they hold."""
+UNSET = ("data.time_reversed", False)
+"""A key that the first release lacked counts only when it is set, so that folders keep their names."""
 BATCH = 1000
+DESCRIBED = ("upsilon", "chirp_mass", "f_in", "log_odds", "false_alarms", "p_astro")
 FITTED = (
     *("fap_gumbel", "fap_power_law", "fap_global"),
     *("gumbel_location", "gumbel_scale", "power_law_index", "power_law_cut"),
@@ -65,7 +69,8 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def science_of(config: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in flatten(config) if k.split(".")[0] in SCIENCE and k not in PLACES}
+    items = (item for item in flatten(config) if item != UNSET)
+    return {k: v for k, v in items if k.split(".")[0] in SCIENCE and k not in PLACES}
 
 
 def _key(name: str) -> str:
@@ -79,13 +84,14 @@ def _series(results: Results) -> Series:
         "tile_upsilon_max": max(filter(isfinite, maxima), default=float("nan")),
         "tiles": len(maxima),
         "candidates": len(results.candidates["name"]),
+        "detections": sum(map(is_detection, rows(results.candidates))),
         "duty_cycle": results.about["duty_cycle"],
         **{f"seconds/{stage}": value for stage, value in results.about["stages"].items()},
     }
     upsilon = {}
     for row in rows(results.candidates):
         prefix, upsilon[row["name"]] = f"candidate/{_key(row['name'])}", row["upsilon"]
-        summary |= {f"{prefix}/{name}": row[name] for name in ("upsilon", "chirp_mass", "f_in")}
+        summary |= {f"{prefix}/{name}": row[name] for name in DESCRIBED}
         series |= {f"{prefix}/{name}": {row["realisations"]: row[name]} for name in FITTED}
         background = results.details[row["name"]]["background"]
         series[f"{prefix}/background"] = dict(enumerate(background.tolist()))
@@ -111,7 +117,7 @@ class MlflowRun:
         self._settings, self._search_id, self._config = settings, search_id, config
         self._thread = ThreadPoolExecutor(1)
         self._last: Future[None] | None = None
-        self._logged: dict[str, set[int]] = {}
+        self._logged: Series = {}
         self.error: str | None = None  # of the latest attempt
 
     @cached_property
@@ -146,10 +152,12 @@ class MlflowRun:
                 if k not in science and k != "tracking.uri"  # it may hold a password
             ],
         )
-        self._logged = {
-            key: {point.step for point in client.get_metric_history(run.info.run_id, key)}
-            for key in run.data.metrics
-        }
+        self._logged = {}
+        for key in run.data.metrics:
+            points = sorted(
+                client.get_metric_history(run.info.run_id, key), key=lambda p: p.timestamp
+            )
+            self._logged[key] = {point.step: point.value for point in points}
         return client, run.info.run_id
 
     def _log_series(self, series: Series) -> None:
@@ -161,12 +169,12 @@ class MlflowRun:
             Metric(key, float(value), now, int(step))
             for key, steps in series.items()
             for step, value in steps.items()
-            if isfinite(value) and step not in self._logged.get(key, ())
+            if isfinite(value) and value != self._logged.get(key, {}).get(step)
         ]
         for first in range(0, len(points), BATCH):
             client.log_batch(run, metrics=points[first : first + BATCH])
             for point in points[first : first + BATCH]:
-                self._logged.setdefault(point.key, set()).add(point.step)
+                self._logged.setdefault(point.key, {})[point.step] = point.value
 
     def _log_results(self, results: Results, folder: Path) -> None:
         self._log_series(_series(results))

@@ -2,12 +2,13 @@
 
 A loud source shows in every tile that its track crosses, and hides what else is there. So the
 maxima are taken loudest first, and one that vanishes when those before it are subtracted is
-their side lobe. Each tile that triggered is then searched again without the known sources.
+their side lobe. A tile that may hide more is then searched again without the known sources.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -28,6 +29,17 @@ MOST_ROUNDS = 12  # and so the most sources that one tile can give
 SURVIVES = 0.6  # share of its Υ that a distinct source keeps when others are subtracted
 AS_GOOD = 4.0  # a line within this of the candidate's Υ fits as well
 NEAR = 4  # bins: tracks that come this close can leak into each other
+
+
+def _by_upsilon(fits: Sequence[Fit], _: Sequence[Tile]) -> Array:
+    return np.array([fit.upsilon for fit in fits])
+
+
+@dataclass(frozen=True)
+class Selection:
+    listed: float  # the rank from which a fit is a candidate
+    hiding: float  # the rank from which its tile is searched again
+    rank: Callable[[Sequence[Fit], Sequence[Tile]], Array] = _by_upsilon
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +63,7 @@ class Findings:
     candidates: list[Candidate]  # the loudest first
     first: dict[str, Record]  # the result of each first job, by key
     quiet: dict[Tile, float]  # each tile's maximum once the candidates are subtracted
-    crowded: list[Tile]  # tiles that still triggered after the last round
+    crowded: list[Tile]  # tiles that may hide more after the last round
 
 
 def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
@@ -96,17 +108,19 @@ def _as_candidate(
     found_by: TileJob | FollowJob,
     known: list[Candidate],
     dataset: Dataset,
-    trigger: float,
+    selection: Selection,
     run: RunJobs,
 ) -> Candidate | None:
-    """The fit as a new candidate, or None if it needs the known ones to trigger."""
+    """The fit as a new candidate, or None if it needs the known ones to be listed."""
     mass, f = fit.parameters.chirp_mass, fit.parameters.f_in
     tranches, planned = dataset.tranches(f), found_by.planned
     point = Tile((mass, mass), (f, f))
     louder = [c for c in known if _tracks_meet(c.best_template, point, tranches)]
     removed = tuple(other.best_template for other in louder)
     own = _own_upsilon(dataset, fit, found_by, removed)
-    if own < max(SURVIVES * fit.upsilon, trigger):
+    if own < SURVIVES * fit.upsilon or (
+        louder and selection.rank([Fit(own, fit.template)], [planned.tile])[0] < selection.listed
+    ):
         return None
     fit = Fit(own, fit.template)
     job = LineJob(planned, fit.template, removed)
@@ -121,7 +135,7 @@ def _as_candidate(
 
 
 def find_candidates(
-    jobs: Sequence[TileJob | FollowJob], dataset: Dataset, trigger: float, run: RunJobs
+    jobs: Sequence[TileJob | FollowJob], dataset: Dataset, selection: Selection, run: RunJobs
 ) -> Findings:
     first = records = run(jobs, "Searching tiles")
     known: list[Candidate] = []
@@ -129,13 +143,14 @@ def find_candidates(
     for _ in range(MOST_ROUNDS):
         fits = [(fit_of(records[job.key]), job) for job in jobs if job.key in records]
         quiet |= {job.planned.tile: fit.upsilon for fit, job in fits}
-        loud = sorted((f for f in fits if f[0].upsilon >= trigger), key=lambda f: -f[0].upsilon)
-        for fit, job in loud:
-            if candidate := _as_candidate(fit, job, known, dataset, trigger, run):
+        fits.sort(key=lambda entry: -entry[0].upsilon)
+        ranks = selection.rank([fit for fit, _ in fits], [job.planned.tile for _, job in fits])
+        for fit, job in compress(fits, ranks >= selection.listed):
+            if candidate := _as_candidate(fit, job, known, dataset, selection, run):
                 known.append(candidate)
         jobs = [
             again
-            for _, job in loud
+            for _, job in compress(fits, ranks >= selection.hiding)
             if isinstance(job, TileJob) and (again := _cleaned(job, known, dataset)).key != job.key
         ]
         if not jobs:

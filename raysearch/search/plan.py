@@ -17,8 +17,10 @@ from raysearch.search.stages.ladder import FEWEST_SWARMS, MOST_SEGMENTS, LadderS
 from raysearch.search.tiles import MOST_TILES, Region, Tile, paper_grid, regular_grid
 
 WIDEST = 0.22  # in ln f_in: the lattice's step is set by the top of a tile
+NARROWEST = 0.5  # in ln chirp_mass: slow chirps of such masses differ, so tiles share no peak
 EVEN_LIFE = 0.76  # the lattice reads at least this share of what a tile's longest track offers
 EVEN_STAY = 2.0  # tracks of one tile stay in band for times within this factor
+MOST_SOURCES = 0.05  # expected in a tile above SNR 8: a tile gives one peak, so few must hold two
 FEWEST_SEGMENTS = 8
 # A tile may take ALLOWANCE seconds per unit of ln chirp_mass times ln f_in, at depth 1 and 25
 # segments. Where that forces more segments sources are being lost, so it may take more.
@@ -26,6 +28,7 @@ ALLOWANCE = 110.0
 NEED = 1.7  # the allowance grows as this power of the number of segments
 SEEDS_PER_POINT = 9e-6  # at 50 segments
 FEWEST_SEEDS = 900
+SEEDS_PER_SOURCE = 1e5  # more, for each that a tile is expected to hold
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 LARGEST_TILE = 450e6  # bytes
 
@@ -74,7 +77,8 @@ def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings
     n, blocks = len(geometry.times), len(geometry.block_edges) - 1
     # With more segments a source stands out less, and more of the noise must be followed up.
     wanted = SEEDS_PER_POINT * points * min(n / 50, 1) ** 1.6
-    seeds = int(max(wanted, FEWEST_SEEDS * ladder.depth**0.5))
+    fewest = FEWEST_SEEDS + SEEDS_PER_SOURCE * tile.sources(seen.duration)
+    seeds = int(max(wanted, fewest * ladder.depth**0.5))
     rungs = block_rungs(n, seeds, ladder.segments)
     evaluations = 2 * seeds + sum(
         r._replace(swarms=r.swarms - FEWEST_SWARMS, restarts=0).evaluations for r in rungs
@@ -122,6 +126,8 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     if stays[0, 0] > EVEN_STAY * stays[1, 1]:
         stays = tile.times_in_band(seen.f_max)
         return bool(stays[1, 0] < stays[0, 1])
+    if tile.sources(seen.duration) > MOST_SOURCES:
+        return bool(tile.widths[0] > max(NARROWEST, 5 * tile.widths[1]))
     return None
 
 

@@ -11,8 +11,8 @@ from raysearch.common import Array
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.optimiser import Optimiser
-from raysearch.search.stages.extension import extend_at_once, extend_to_end
-from raysearch.search.stages.ladder import PROMISING, LadderSettings, run_ladder
+from raysearch.search.stages.extension import extend_to_end
+from raysearch.search.stages.ladder import LadderSettings, run_ladder
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.stages.polish import Fit, polish
 from raysearch.search.stages.random_swarms import run_random_swarms
@@ -60,11 +60,9 @@ class TileSearch:
             points = matched_points(optimiser.chart, geometry, tracks)
         with self._stage("ladder"):
             first = len(geometry.times)
-            points, values = run_ladder(optimiser, blocks, points, first, seeds, ladder.segments)
+            points = run_ladder(optimiser, blocks, points, first, seeds, ladder.segments)
         with self._stage("polish"):
-            if values[0] >= PROMISING:
-                return polish(optimiser, extend_to_end(optimiser, points, blocks.duration))
-            return polish(optimiser, extend_at_once(optimiser, points, values, blocks.duration))
+            return polish(optimiser, extend_to_end(optimiser, points, blocks.duration))
 
     def with_swarms(self, ladder: LadderSettings) -> Fit:
         """The paper's search."""

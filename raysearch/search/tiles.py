@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from raysearch.common import Array, require
+from raysearch.physics.population import expected
 from raysearch.physics.source import Template
 from raysearch.physics.waveform import Binary, newtonian_lifetime
 
@@ -38,6 +39,16 @@ class Tile:
     def contains(self, chirp_mass: float, f_in: float) -> bool:
         (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
         return m0 <= chirp_mass <= m1 and f0 <= f_in <= f1
+
+    def sources(self, duration: float) -> float:
+        """How many the default population holds here above SNR 8, in the model's noise."""
+        counts = np.ceil(np.array(self.widths) / 0.1).astype(int)
+        masses, f = (
+            low * (high / low) ** ((np.arange(n) + 0.5) / n)
+            for (low, high), n in zip((self.chirp_mass, self.f_in), counts, strict=True)
+        )
+        masses, f = np.meshgrid(masses, f)
+        return float(expected(masses, f, duration).mean() * np.prod(self.widths))
 
     def lifetimes(self) -> Array:
         """Newtonian seconds to merger at the corners: (mass, frequency), the longest first."""

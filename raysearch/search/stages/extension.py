@@ -11,11 +11,6 @@ STEP = [
     Rung(1, 4, 32, 0.3, resamples=3, restarts=4),
 ]
 
-AT_ONCE = [Rung(3, 1, 32, 0.3, resamples=1), Rung(1, 1, 48, 0.3, resamples=2)]
-MOST_FITS = 2  # that are extended at once; each costs a table
-BELOW_BEST = 10.0  # a fit this far below the best, in Υ, is not extended
-WHOLE = 0.97  # nor is one that covers this share of its track
-
 
 def extend_to_end(optimiser: Optimiser, points: Array, covered: float) -> Array:
     """In steps, which shorten as the merger nears.
@@ -31,14 +26,3 @@ def extend_to_end(optimiser: Optimiser, points: Array, covered: float) -> Array:
         if table.duration <= covered:
             return points
         points, covered = optimiser.refine(table, points, STEP)[1], table.duration
-
-
-def extend_at_once(optimiser: Optimiser, points: Array, values: Array, covered: float) -> Array:
-    """In one step, which is enough for noise."""
-    points, found = points[values >= values[0] - BELOW_BEST][:MOST_FITS], []
-    for point in points[:, None]:
-        table = optimiser.table_near(point)
-        if covered >= WHOLE * table.duration:
-            return points
-        found.append(optimiser.refine(table, point, AT_ONCE))
-    return max(found, key=lambda entry: entry[0])[1]

@@ -15,8 +15,7 @@ from raysearch.statistic.compiled import Table
 MOST_SEGMENTS = 128  # of the lattice: MAX_SEGMENTS in cuda/lattice.h
 RESTARTS = 12  # on each rung: more lose fewer sources to side lobes, at a cost in every tile
 FEWEST_SWARMS = 6
-PROMISING = 72.0  # Υ₁ from which a fit is checked for being a side lobe; noise rarely reaches it
-MOST_CHECKS = 4
+MOST_CHECKS = 4  # of the best fit, for being a side lobe
 
 Ladder = tuple[int, ...]  # the segments of each rung
 
@@ -64,24 +63,24 @@ def block_rungs(first: int, seeds: int, ladder: Ladder) -> list[Rung]:
 
 
 def side_lobe_rungs(first: int, ladder: Ladder) -> list[Rung]:
-    """Rungs that search widely around a promising fit, in case it is a side lobe."""
+    """Rungs that search widely around the best fit, in case it is a side lobe."""
     counts = [n for n in ladder if n <= max(first / 3, 4)]
     return [Rung(n, FEWEST_SWARMS, 32, 0.45, resamples=3, restarts=4 * RESTARTS) for n in counts]
 
 
 def run_ladder(
     optimiser: Optimiser, blocks: Table, points: Array, first: int, seeds: int, ladder: Ladder
-) -> tuple[Array, Array]:
-    """From the points of a lattice of `first` segments to coherent fits, and their Υ₁."""
+) -> Array:
+    """From the points of a lattice of `first` segments to coherent fits, the best first."""
     # The maps cannot tell north from south. Υ can, and it has half their noise.
     points = np.repeat(points, 2, axis=0)
     points[1::2, NORTH] = -1
     run = partial(optimiser.run_rungs, blocks.measure_maximised, blocks.duration)
     points = optimiser.best_first(blocks.measure_maximised, points, first)
     points, values = run(points, block_rungs(first, seeds, ladder))
-    for _ in range(MOST_CHECKS if values[0] >= PROMISING else 0):
+    for _ in range(MOST_CHECKS):
         again, gained = run(points[:1], side_lobe_rungs(first, ladder))
         if gained[0] < values[0] + 2:
             break
         points, values = again, gained
-    return points, values
+    return points

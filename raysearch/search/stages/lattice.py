@@ -9,7 +9,7 @@ from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Buffer, Device
 from raysearch.physics.orbits import Orbits
-from raysearch.physics.response import antenna
+from raysearch.physics.response import mean_power
 from raysearch.search.geometry import POINTS, Geometry, remaining
 from raysearch.statistic.compiled import Table
 from raysearch.statistic.layout import VECTOR
@@ -21,10 +21,7 @@ RESPONSE_AT = np.geomspace(1e-4, 0.11, 700)  # Hz
 
 @lru_cache(maxsize=4)
 def _response(orbits: Orbits) -> Array:
-    """(channel, frequency): the antenna's power, summed over a spiral of points on the sky."""
-    spiral = np.arange(16)[:, None]
-    sky = 2.4 * spiral, np.arcsin((spiral + 0.5) / 8 - 1)
-    return (np.abs(antenna(RESPONSE_AT, orbits.positions(0.0), *sky)) ** 2).sum(axis=(0, 3)).T
+    return mean_power(RESPONSE_AT, orbits)
 
 
 class Lines(NamedTuple):

@@ -1,0 +1,91 @@
+"""The density of the peaks of Υ₁ that Gaussian noise has in a tile, found or not.
+
+Υ₁ is a χ² with four degrees of freedom at each template. By the Kac-Rice formula its peaks are as
+many as the cells that the metric cuts the tile into, times the χ² density.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from raysearch.common import Array
+from raysearch.conditioning.prepare import Dataset
+from raysearch.inference.tracks import Tracks
+from raysearch.physics.source import named, with_values
+from raysearch.search.geometry import Observation, span_used
+from raysearch.search.tiles import Region, Tile
+
+REFERENCE = 60.0  # the Υ₁ at which cells are counted
+BATCH = 1000
+# Steps of a sequence that fills six dimensions evenly: powers of the root of x⁷ = x + 1.
+STEPS = 1.1127756842787055 ** -np.arange(1.0, 7)
+
+
+class Peaks(NamedTuple):
+    """Places in tiles. Each field is a column, to broadcast with values of Υ₁."""
+
+    chirp_mass: Array
+    f_in: Array
+    latitude: Array
+    area: Array  # of the tile, in ln chirp_mass and ln f_in
+    log_cells: Array  # that the tile would have, were it all like this place
+    growth: Array  # cells multiply as this power of Υ₁: a half for each parameter resolved
+    reach_cubed: Array
+    preference: Array
+    unread: Array  # the share of SNR² after the part that the lattice reads
+
+    def part(self, rows: slice) -> "Peaks":
+        return Peaks(*(column[rows] for column in self))
+
+    def log_density(self, upsilon: Array) -> Array:
+        """Of peaks in the tile, per unit of Υ₁."""
+        cells = self.log_cells + self.growth * np.log(upsilon / REFERENCE)
+        return cells + np.log(upsilon / 4) - upsilon / 2
+
+
+def peaks_at(
+    templates: Array,
+    tiles: Sequence[Tile],
+    dataset: Dataset,
+    region: Region,
+    directions: Array | None = None,
+) -> Peaks:
+    """One for each template and its tile, by default in the template's own orientation."""
+    seen = {tile: Observation.of(dataset.tranches(tile.f_in[0])) for tile in set(tiles)}
+    facts = {
+        t: (*t.widths, span_used(t, seen[t]), dataset.settings.seconds(t.f_in[0])) for t in seen
+    }
+    table = np.array([facts[tile] for tile in tiles])
+    widths, read, lengths = table[:, :2], table[:, 2], table[:, 3]
+    columns = np.empty((5, len(templates)))
+    for length in set(lengths):
+        own = np.flatnonzero(lengths == length)
+        for rows in np.array_split(own, -(-len(own) // BATCH)):
+            tracks = Tracks(templates[rows], dataset.by_length[length])
+            direction = tracks.own_amplitudes if directions is None else directions[rows]
+            direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
+            squares = (
+                REFERENCE / (2 * np.pi) * tracks.stiffness(direction, widths[rows], region) ** 2
+            )
+            columns[:, rows] = (
+                np.log1p(squares).sum(axis=1) / 2,
+                (squares / (1 + squares)).sum(axis=1) / 2,
+                tracks.reach_cubed,
+                tracks.preference(direction),
+                1 - tracks.share_before(direction, read[rows]),
+            )
+    p = named(templates)
+    return Peaks(*np.vstack([p.chirp_mass, p.f_in, p.latitude, widths.prod(1), columns])[..., None])
+
+
+def spread_over(tiles: Sequence[Tile], counts: Array, dataset: Dataset, region: Region) -> Peaks:
+    """So many places in each tile, even in ln chirp_mass, ln f_in, the sky and `direction`."""
+    owners = np.repeat(np.arange(len(tiles)), counts)
+    u = ((0.5 + np.arange(1, len(owners) + 1)[:, None] * STEPS) % 1).T
+    low, high = np.log([(tile.chirp_mass, tile.f_in) for tile in tiles])[owners].T
+    mass, f = np.exp(low + u[:2] * (high - low))
+    sky = {"longitude": 2 * np.pi * u[2], "latitude": np.arcsin(2 * u[3] - 1)}
+    templates = with_values(np.zeros((len(owners), 9)), chirp_mass=mass, f_in=f, **sky)
+    directions = np.column_stack([np.sqrt(u[4]), np.sqrt(1 - u[4]) * np.exp(2j * np.pi * u[5])])
+    return peaks_at(templates, [tiles[i] for i in owners.tolist()], dataset, region, directions)

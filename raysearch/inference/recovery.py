@@ -1,0 +1,54 @@
+"""The chance that the search of a tile reaches a peak of a given Υ₁, be it noise or a source.
+
+The first rung sees a peak through the noise of many segments, so faint ones are lost, and a tile's
+maximum lies far below its highest peak. The chance is a smooth step in Υ₁, whose place and width
+are fitted to searches of simulated tiles by experiments/validation/fit_recovery.py. Fit them again
+after any change to the stages of the search.
+"""
+
+import numpy as np
+
+from raysearch.common import Array
+from raysearch.inference.peaks import Peaks
+from raysearch.physics.constants import YEAR
+from raysearch.search.plan import PlannedTile
+
+STEEPNESS = 1.2  # between a logistic step's lower tail and a normal one's
+PLATEAU = 0.93  # the share of loud peaks that are reached, rather than a side lobe
+LOG_NORM = -0.788  # of the peaks reached at the plateau, over those of `Peaks.log_density`
+# For each of the `features`: what it adds to the step's Υ₁, and to the logarithm of its width.
+COEFFICIENTS = np.array(
+    [
+        [74.211, 1.738],
+        [2.533, -0.004],
+        [-2.426, 0.022],
+        [0.935, 0.002],
+        [39.134, 0.497],
+        [2.07, 0.034],
+        [-2.248, -0.032],
+        [1.335, 0.029],
+        [0.033, 0.01],
+    ]
+)
+
+
+def features(peaks: Peaks, planned: PlannedTile, duration: float) -> Array:
+    """(place, 1, feature), each near zero for a typical tile."""
+    columns = (
+        1.0,
+        peaks.log_cells - 27,
+        np.log(np.abs(np.sin(peaks.latitude)) + 0.05) + 0.7,
+        np.log(peaks.preference + 0.05),
+        np.minimum(peaks.unread.mean(), 0.5),
+        np.sqrt(planned.segments) - 5,
+        np.log(np.clip(planned.seeds, 200, 50_000)) - 7,
+        np.log(planned.tile.f_in[0] / 0.015),
+        np.log(np.clip(duration / YEAR, 0.05, 5) / 2),
+    )
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def log_recovery(features: Array, upsilon: Array, coefficients: Array = COEFFICIENTS) -> Array:
+    """Relative to the plateau."""
+    step = features @ coefficients
+    return -(np.logaddexp(0, (step[..., 0] - upsilon) * np.exp(-step[..., 1])) ** STEEPNESS)

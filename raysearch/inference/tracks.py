@@ -1,0 +1,128 @@
+"""What the odds need to know of a peak: how far the data see there, and how sharp the peak is.
+
+Tracks are Newtonian and sampled at a few times, which is good to some per cent in both, and
+quick enough for the thousands of points over which the noise is integrated.
+"""
+
+import numpy as np
+
+from raysearch.common import Array
+from raysearch.conditioning.tranches import STRAIN_UNIT, Tranches
+from raysearch.physics.constants import SOLAR_MASS, YEAR
+from raysearch.physics.response import antenna, polarisation_weights, sky_basis
+from raysearch.physics.source import named
+from raysearch.physics.waveform import newtonian_lifetime, strain_amplitude
+from raysearch.search.chart import pn_coefficient
+from raysearch.search.tiles import Region
+
+NODES_PER_YEAR, FEWEST_NODES = 12, 12
+LOOKUPS = 5  # of the data's weights, for each node
+BLUR = 55.0  # the Υ of a typical peak, which sets how well its orientation is known
+ANTENNA_METRIC = 1.0  # per rad²: what the pattern adds to the Doppler shift's hold on the sky
+
+# Orientations, uniform in cos(inclination) and polarisation: a Fibonacci spiral.
+_SPIRAL = np.arange(233)
+ORIENTATIONS = polarisation_weights(np.arccos((2 * _SPIRAL + 1) / 233 - 1), 2.4 / 4 * _SPIRAL)
+
+
+def _power(values: Array) -> Array:
+    return values.real**2 + values.imag**2
+
+
+class Tracks:
+    """Of (n, 9) templates.
+
+    A peak's two complex amplitudes are given as a `direction`: a unit vector in coordinates in
+    which noise prefers none.
+    """
+
+    def __init__(self, templates: Array, tranches: Tranches) -> None:
+        self._p = p = named(templates[:, None])
+        self._life = life = newtonian_lifetime(p.chirp_mass, p.f_in)
+        stay = life - newtonian_lifetime(p.chirp_mass, tranches.f_max)
+        span = np.minimum(np.clip(stay, tranches.length, tranches.duration), 0.9999999 * life)
+        nodes = max(round(NODES_PER_YEAR * tranches.duration / YEAR), FEWEST_NODES)
+        # Steps shorten towards a merger.
+        shares = (np.arange(nodes * LOOKUPS) + 0.5) / (nodes * LOOKUPS)
+        root = 1 - (1 - np.sqrt(1 - span / life)) * shares
+        t, f = life * (1 - root**2), p.f_in * root**-0.75
+        rows = np.minimum(t / tranches.length, len(tranches.gain) - 1).astype(int)
+        bins = np.clip(
+            f * tranches.length - tranches.first_bin + 0.5, 0, tranches.gain.shape[1] - 3
+        )
+        gain = tranches.gain[rows, bins.astype(int)].astype(float)
+        gain *= strain_amplitude(p.chirp_mass, p.f_in, 1.0)[..., None] / STRAIN_UNIT
+        # A step's length falls as `root`, and the squared amplitude rises as its inverse.
+        steps = (span / tranches.length / root.sum(axis=1, keepdims=True))[..., None]
+        exposure = steps * (gain**2).reshape(len(t), nodes, LOOKUPS, 3).sum(axis=2) + 1e-30
+
+        middle = slice(LOOKUPS // 2, None, LOOKUPS)
+        self._times, self._f, self._left = t[:, middle], f[:, middle], root[:, middle] ** 2
+        self._step = span / nodes
+        positions = tranches.orbits.positions(self._times)
+        self._centre = positions.mean(axis=-2)
+        y = antenna(self._f, positions, p.longitude, p.latitude) * np.sqrt(exposure)[..., None]
+        basis, self._root = np.linalg.qr(y.reshape(len(t), -1, 2))
+        self._basis = basis.reshape(y.shape)
+        self._sources = self._root @ ORIENTATIONS.T  # (template, 2, orientation), at 1 Mpc
+        self._snr2 = _power(self._sources).sum(axis=1)
+
+    @property
+    def reach_cubed(self) -> Array:
+        """The mean over orientations of SNR³ at 1 Mpc."""
+        return (self._snr2**1.5).mean(axis=1)
+
+    @property
+    def own_amplitudes(self) -> Array:
+        """(n, 2), of the templates' own orientations. Their norm is the SNR at 1 Mpc."""
+        weights = polarisation_weights(self._p.inclination, self._p.polarisation)
+        return (self._root * weights).sum(axis=-1)
+
+    def preference(self, direction: Array) -> Array:
+        """How much likelier than noise a detectable source is to peak in this direction.
+
+        Most are seen nearly face on, where they are loudest, and are circularly polarised.
+        """
+        match = _power((direction.conj()[:, None] @ self._sources)[:, 0]) / self._snr2
+        kernel = BLUR / 2 * np.exp(BLUR / 2 * (match - 1))
+        return (kernel * self._snr2**1.5).mean(axis=1) / self.reach_cubed + 1e-3
+
+    def _signal(self, direction: Array) -> Array:
+        """(template, node, channel), of unit norm."""
+        return (self._basis * direction[:, None, None]).sum(axis=-1)
+
+    def share_before(self, direction: Array, seconds: Array) -> Array:
+        """Of SNR²."""
+        early = np.clip((seconds[:, None] - self._times) / self._step + 0.5, 0, 1)
+        return (_power(self._signal(direction)).sum(axis=-1) * early).sum(axis=1)
+
+    def _slopes(self, widths: Array, region: Region) -> Array:
+        """(template, node, 6): the change of phase over the range of each parameter searched."""
+        p, left = self._p, self._left
+        turns = 2 * np.pi * p.f_in * self._life
+
+        def by_fdot(k: float) -> Array:
+            """For a relative change of fdot that grows as the life left to the power -k."""
+            late = 8 / 3 * (left ** (-3 / 8) - 1) - (1 - left ** (5 / 8 - k)) / (5 / 8 - k)
+            return turns * 3 / 8 / (1 - k) * late
+
+        pn = np.ptp(pn_coefficient(np.array(region.mass_ratio)))
+        _, u, v = sky_basis(p.longitude, p.latitude)
+        doppler = 2 * np.pi * self._f * np.sqrt(4 * np.pi)
+        slopes = [
+            *(doppler * (axis * self._centre).sum(axis=-1) for axis in (u, v)),
+            widths[:, 1:] * turns * 8 / 5 * (1 - left ** (5 / 8)),
+            widths[:, :1] * 5 / 3 * by_fdot(0),
+            pn * (np.pi * SOLAR_MASS * p.chirp_mass * p.f_in) ** (2 / 3) * by_fdot(1 / 4),
+            157 / 24 * region.max_eccentricity**2 * by_fdot(-19 / 24),
+        ]
+        return np.stack(slopes, axis=-1)
+
+    def stiffness(self, direction: Array, widths: Array, region: Region) -> Array:
+        """(template, 6): the size of tiles of these `widths` along each axis of the metric of Υ."""
+        n, slopes = len(direction), self._slopes(widths, region)
+        moved = (self._signal(direction)[..., None] * slopes[:, :, None]).reshape(n, -1, 6)
+        basis = self._basis.reshape(n, -1, 2)
+        moved -= basis @ (basis.conj().transpose(0, 2, 1) @ moved)  # the amplitudes are free
+        pattern = np.broadcast_to(np.sqrt(4 * np.pi * ANTENNA_METRIC) * np.eye(2, 6), (n, 2, 6))
+        return np.linalg.svd(np.hstack([moved.real, moved.imag, pattern]), compute_uv=False)

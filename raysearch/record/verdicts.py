@@ -1,0 +1,47 @@
+"""Which candidates are detections, and which may be real."""
+
+from collections.abc import Mapping
+from math import isnan
+from typing import Any
+
+from raysearch.record.results import Results, rows
+
+Row = Mapping[str, Any]
+
+DETECTION = 0.01  # the false-alarm probability of the whole search
+VETOES = {"uneven_snr", "galactic_binary", "near_louder_source"}
+DOUBTFUL_FAP, DOUBTFUL_P_ASTRO = 0.1, 0.5  # a candidate that is worse in both is taken for noise
+
+
+def is_detection(candidate: Row) -> bool:
+    return candidate["fap_global"] <= DETECTION and VETOES.isdisjoint(candidate["flags"].split(";"))
+
+
+def may_be_real(candidate: Row, config: Row) -> bool:
+    """Whether it is worth a background, a posterior and figures. With a trigger, each is."""
+    noise = candidate["fap_global"] > DOUBTFUL_FAP and candidate["p_astro"] < DOUBTFUL_P_ASTRO
+    return config["background"]["trigger"] is not None or not noise
+
+
+def split(candidates: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The detections and the others, each by rank."""
+    if not any(isnan(c["log_odds"]) for c in candidates):
+        candidates = sorted(candidates, key=lambda c: -c["log_odds"])
+    return [*filter(is_detection, candidates)], [c for c in candidates if not is_detection(c)]
+
+
+def headline(results: Results) -> str:
+    candidates = rows(results.candidates)
+    count = sum(map(is_detection, candidates))
+    unjudged = sum(isnan(c["fap_global"]) for c in candidates)
+    if 0 < unjudged == len(candidates):
+        return "No candidate has a false-alarm probability, so none is called a detection."
+    text = (
+        f"{count or 'No'} detection{'s' * (count > 1)} at a false-alarm probability of "
+        f"{DETECTION:.0%} for the whole search."
+    )
+    if trigger := results.config["background"]["trigger"]:
+        text += f" Only candidates with Υ₁ ≥ {trigger:g} are listed."
+    if results.config["data"].get("time_reversed"):
+        text += " Reversed data hold no chirp, so each candidate is noise or a defect."
+    return text + f" Candidates that cannot be judged: {unjudged}." * (unjudged > 0)
