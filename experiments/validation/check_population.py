@@ -1,0 +1,48 @@
+"""Hold a finished search against the peaks that its known sources have, found from the truth.
+
+python experiments/validation/check_population.py OUTPUT_FOLDER
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from raysearch.device.backends import open_device
+from raysearch.inference.prior import Prior
+from raysearch.inference.ranking import Ranking
+from raysearch.inference.scoring import is_same
+from raysearch.physics.source import PARAMETERS
+from raysearch.pipeline.config import parse
+from raysearch.pipeline.inputs import load_dataset, sources_to_score
+from raysearch.pipeline.jobs import plan_of
+from raysearch.record.journal import open_journal
+from raysearch.record.results import read_results, rows
+from raysearch.record.verdicts import DETECTION
+from raysearch.search.jobs import Searcher
+from raysearch.search.tile_search import TileSearch
+
+results = read_results(sys.argv[1])
+config = parse(results.config)
+data = load_dataset(config)
+with open_journal(Path(sys.argv[1])) as journal:
+    plan = plan_of(config, data, journal)
+ranking = Ranking(plan.tiles, data, config.tiles, Prior(config.population, data.duration))
+ranking.scale = results.about["noise_scale"]
+searcher = Searcher(open_device("auto"), data, config.tiles, config.ladder, 0)
+passing = [c for c in rows(results.candidates) if c["fap_global"] <= DETECTION]
+templates = {c["name"]: np.array([*(c[key] for key in PARAMETERS), 0]) for c in passing}
+
+claimable, found, real = 0, 0, set()
+for source in sources_to_score(config.data, data):
+    same = {n for n, t in templates.items() if is_same(t, source, data.duration, data.finest.f_max)}
+    tile = next(p.tile for p in plan.tiles if p.tile.contains(source.chirp_mass, source.f_in))
+    search = TileSearch(searcher.resident(tile.f_in[0]), config.tiles.bounds(tile), tile.rng(0))
+    own = search.follow(source.template, data.duration)
+    fap = ranking.fap(ranking.log_odds([own], [tile]))[0]
+    print(f"{source.name}: {1e3 * source.f_in:.2f} mHz, Υ₁ {own.upsilon:.0f}, FAP {fap:.1g}", *same)
+    claimable += fap <= DETECTION or bool(same)
+    found += bool(same)
+    real |= set(sorted(same)[:1])
+print(f"Found blind: {found} of {claimable} whose own peak passes.")
+print("False or repeated:", *sorted(set(templates) - real) or ["none"])
