@@ -19,7 +19,7 @@ from raysearch.pipeline.jobs import plan_of
 from raysearch.record.journal import open_journal
 from raysearch.record.results import read_results, rows
 from raysearch.record.verdicts import DETECTION
-from raysearch.search.jobs import Searcher
+from raysearch.search.jobs import Searcher, search_around
 from raysearch.search.tile_search import TileSearch
 
 results = read_results(sys.argv[1])
@@ -38,7 +38,13 @@ for source in sources_to_score(config.data, data):
     same = {n for n, t in templates.items() if is_same(t, source, data.duration, data.finest.f_max)}
     tile = next(p.tile for p in plan.tiles if p.tile.contains(source.chirp_mass, source.f_in))
     search = TileSearch(searcher.resident(tile.f_in[0]), config.tiles.bounds(tile), tile.rng(0))
-    own = search.follow(source.template, data.duration)
+    # Templates have no spin, so the peak can lie far from the true parameters.
+    fits = [search.follow(source.template, share * data.duration) for share in (0.25, 1)]
+    fits.append(search_around(search.resident, config.tiles, source.template, search.rng)[1])
+    fits = [
+        f for f in fits if is_same(f.template, source, data.duration, data.finest.f_max)
+    ] or fits
+    own = max(fits, key=lambda fit: fit.upsilon)
     fap = ranking.fap(ranking.log_odds([own], [tile]))[0]
     print(f"{source.name}: {1e3 * source.f_in:.2f} mHz, Υ₁ {own.upsilon:.0f}, FAP {fap:.1g}", *same)
     claimable += fap <= DETECTION or bool(same)

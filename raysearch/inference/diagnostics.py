@@ -1,12 +1,14 @@
 """A candidate's flags, track, sky map and accumulation of SNR."""
 
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
-from raysearch.device.cpu import CpuDevice
+from raysearch.device.cpu import CpuDevice, available_cores
 from raysearch.inference import vetoes
 from raysearch.inference.noise_check import check_near
 from raysearch.physics.source import binary_of, with_values
@@ -23,6 +25,7 @@ SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
 ZOOM_GRID = (61, 61)
 ZOOM_PHASE = 5.0  # rad: the close-up reaches this far in Doppler phase
 CURVE_POINTS = 200
+MOST_THREADS = 4  # each holds a copy of its candidate's band
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +81,10 @@ def diagnose_candidate(candidate: Candidate, dataset: Dataset, region: Region) -
     seconds = dataset.duration * dataset.duty_cycle
     misfit = None if dataset.noise_free else check_near(template, tranches, seconds)
     return Diagnostics([*flags, "noise_misfit"] if misfit else flags, arrays, misfit)
+
+
+def diagnose_all(
+    candidates: Sequence[Candidate], dataset: Dataset, region: Region
+) -> list[Diagnostics]:
+    with ThreadPoolExecutor(min(available_cores(), MOST_THREADS)) as threads:
+        return list(threads.map(lambda c: diagnose_candidate(c, dataset, region), candidates))

@@ -5,7 +5,7 @@ from math import inf
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
-from raysearch.inference.diagnostics import diagnose_candidate
+from raysearch.inference.diagnostics import diagnose_all
 from raysearch.inference.posterior import posterior_job
 from raysearch.inference.prior import Prior
 from raysearch.physics.source import Source
@@ -54,7 +54,7 @@ def run_search(
         findings=findings,
         ranking=ranking,
         complete_above=selection.listed if config.background.trigger is None else inf,
-        diagnostics=[diagnose_candidate(c, dataset, config.tiles) for c in findings.candidates],
+        diagnostics=diagnose_all(findings.candidates, dataset, config.tiles),
         truth=sources_to_score(config.data, dataset) if known is None else known,
     )
     if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():
