@@ -34,8 +34,9 @@ compile-cuda: build/cuda/installed
 demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart
 
+# Three workers on two cores, with the cluster's tests early: those mostly wait for Ray.
 test: build/cuda/installed
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --durations 10
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 10
 
 lint: setup
 	$(BIN)/ruff check .

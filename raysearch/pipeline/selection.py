@@ -19,8 +19,7 @@ from raysearch.search.tiles import Tile
 Maxima = dict[PlannedTile, Fit]
 
 TRIGGER = 90.0  # Υ₁, where there is no rank to go by
-PER_TILE = 0.05  # the false alarms that are listed, and searched under, within these limits:
-LISTED, HIDING = (1, 30), (0.1, 30)
+PER_TILE, FEWEST, MOST = 0.05, 0.1, 30  # the false alarms that a search lists
 
 
 def with_own_trigger(config: Config, journal: Journal) -> Config:
@@ -51,8 +50,6 @@ def selection_of(config: Config, ranking: Ranking | None, maxima: Maxima) -> Sel
         audible = [fit.upsilon >= FAINTEST for fit in fits]
         return np.where(audible, ranking.log_odds(fits, tiles), -np.inf)
 
-    listed, hiding = (
-        ranking.threshold(np.clip(PER_TILE * len(maxima), *limits)) for limits in (LISTED, HIDING)
-    )
+    least = ranking.threshold(np.clip(PER_TILE * len(maxima), FEWEST, MOST))
     best = rank(list(maxima.values()), [planned.tile for planned in maxima]).max()
-    return Selection(min(listed, best - 1e-6) if np.isfinite(best) else listed, hiding, rank)
+    return Selection(min(least, best - 1e-6) if np.isfinite(best) else least, least, rank)
