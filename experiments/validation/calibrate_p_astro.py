@@ -23,7 +23,6 @@ from raysearch.pipeline.config import BackgroundSettings, Config
 from raysearch.pipeline.search import run_search
 from raysearch.record.results import rows
 from raysearch.runners.local import LocalRunner
-from raysearch.search.bands import bands_of
 from raysearch.search.plan import make_plan
 from raysearch.search.tiles import Region
 from raysearch.statistic.signals import inject
@@ -36,7 +35,8 @@ BINS = 0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1
 def universe(config, ranking, plan):
     """Each candidate's p_astro, and whether it follows the track of a source."""
     rng, model = np.random.default_rng(config.seed), ranking.dataset
-    noise = {length: own.redrawn(rng) for length, own in model.by_length.items()}
+    low = model.tranches(REGION.f_in[1])
+    noise = model.by_length | {low.length: low.redrawn(rng)}
     data, rate = replace(model, by_length=noise, noise_free=False), 2 ** (config.seed % 3)
     count = rng.poisson(rate * ranking.sources.sum() * (COUNTED_SNR / FAINTEST) ** 3)
     sources = [draw_detectable(plan, ranking, rng)[0] for _ in range(count)]
@@ -59,7 +59,6 @@ def universe(config, ranking, plan):
 def main(count, first):
     config, model = Config(tiles=REGION, background=BackgroundSettings(0)), model_dataset(2 * YEAR)
     plan = make_plan(REGION, config.ladder, model)
-    model = bands_of(model, [planned.tile for planned in plan.tiles])
     ranking = Ranking(plan.tiles, model, REGION, Prior(config.population, model.duration))
     configs = [replace(config, seed=seed) for seed in range(first, first + count)]
     p, real = np.transpose([row for own in configs for row in universe(own, ranking, plan)])
