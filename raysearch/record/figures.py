@@ -131,7 +131,7 @@ def rank_counts(results: Results) -> Figure:
     figure = Figure((11, 4), layout="constrained")
     axes, ranks = figure.subplots(), np.sort(results.candidates["log_odds"])
     x, expected = results.data["log_odds"], results.data["false_alarms"]
-    low, detected, high = np.interp([-1, np.log1p(-DETECTION), -1e-4], -expected, x)
+    low, detected, high = np.interp([-0.1, np.log1p(-DETECTION), -1e-4], -expected, x)
     low = ranks.min(initial=low) - 0.5
     shown = (x > low - 1) & (x < high + 1)
     x, expected = x[shown], expected[shown]
