@@ -17,13 +17,7 @@ from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
-GROUPS = (
-    "tiles",
-    "ladder",
-    "population",
-    "posterior",
-    "follow",
-)  # of config keys that `settings` can hold
+GROUPS = ("tiles", "ladder", "population", "posterior", "follow")  # that `settings` can hold
 COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
 
 

@@ -120,14 +120,10 @@ def _track(tracker: Tracker, table: list[dict], summaries: list[dict]) -> None:
 def run_sensitivity(config: Config) -> int:
     runner = RayRunner(config.compute)
     with open_tracker(config) as tracker, runner:
-        config, dataset = (
-            with_own_trigger(config, tracker.journal),
-            load_dataset(config, tracker.journal),
-        )
-        prior, plan = (
-            Prior(config.population, dataset.duration),
-            plan_of(config, dataset, tracker.journal),
-        )
+        config = with_own_trigger(config, tracker.journal)
+        dataset = load_dataset(config, tracker.journal)
+        prior = Prior(config.population, dataset.duration)
+        plan = plan_of(config, dataset, tracker.journal)
         queue = queue_for(config, dataset, plan.tiles, runner, tracker.journal)
         dataset = queue.setup.dataset
         modelled = config.ladder.seeding == "lattice"

@@ -33,7 +33,8 @@ def run_search(
 ) -> Results:
     """Without a tracker nothing is written. `known`, by default the config's, are for scoring."""
     journal = tracker.journal if tracker else memory_journal()
-    config, prior = with_own_trigger(config, journal), Prior(config.population, dataset.duration)
+    config = with_own_trigger(config, journal)
+    prior = Prior(config.population, dataset.duration)
     jobs, left_out = first_jobs(config, dataset, journal)
     overview = spectrogram(dataset)
     queue = queue_for(config, dataset, [job.planned for job in jobs], runner, journal)

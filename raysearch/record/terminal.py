@@ -128,9 +128,13 @@ def describe(results: Results) -> str:
     for note in dict.fromkeys(c["fap_note"] for c in found if isnan(c["fap_global"])):
         lines.append(f"No false-alarm probability: {note}.")
     known = [source for source in rows(results.sources) if source["searched"]]
-    outcomes = {"found": detections, "among the other candidates": others, "missed": [{"name": ""}]}
+    outcomes = {
+        "found": {c["name"] for c in detections},
+        "among the other candidates": {c["name"] for c in others},
+        "missed": {""},
+    }
     for word, own in outcomes.items():
-        if names := [s["source"] for s in known if any(s["candidate"] == c["name"] for c in own)]:
+        if names := [s["source"] for s in known if s["candidate"] in own]:
             lines.append(f"Known sources {word}: {', '.join(names)}")
     if about["failures"]:
         lines.append(f"The search is incomplete: {len(about['failures'])} of its jobs failed.")
