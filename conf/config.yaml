@@ -37,6 +37,9 @@ sensitivity:
   injections: 100
   swarm: true
   fap: 0.01
+  uniform: false
+  eccentricity: null
+  f_in: null
 
 benchmark:
   pygwtf: null

@@ -1,12 +1,16 @@
 // Coordinates in which the phase is nearly linear: see raysearch/search/chart.py.
 #pragma once
 
+#include "peaks.h"
 #include "waveform.h"
 
-enum { COS_I, PSI, PN, E2, X, Y, FDOT, F_IN, NORTH, AXES = NORTH };
+enum { COS_I, PSI, CHI, PN, E2, X, Y, FDOT, F_IN, NORTH, AXES = NORTH, POINT };
+
+constexpr float LATEST = 0.1f, EARLIEST = 0.99f;  // the life left where a track meets its Newtonian one
+constexpr int MASS_STEPS = 3;                     // each gains a factor of 300
 
 struct Point {
-  double at[9];
+  double at[POINT];
   RS_FN double& operator[](int i) { return at[i]; }
   RS_FN double operator[](int i) const { return at[i]; }
 };
@@ -19,13 +23,6 @@ RS_FN double reflect(double value, double low, double high) {
   return low + period * fabs(cycles - rint(cycles));
 }
 
-// With v³ = π Mc f: fdot = 96 / 5 π f² v⁵ (1 - pn v² + 157 / 24 e²).
-RS_FN double speed(double chirp_mass, double f) { return cbrt(PI * SOLAR_MASS * chirp_mass * f); }
-RS_FN double correction(const Point& p, double v) { return 1 - p[PN] * v * v + 157. / 24 * p[E2]; }
-RS_FN double fdot_at(const Point& p, double v) {
-  return 96. / 5 * PI * p[F_IN] * p[F_IN] * power<5>(v) * correction(p, v);
-}
-
 // pn = (743 / 336 + 11 / 4 η) η^(-2/5). Newton's method, in η^(1/5), rises to the root.
 RS_FN double ratio_of(double pn) {
   double u = sqrt(743. / 336 / pn);
@@ -35,48 +32,88 @@ RS_FN double ratio_of(double pn) {
   return (1 - spread) / (1 + spread);
 }
 
-RS_FN Point point_of(const double* t) {
-  const double eta = t[MASS_RATIO] / power<2>(1 + t[MASS_RATIO]), radius = cos(t[LATITUDE]);
-  Point p = {cos(t[INCLINATION]), t[POLARISATION], (743. / 336 + 11. / 4 * eta) * pow(eta, -0.4),
-             power<2>(t[ECCENTRICITY]), radius * cos(t[LONGITUDE]), radius * sin(t[LONGITUDE]), 0,
-             t[FREQUENCY], t[LATITUDE] < 0 ? -1. : 1.};
-  p[FDOT] = fdot_at(p, speed(t[CHIRP_MASS], t[FREQUENCY]));
-  return p;
-}
-
 // A tile's limits, as `Chart` in Python lays them out.
 struct Chart {
   double low[COLUMNS], high[COLUMNS];  // templates
   double pn_low, pn_high;
-  double first_axis;  // COS_I, or PN where the orientation is maximised in closed form
+  double slowest, fastest;  // bounds on FDOT / F_IN^(11/3)
+  double duration;          // of the data
+  double first_axis;        // COS_I, or CHI where the orientation is maximised in closed form
 
   RS_FN int first() const { return int(first_axis); }
-  RS_FN double e2_max() const { return power<2>(high[ECCENTRICITY]); }
-  RS_FN double least_fdot(const Point& p) const { return fdot_at(p, speed(low[CHIRP_MASS], p[F_IN])); }
-  RS_FN double most_fdot(const Point& p) const { return fdot_at(p, speed(high[CHIRP_MASS], p[F_IN])); }
 
-  // The columns that set the phase at the barycentre. Nothing is clipped but the mass ratio.
-  RS_FN void binary_of(const Point& p, double* t) const {
-    const double newtonian = pow(p[FDOT] / (96. / 5 * PI * p[F_IN] * p[F_IN]), 0.2);
-    double v = newtonian;
-    for (int step = 0; step < 2; ++step) v = newtonian * pow(correction(p, v), -0.2);
-    t[CHIRP_MASS] = power<3>(v) / (PI * SOLAR_MASS * p[F_IN]), t[FREQUENCY] = p[F_IN];
+  // Of the coordinates that have bounds of their own: CHI, PN and E2.
+  RS_FN double least(int axis) const { return axis == CHI ? low[SPIN] : axis == PN ? pn_low : power<2>(low[ECCENTRICITY]); }
+  RS_FN double most(int axis) const { return axis == CHI ? high[SPIN] : axis == PN ? pn_high : power<2>(high[ECCENTRICITY]); }
+
+  // What a coordinate may change by. It is 1 for x and y, and that of the spin even if that is held.
+  RS_FN double range(int axis, const Point& p) const {
+    if (axis == CHI) return 2;
+    if (axis == PN || axis == E2) return clip(most(axis) - least(axis), 1e-12, 1e9);
+    if (axis == FDOT) return (fastest - slowest) * power<11>(cbrt(p[F_IN]));
+    return axis == F_IN ? high[FREQUENCY] - low[FREQUENCY] : 1;
+  }
+
+  // The columns that set the phase at the barycentre, with FDOT in place of the chirp mass.
+  RS_FN void shape_of(const Point& p, double* t) const {
+    t[CHIRP_MASS] = p[FDOT], t[FREQUENCY] = p[F_IN];
     t[MASS_RATIO] = clip(ratio_of(clip(p[PN], pn_low, pn_high)), low[MASS_RATIO], high[MASS_RATIO]);
-    t[ECCENTRICITY] = sqrt(fabs(p[E2])), t[SPIN] = 0;
+    t[ECCENTRICITY] = sqrt(fabs(p[E2])), t[SPIN] = p[CHI];
   }
 
-  RS_FN void template_of(const Point& p, double* t) const {
-    binary_of(p, t);
-    const double longitude = atan2(p[Y], p[X]);
-    t[LONGITUDE] = longitude + (longitude < 0 ? 2 * PI : 0);
-    t[LATITUDE] = p[NORTH] * acos(clip(sqrt(p[X] * p[X] + p[Y] * p[Y]), 0, 1));
-    t[INCLINATION] = acos(clip(p[COS_I], -1, 1)), t[POLARISATION] = p[PSI] - PI * floor(p[PSI] / PI);
+  // The chirp mass of such columns, which takes the place of FDOT.
+  RS_FN D mass_of(D (&t)[COLUMNS]) const {
+    const D life = 3. / 8 * t[FREQUENCY] / t[CHIRP_MASS];
+    D left = 1.0 - duration / life;
+    for (int lane = 0; lane < LANES; ++lane) set(left, lane, clip(get(left, lane), LATEST, EARLIEST));
+    const D inverse_y = inverse_root<24>(1.0 / left), per_time = 1.0 / (life * (1.0 - left));
+    t[CHIRP_MASS] = power<3>(inverse_root<5>(256 * PI / 5 * life * t[FREQUENCY])) / (PI * SOLAR_MASS * t[FREQUENCY]);
+    for (int step = 0; step < MASS_STEPS; ++step) {
+      Inspiral inspiral;
+      inspiral.start(t);
+      const D slower = inspiral.time_at_root(inverse_y) * per_time;
+      t[CHIRP_MASS] = t[CHIRP_MASS] * slower * power<2>(inverse_root<5>(slower));
+    }
+    return t[CHIRP_MASS];
   }
 
-  // To the nearest values of f_in and fdot that the tile allows.
+  // The binary of one point, whose chirp mass may lie outside the tile.
+  RS_FN void binary_of(const Point& p, double* t) const {
+    for (int c = 0; c < COLUMNS; ++c) t[c] = 0;
+    shape_of(p, t);
+    D columns[COLUMNS];
+    load_rows(t, 0, 1, columns);
+    t[CHIRP_MASS] = get(mass_of(columns), 0);
+  }
+
+  // The templates of LANES points from `first`, which point_at(item) gives. If `confined`, a chirp
+  // mass outside the tile is moved to its edge.
+  template <class PointAt>
+  RS_FN void store_templates(int first, int n, double* templates, bool confined, PointAt point_at) const {
+    const int end = smaller(first + LANES, n);
+    for (int item = first; item < end; ++item) {
+      const Point p = point_at(item);
+      double* t = templates + 1LL * COLUMNS * item;
+      shape_of(p, t);
+      const double longitude = atan2(p[Y], p[X]);
+      t[LONGITUDE] = longitude + (longitude < 0 ? 2 * PI : 0);
+      t[LATITUDE] = p[NORTH] * acos(clip(sqrt(p[X] * p[X] + p[Y] * p[Y]), 0, 1));
+      t[INCLINATION] = acos(clip(p[COS_I], -1, 1)), t[POLARISATION] = p[PSI] - PI * floor(p[PSI] / PI);
+    }
+    D columns[COLUMNS];
+    load_rows(templates, first, end, columns);
+    const D mass = mass_of(columns);
+    for (int item = first; item < end; ++item)
+      templates[1LL * COLUMNS * item + CHIRP_MASS] =
+          confined ? clip(get(mass, item - first), low[CHIRP_MASS], high[CHIRP_MASS]) : get(mass, item - first);
+  }
+
+  // To the nearest values that the tile allows, but for the sky.
   RS_FN void confine(Point& p) const {
+    for (int i = CHI; i <= E2; ++i) p[i] = clip(p[i], least(i), most(i));
     p[F_IN] = clip(p[F_IN], low[FREQUENCY], high[FREQUENCY]);
-    p[FDOT] = clip(p[FDOT], least_fdot(p), most_fdot(p));
+    const double unit = power<11>(cbrt(p[F_IN]));
+    p[FDOT] = clip(p[FDOT], slowest * unit, fastest * unit);
   }
 
   // The point at these steps from an origin, folded into the tile. When a coordinate is
@@ -90,16 +127,16 @@ struct Chart {
       p[axis] = target;
     };
     p[COS_I] = reflect(p[COS_I], -1, 1);
-    move(PN, reflect(p[PN], pn_low, pn_high));
-    move(E2, reflect(p[E2], 0, e2_max()));
+    RS_UNROLL for (int axis = CHI; axis <= E2; ++axis) move(axis, reflect(p[axis], least(axis), most(axis)));
     const double radius = sqrt(p[X] * p[X] + p[Y] * p[Y]) + 1e-300, laps = rint(radius / 2);
     const double shrink = reflect(radius, -1, 1) / radius, x = p[X] * shrink, y = p[Y] * shrink;
     if (laps != 2 * floor(laps / 2)) p[NORTH] = -p[NORTH];  // over the equator lies the other half
     move(X, x);
     move(Y, y);
     p[F_IN] = reflect(p[F_IN], low[FREQUENCY], high[FREQUENCY]);
-    move(FDOT, reflect(p[FDOT], least_fdot(p), most_fdot(p)));
-    confine(p);
+    const double unit = power<11>(cbrt(p[F_IN]));
+    move(FDOT, reflect(p[FDOT], slowest * unit, fastest * unit));
+    p[F_IN] = clip(p[F_IN], low[FREQUENCY], high[FREQUENCY]);
     return p;
   }
 
@@ -112,3 +149,17 @@ struct Chart {
     }
   }
 };
+
+// A point as one of n entries to be thinned. Its coordinates are steps in one frame for all, f_in
+// first since it varies most.
+RS_FN void list_point(const Chart& tile, const Point& p, double value, const double* origin, const double* axes,
+                      double radius, double* entries, int* chains, int index, int n) {
+  double steps[AXES], *entry = entries + (COORDINATES + 2LL * POINT) * index;
+  tile.steps_to(p, *(const Point*)origin, *(const Axes*)axes, steps);
+  entry[VALUE] = value;
+  for (int i = 0; i < POINT; ++i) {
+    entry[COORDINATES + i] = (i < AXES ? steps[F_IN - i] : p[NORTH]) / radius;
+    entry[COORDINATES + POINT + i] = p[i];
+  }
+  chain_entry(entry, index, n, chains);
+}

@@ -9,6 +9,7 @@
 #else
 
 #define RS_FN __device__ __forceinline__
+#define RS_CALLED __device__ __noinline__  // too large to repeat wherever it is used
 #define RS_KERNEL extern "C" __global__ void
 #define RS_UNROLL _Pragma("unroll")
 #define RS_FOR_EACH(item, n, groups) \
@@ -22,6 +23,7 @@ constexpr int RUN = 1;
 using F = float;
 using D = double;
 using I = int;
+using Loose = F;  // at any address of a float
 
 RS_FN I lane_index() { return 0; }
 RS_FN bool some(I mask) { return mask; }
@@ -40,8 +42,17 @@ RS_FN F higher(F a, F b) { return fmaxf(a, b); }
 RS_FN float get(F x, int) { return x; }
 RS_FN double get(D x, int) { return x; }
 RS_FN int get(I x, int) { return x; }
+RS_FN void set(F& x, int, float value) { x = value; }
 RS_FN void set(D& x, int, double value) { x = value; }
-RS_FN void store_bytes(unsigned char* out, I x) { *out = (unsigned char)x; }
+
+// Bytes have lanes of their own, and their loops hold HELD vectors. The lattice takes
+// BATCH variants of ROWS rows at a time.
+constexpr int BYTES = 1, HELD = 1, BATCH = 1, ROWS = 1;
+using B = int;
+using Wide = int;
+RS_FN B load_bytes(const unsigned char* from) { return *from; }
+RS_FN void store_bytes(unsigned char* out, B x) { *out = (unsigned char)x; }
+RS_FN B add_saturated(B a, B b) { return a + b < 255 ? a + b : 255; }
 
 // COUNT consecutive 32-bit words from each lane's own position.
 template <int COUNT>
@@ -50,6 +61,21 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
 }
 
 #endif
+
+// A sum of bytes. A CPU adds them in pairs, as 16-bit words, and the odd bytes' own sum separates
+// the two again.
+struct ByteSum {
+  Wide both, odd;
+
+  RS_FN void add(B x) { both += (Wide)x, odd += (Wide)x >> 8; }
+
+  // What lies above `floor`, times `gain` / 256, up to 255.
+  RS_FN B scaled(unsigned short floor, unsigned short gain) const {
+    const Wide low = Wide{} + floor, high = low + (unsigned short)(255 * 256 / gain < 30000 ? 255 * 256 / gain : 30000);
+    const auto byte = [&](Wide x) { return Wide((((x < low ? low : x > high ? high : x) - low) * gain + 128) >> 8); };
+    return B(byte(both - (odd << 8)) | byte(odd) << 8);
+  }
+};
 
 #ifndef RS_HAS_BLEND
 // Of two pairs of int16, (1 - w) low + w high; each half of `weight` holds w in 15 bits.

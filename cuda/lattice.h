@@ -1,49 +1,86 @@
 // The exhaustive first rung: a track's score is the sum of one map cell from each segment.
+//
+// It is summed in two steps. Over a group of consecutive segments, all tracks are close to one of
+// a few Newtonian slopes with a little curvature, so each of those is summed once, into the
+// groups' lines. A score is then the sum of one cell from each group.
 #pragma once
 
 #include "table.h"
 
-constexpr int MAX_SEGMENTS = 128;
-constexpr float LOUDEST_CELL = 63;  // so that four cells add up within one byte
+constexpr int MOST_GROUPS = 64;
+constexpr float LOUDEST_CELL = 126;  // so that a burst in one segment has a bounded effect
+constexpr int SHARED = 4;            // neighbouring map cells that share their look-ups
+constexpr int FAR = 1 << 30;         // see `cover`
 
-// The weighted power of A, E and T. Where there are no data it takes the mean of noise.
-RS_FN I map_value(const Correlation& sum, const float* weights) {
-  F total = {};
-  RS_UNROLL for (int c = 0; c < 3; ++c)
-    total = total + weights[c] * (sum.gain[c] > 0.0f ? squared(sum.value[c]) : every(2));
-  return to_int(nearest(lower(total, every(LOUDEST_CELL))));
+// The weighted power of A, E and T along SHARED Newtonian chirps, a byte each. They lie evenly
+// around (f, fdot), `step` apart in ln f. Where there are no data a channel has the mean of noise.
+RS_FN I map_cells(const Table& table, int first, int count, float tranche, F f, F fdot, float step,
+                  const float* weights) {
+  Complex even[2][3] = {}, odd[2][3] = {};  // of the inner and the outer pair of chirps
+  F norm[3] = {};
+  const F half_step = f * (0.5f * step * tranche);
+  table.follow(first, count, tranche, f, fdot, [&](float t, Complex phase, const Correlation& part) {
+    const Complex inner = small_turn(half_step * t);
+    const F turns[2][2] = {{inner.re, inner.im},
+                           {inner.re * (4.0f * inner.re * inner.re - 3.0f), inner.im * (3.0f - 4.0f * inner.im * inner.im)}};
+    RS_UNROLL for (int c = 0; c < 3; ++c) {
+      const Complex value = conjugate(phase * part.gain[c]) * part.value[c];
+      RS_UNROLL for (int i = 0; i < 2; ++i)
+        even[i][c] = even[i][c] + value * turns[i][0], odd[i][c] = odd[i][c] + value * turns[i][1];
+      norm[c] = norm[c] + part.gain[c] * part.gain[c];
+    }
+  });
+  F total[SHARED] = {};
+  RS_UNROLL for (int c = 0; c < 3; ++c) {
+    const F scale = weights[c] / (norm[c] + TINY), absent = norm[c] > 0.0f ? F{} : every(2 * weights[c]);
+    RS_UNROLL for (int i = 0; i < 2; ++i) {
+      const Complex turned = {odd[i][c].im, -odd[i][c].re};
+      total[1 - i] = total[1 - i] + squared(even[i][c] - turned) * scale + absent;
+      total[2 + i] = total[2 + i] + squared(even[i][c] + turned) * scale + absent;
+    }
+  }
+  I word = {};
+  RS_UNROLL for (int i = 0; i < SHARED; ++i) word = word | to_int(nearest(lower(total[i], every(LOUDEST_CELL)))) << (8 * i);
+  return word;
 }
 
-// A row's track, to first order in the 1PN and tail terms of fdot over its Newtonian value.
-// Those grow as the life left to the powers -2/8 and -3/8.
-struct RowTrack {
-  double growth, pn, tail;  // fdot / f, and the two terms, at t = 0
-  double rise, rate;        // of ln f, and fdot / f, after `go_to`
+// Widen lines' extents to the cells from `first` to `end`. An extent starts at zero, and holds
+// FAR minus its first cell, and FAR plus its end.
+RS_FN void cover(int* extents, int first_line, int last_line, int first, int end) {
+  for (int line = first_line; line <= last_line; ++line)
+    atomicMax(extents + 2 * line, FAR - first), atomicMax(extents + 2 * line + 1, FAR + end);
+}
 
-  // The terms are given for a growth of 1/s.
-  RS_FN RowTrack(double growth, double unit_pn, double unit_tail) : growth(growth) {
-    const double fifth = pow(clip(growth, 0, 1), 0.2);
-    pn = unit_pn * power<2>(fifth), tail = unit_tail * power<3>(fifth);
-  }
+// Where a track crosses a group, in steps of its lines. A row and the sky each give a part.
+struct Crossing {
+  float shift, slope, curve;
+};
 
-  RS_FN void go_to(double t) {
-    const double left = 1 - 8. / 3 * growth * t, r = 1 / sqrt(sqrt(sqrt(left)));
-    const double lag = (pn * (1 - left - (1 - left * power<2>(r)) * (8. / 6)) +
-                        tail * (1 - left - (1 - left * power<3>(r)) * (8. / 5))) / left;
-    const double gain = pn * (power<2>(r) - 1) + tail * (power<3>(r) - 1);
-    rise = -3. / 8 * (log(left) + lag), rate = growth / left * (1 + gain - lag);
+// The lattice's tracks. A variant of a row is one bend at one point of the sky.
+struct Tracks {
+  const Crossing *rows, *sky;  // (row, bend, group) and (sky point, group)
+  const int* slopes;           // for each: where its first line has cell 0, and each line's length
+  int n_bends, n_sky, n_groups;
+
+  // For each group, the cell under the first point of a row.
+  RS_FN void origins(int row, int variant, int* out) const {
+    const Crossing *r = rows + (1LL * row * n_bends + variant / n_sky) * n_groups, *s = sky + variant % n_sky * n_groups;
+    for (int g = 0; g < n_groups; ++g) {
+      const int* slope = slopes + 2 * int(r[g].slope + s[g].slope);
+      out[g] = slope[0] + int(r[g].curve + s[g].curve) * slope[1] + int(r[g].shift + s[g].shift);
+    }
   }
 };
 
-// Where tracks cross the maps. Each of the four arrays is (row or sky point, segment).
-struct Crossings {
-  const float *row_line, *row_shift, *sky_line, *sky_shift;
-  const int* line_origin;
-  int n_segments;
-
-  // The map cell under the first point of a row.
-  RS_FN int origin(int row, int sky, int segment) const {
-    const int r = row * n_segments + segment, s = sky * n_segments + segment;
-    return line_origin[int(row_line[r] + sky_line[s])] + int(row_shift[r] + sky_shift[s]);
-  }
+// Calls work(vectors, at) over `count` cells from `first`: with as many vectors of bytes at a
+// time as the registers hold, then with single ones.
+template <int N>
+struct Vectors {
+  static constexpr int COUNT = N;
 };
+template <class Work>
+RS_FN void in_vectors(int first, int count, Work work) {
+  int at = first;
+  for (; at + HELD * BYTES <= first + count; at += HELD * BYTES) work(Vectors<HELD>(), at);
+  for (; at < first + count; at += BYTES) work(Vectors<1>(), at);
+}

@@ -66,6 +66,12 @@ RS_FN Complex rough_turn(F cycles) {
           x * polynomial(x * x, 6.283054f, -41.33112f, 81.365454f, -74.470704f, 32.768355f)};
 }
 
+// The same to 1e-4, for |cycles| up to a sixth.
+RS_FN Complex small_turn(F cycles) {
+  const F x = cycles * cycles;
+  return {polynomial(x, 0.9999614f, -19.70996f, 61.76394f), cycles * polynomial(x, 6.28315f, -41.31529f, 78.74157f)};
+}
+
 // sin(pi x) / (pi x), for x >= 0
 RS_FN F sinc(F x) {
   const F cycles = 0.5f * x + 1e-9f, near = cycles - nearest(cycles);
@@ -115,4 +121,19 @@ RS_FN int owner_of(int item, const int* starts, int stride, int count) {
     count -= half;
   }
   return first;
+}
+
+// Calls work(line, lines, first, count) for `n` cells, which lie in lines that begin at `starts`.
+// A GPU thread takes one cell, and a CPU `together` whole lines, which must be equally long.
+template <class Work>
+RS_FN void for_stretches(int n, const int* starts, int n_lines, int together, Work work) {
+  if constexpr (LANES > 1) {
+    for (int line = 0; line < n_lines; line += together)
+      if (starts[line + 1] > starts[line]) work(line, smaller(together, n_lines - line), 0, starts[line + 1] - starts[line]);
+  } else {
+    RS_FOR_ITEMS(item, n) {
+      const int line = owner_of(item, starts, 1, n_lines);
+      work(line, 1, item - starts[line], 1);
+    }
+  }
 }

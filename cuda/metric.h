@@ -4,6 +4,7 @@
 #include "chart.h"
 
 constexpr int MOST_NODES = 32;  // times at which the phase is taken
+constexpr double PRIOR = 0.6;   // the mismatch that a coordinate's whole range counts as
 
 struct Mission {
   const double* orbit;  // LISA's x and y at each edge of a tranche, in seconds
@@ -23,7 +24,16 @@ struct Mission {
   }
 };
 
-// A point's phase at shares of its span, and its derivatives by the coordinates from PN on.
+// The coordinates that shape the phase at the barycentre, and the step for each one's slope.
+constexpr int N_SHAPING = 5;
+RS_FN int shaping(int i) { return i < 3 ? CHI + i : FDOT + i - 3; }
+RS_FN double slope_step(const Chart& chart, const Point& p, int axis, double span) {
+  if (axis == PN) return (2 * p[PN] < chart.pn_low + chart.pn_high ? 0.05 : -0.05) * (chart.pn_high - chart.pn_low);
+  if (axis == FDOT) return clip(2 / (span * span), 0, 0.3 * p[FDOT]);
+  return axis == CHI ? 0.05 : axis == E2 ? 1e-5 + 0.02 * chart.range(E2, p) : 1 / span;
+}
+
+// A point's phase at shares of its span, and its derivatives by the coordinates from CHI on.
 struct PhaseSlopes {
   const Chart& chart;
   const double* shares;
@@ -33,16 +43,13 @@ struct PhaseSlopes {
   RS_FN PhaseSlopes(const Chart& chart, const Mission& mission, const Point& p, const double* shares, int count)
       : chart(chart), shares(shares), count(count), span(mission.span(p)) {
     phase_of(p, phase);
-    const double inward = 2 * p[PN] < chart.pn_low + chart.pn_high ? 1 : -1;
-    const int axes[] = {PN, E2, FDOT, F_IN};
-    const double steps[] = {0.05 * (chart.pn_high - chart.pn_low) * inward, 1e-5,
-                            clip(2 / (span * span), 0, 0.3 * p[FDOT]), 1 / span};
-    for (int i = 0; i < 4; ++i) {
+    for (int i = 0; i < N_SHAPING; ++i) {
+      const double step = slope_step(chart, p, shaping(i), span);
       Point moved = p;
-      moved[axes[i]] += steps[i];
-      double* slope = by[axes[i]];
+      moved[shaping(i)] += step;
+      double* slope = by[shaping(i)];
       phase_of(moved, slope);
-      for (int node = 0; node < count; ++node) slope[node] = (slope[node] - phase[node]) / steps[i];
+      for (int node = 0; node < count; ++node) slope[node] = (slope[node] - phase[node]) / step;
     }
     for (int node = 0; node < count; ++node) {
       const double t = span * shares[node], left = 1 - t * 8 * p[FDOT] / (3 * p[F_IN]);
@@ -63,7 +70,7 @@ struct PhaseSlopes {
   RS_FN void metric(const double* weights, int per_segment, Axes& out) {
     double total = 0;
     for (int node = 0; node < per_segment; ++node) total += weights[node];
-    for (int i = PN; i < AXES; ++i)
+    for (int i = CHI; i < AXES; ++i)
       for (double* slope = by[i]; slope < by[i] + count; slope += per_segment) {
         double mean = 0;
         for (int node = 0; node < per_segment; ++node) mean += weights[node] / total * slope[node];
@@ -72,7 +79,7 @@ struct PhaseSlopes {
     for (int i = 0; i < AXES; ++i)
       for (int j = 0; j <= i; ++j) {
         double sum = 0;
-        for (int node = 0; j >= PN && node < count; ++node) sum += by[i][node] * by[j][node];
+        for (int node = 0; j >= CHI && node < count; ++node) sum += by[i][node] * by[j][node];
         out[i][j] = sum * (i == j ? 1 + 1e-13 : 1);  // so that rounding leaves it positive
       }
   }

@@ -76,6 +76,16 @@ struct BestOrientation {
          {s.norm.plus * keep, s.norm.cross * keep, s.norm.mixed * keep}};
   }
   RS_FN void operator+=(const BestOrientation& other) { x += other.x, m += other.m, trace = trace + other.trace; }
+  // The weights of h_plus and h_cross that give the statistic, of about unit size.
+  RS_FN void best_weights(Complex (&c)[2]) const {
+    F out[OUTPUTS];
+    finish(out);
+    const F value = out[0] / (m.plus + m.cross + TINY), plus = value * m.plus - x.plus, cross = value * m.cross - x.cross;
+    const Complex mixed = x.mixed - m.mixed * value;
+    const F scale = 1.0f / (magnitude(plus) + magnitude(cross) + 1e-15f);
+    c[0] = Complex{plus > cross ? mixed.re : cross + 1e-15f, plus > cross ? mixed.im : F{}} * scale;
+    c[1] = Complex{plus > cross ? plus : mixed.re, plus > cross ? F{} : -mixed.im} * scale;
+  }
   RS_FN void finish(F (&out)[OUTPUTS]) const {
     const F count = m.plus + m.cross;
     const F ridge = 1e-5f * count + 1e-10f;  // for data too short to tell the two modes apart

@@ -26,10 +26,12 @@ struct Random {
   // Of unit variance, by Box and Muller's method. None exceeds 5.8.
   template <int N>
   RS_FN void normal(float (&out)[N]) {
-    uniform(out);
+    float u[N + N % 2];
+    uniform(u);
     RS_UNROLL for (int i = 0; i < N; i += 2) {
-      const float radius = sqrtf(-2 * logf(out[i])), angle = float(2 * PI) * out[i + 1];
-      out[i] = radius * cosf(angle), out[i + 1] = radius * sinf(angle);
+      const float radius = sqrtf(-2 * logf(u[i])), angle = float(2 * PI) * u[i + 1];
+      out[i] = radius * cosf(angle);
+      if (i + 1 < N) out[i + 1] = radius * sinf(angle);
     }
   }
 };

@@ -1,11 +1,9 @@
 // Many small particle swarms, advanced together: one item per particle.
 #include "chart.h"
-#include "peaks.h"
 #include "philox.h"
 
 constexpr double INERTIA = 0.6;      // more explores for longer; less settles sooner
 constexpr double PULL = 1.5;         // towards a particle's own best place, and towards its swarm's
-constexpr double RESTART_REACH = 3.5;  // a restart is up to this many times wider than a swarm
 
 enum { START_NEAR, START_WIDE, RESAMPLE, ITERATE };  // `Move` in raysearch/search/swarm.py
 
@@ -32,30 +30,32 @@ struct Evaluated {
   }
 };
 
-// A template within a share of the tile around the origin's chirp mass and frequency, and
-// anywhere in the rest. Neighbours then read neighbouring cells of a table.
+// A point within a share of the tile around the origin's chirp rate and frequency, and anywhere
+// in the rest. Neighbours then read neighbouring cells of a table.
 RS_FN Point anywhere(const Chart& tile, const Point& origin, double share, Random& random) {
   float u[AXES];
-  double t[COLUMNS];
   random.uniform(u);
-  tile.binary_of(origin, t);
-  for (int i = 0; i < AXES; ++i) {
-    const double low = tile.low[i], high = tile.high[i], width = high - low;
-    t[i] = i <= FREQUENCY ? reflect(t[i] + share * width * (u[i] - 0.5), low, high) : low + width * u[i];
-  }
-  t[LATITUDE] = asin(2. * u[LATITUDE] - 1), t[INCLINATION] = acos(2. * u[INCLINATION] - 1);
-  return point_of(t);
+  const auto near = [&](int axis, double value, double low, double high) {
+    return reflect(value + share * (high - low) * (u[axis] - 0.5), low, high);
+  };
+  const double z = 2. * u[Y] - 1, radius = sqrt(1 - z * z), longitude = 2 * PI * u[X];
+  Point p = {2. * u[COS_I] - 1, PI * u[PSI], 0, 0, 0, radius * cos(longitude), radius * sin(longitude), 0,
+             near(F_IN, origin[F_IN], tile.low[FREQUENCY], tile.high[FREQUENCY]), z < 0 ? -1. : 1.};
+  for (int i = CHI; i <= E2; ++i) p[i] = tile.least(i) + (tile.most(i) - tile.least(i)) * u[i];
+  const double rate = origin[FDOT] / power<11>(cbrt(origin[F_IN]));
+  p[FDOT] = near(FDOT, rate, tile.slowest, tile.fastest) * power<11>(cbrt(p[F_IN]));
+  return p;
 }
 
-// One move of the swarms from `first_swarm` on, and the templates at the new positions. The
-// first `restarts` swarms start wider. A start reads neither `before` nor `values`.
+// One move of the swarms from `first_swarm` on, and the templates at the new positions. A
+// start reads neither `before` nor `values`.
 RS_KERNEL move_particles(int n, const double* chart, const double* origins, const double* axes,
-                         int first_swarm, int size, int restarts, unsigned long long key, int step, int move,
+                         int first_swarm, int size, unsigned long long key, int step, int move,
                          double spread, const double* before, const float* values, int stride,
                          double* after, double* templates) {
   const Chart& tile = *(const Chart*)chart;
   const Evaluated old = {(const Particle*)before, values, stride};
-  RS_FOR_ITEMS(item, n) {
+  const auto moved = [&](int item) {
     const int swarm = first_swarm + item / size, member = item % size;
     const Point& origin = ((const Point*)origins)[swarm];
     const Axes& frame = ((const Axes*)axes)[swarm];
@@ -66,11 +66,8 @@ RS_KERNEL move_particles(int n, const double* chart, const double* origins, cons
     if (move == START_WIDE) {
       tile.steps_to(anywhere(tile, origin, spread, random), origin, frame, p.position);
     } else if (move == START_NEAR) {
-      float wider[1];
-      Random{key, {unsigned(swarm), ~0u}}.uniform(wider);
-      const double width = swarm < restarts ? 1 + (RESTART_REACH - 1) * wider[0] : member > 0;
       random.normal(own);
-      for (int i = 0; i < AXES; ++i) p.position[i] = spread * width * own[i];
+      for (int i = 0; i < AXES; ++i) p.position[i] = spread * (member > 0) * own[i];
     } else {
       const double *best = old.best(item), *leader = old.best(old.leader(item - member, size));
       p = old.particles[item], p.best_value = old.value(item);
@@ -84,26 +81,21 @@ RS_KERNEL move_particles(int n, const double* chart, const double* origins, cons
       }
     }
     ((Particle*)after)[item] = p;
-    tile.template_of(tile.place(origin, frame, p.position), templates + 1LL * COLUMNS * item);
-  }
+    return tile.place(origin, frame, p.position);
+  };
+  RS_FOR_EACH(first, n, 1) tile.store_templates(first, n, templates, true, moved);
 }
 
-// The best point of each `group` of particles, as an entry to be thinned. Its coordinates are
-// in the first swarm's frame, f_in first since it varies most; the point itself follows them.
+// The best point of each `group` of particles, as an entry in the first swarm's frame.
 RS_KERNEL list_leaders(int n, const double* chart, const double* origins, const double* axes, int first_swarm,
                        int size, int group, double radius, const double* particles, const float* values,
-                       int stride, double* entries) {
+                       int stride, double* entries, int* chains, int n_entries) {
   const Chart& tile = *(const Chart*)chart;
   const Evaluated last = {(const Particle*)particles, values, stride};
   RS_FOR_ITEMS(item, n) {
     const int leader = last.leader(item * group, group), swarm = first_swarm + leader / size;
     const Point p = tile.place(((const Point*)origins)[swarm], ((const Axes*)axes)[swarm], last.best(leader));
-    double steps[AXES], *entry = entries + (COORDINATES + 18) * (1LL * first_swarm * (size / group) + item);
-    tile.steps_to(p, *(const Point*)origins, *(const Axes*)axes, steps);
-    entry[VALUE] = last.value(leader);
-    for (int i = 0; i <= NORTH; ++i) {
-      entry[COORDINATES + i] = (i < AXES ? steps[F_IN - i] : p[NORTH]) / radius;
-      entry[COORDINATES + 9 + i] = p[i];
-    }
+    list_point(tile, p, last.value(leader), origins, axes, radius, entries, chains,
+               first_swarm * (size / group) + item, n_entries);
   }
 }

@@ -64,8 +64,10 @@ struct Table {
     return result;
   }
 
-  // The correlation over `count` rows with a Newtonian chirp that has (f, fdot) at their middle.
-  RS_FN Correlation merge(int first, int count, float tranche, F f, F fdot) const {
+  // Follow a Newtonian chirp that has (f, fdot) at the middle of `count` rows. For each it calls
+  // visit(tranches from that middle, the chirp's phase times the values' scale, the correlation).
+  template <class Visit>
+  RS_FN void follow(int first, int count, float tranche, F f, F fdot, Visit visit) const {
     const Row &head = rows[first], &last = rows[first + count - 1];
     const float begin = head.middle - head.length / 2, end = last.middle + last.length / 2;
     const F rate = fdot / fdot_per_rate(f), growth = fdot / f * tranche;
@@ -73,8 +75,6 @@ struct Table {
     // tranches apart, so the first counts only modulo 2, and float precision is enough.
     const F d1 = f * tranche, d2 = d1 * growth, d3 = 11.0f / 3 * d2 * growth, d4 = 19.0f / 3 * d3 * growth;
     const F reduced = d1 - 2.0f * nearest(0.5f * d1), mean = d2 * ((end - begin) * (end - begin) / 24);
-    Complex sum[3] = {};
-    F norm[3] = {};
     for (int run = first; run < first + count; run += RUN) {
       const int size = smaller(RUN, first + count - run);
       Place places[RUN];
@@ -90,14 +90,20 @@ struct Table {
         const F cycles = reduced * t - mean + d2 * (t * t / 2 + spread) + d3 * (t3 + t * spread) + d4 * (t3 * t / 4);
         phases[i] = rough_turn(cycles) * places[i].scale;
       }
-      for (int i = 0; i < size; ++i) {
-        const Correlation part = correlate(run + i, places[i]);
-        RS_UNROLL for (int c = 0; c < 3; ++c) {
-          add_product(sum[c], phases[i] * part.gain[c], part.value[c]);
-          norm[c] = norm[c] + part.gain[c] * part.gain[c];
-        }
-      }
+      for (int i = 0; i < size; ++i) visit(rows[run + i].middle - (begin + end) / 2, phases[i], correlate(run + i, places[i]));
     }
+  }
+
+  // The correlation with that chirp over all the rows.
+  RS_FN Correlation merge(int first, int count, float tranche, F f, F fdot) const {
+    Complex sum[3] = {};
+    F norm[3] = {};
+    follow(first, count, tranche, f, fdot, [&](float, Complex phase, const Correlation& part) {
+      RS_UNROLL for (int c = 0; c < 3; ++c) {
+        add_product(sum[c], phase * part.gain[c], part.value[c]);
+        norm[c] = norm[c] + part.gain[c] * part.gain[c];
+      }
+    });
     Correlation result;
     RS_UNROLL for (int c = 0; c < 3; ++c) {
       result.gain[c] = square_root(norm[c]);

@@ -102,9 +102,9 @@ class Walker {
     RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], next.response[c]);
   }
 
-  // Cross the rows between the knot before k and k.
-  template <class Source>
-  RS_FN void advance(const Observation& seen, const Source& source, int k) {
+  // Cross the rows between the knot before k and k. After each, visit(row, the open segment).
+  template <class Source, class Visit>
+  RS_FN void advance(const Observation& seen, const Source& source, int k, Visit visit) {
     const Knot &from = seen.knots[k - 1], &to = seen.knots[k];
     const double per_span = 1.0 / (to.time - from.time);
     const D mean = (next.cycles - state.cycles) * per_span;
@@ -150,6 +150,7 @@ class Walker {
           RS_UNROLL for (int p = 0; p < MODES; ++p)
             y[c][p] = (state.response[c][p] + slope[c][p] * every(middle - from.time)) * data.gain[c];
         Orientation::add(segment, y, data.value, back[i]);
+        visit(run + i, segment);
       }
     }
     open = segment;
@@ -183,10 +184,10 @@ class Walker {
 };
 
 // Part `index` of `count` in time, for up to GROUPS * LANES templates from `first`. Time is in
-// the outer loop.
-template <class Orientation, class Source>
+// the outer loop. After each row, visit(a group's first template, row, its open segment).
+template <class Orientation, class Source, class Visit>
 RS_FN void walk(const Observation& seen, const Source& source, const double* templates, int first, int n,
-                int index, int count, Part<Orientation>* parts) {
+                int index, int count, Part<Orientation>* parts, Visit visit) {
   Walker<Orientation> walkers[GROUPS];
   const int groups = smaller(GROUPS, (n - first + LANES - 1) / LANES);
   const int begin = (seen.n_knots - 1) * index / count, end = (seen.n_knots - 1) * (index + 1) / count;
@@ -200,7 +201,12 @@ RS_FN void walk(const Observation& seen, const Source& source, const double* tem
     each([&](auto& walker) { walker.aim(seen, k); });
     each([&](auto& walker) { walker.emit(seen, k); });
     each([&](auto& walker) { walker.respond(seen, k); });
-    if (k > begin) each([&](auto& walker) { walker.advance(seen, source, k); });
+    for (int g = 0; k > begin && g < GROUPS && g < groups; ++g) {
+      const auto own = [&](int row, auto& segment) { visit(first + g * LANES, row, segment); };
+      typename Orientation::Segment empty = {};
+      if (walkers[g].is_going(seen.knots[k - 1])) walkers[g].advance(seen, source, k, own);
+      else for (int row = int(seen.knots[k - 1].row); row < int(seen.knots[k].row); ++row) own(row, empty);
+    }
   }
   for (int g = 0; g < groups; ++g) walkers[g].finish();
 }
@@ -227,15 +233,16 @@ RS_FN void join(const Part<Orientation>* parts, int count, int first, int n, flo
 template <class Orientation, class Source>
 RS_FN void upsilon(const Observation& seen, const Source& source, const double* templates, int n, int team,
                    float* out) {
+  const auto nothing = [](int, int, auto&) {};
 #ifdef RS_SIMD
   RS_FOR_EACH(item, n, GROUPS) {
     Part<Orientation> parts[GROUPS];
-    walk(seen, source, templates, item, n, 0, team, parts);
+    walk(seen, source, templates, item, n, 0, team, parts, nothing);
     for (int g = 0; g < GROUPS && item + g * LANES < n; ++g) join(parts + g, team, item + g * LANES, n, out);
   }
 #else
   __shared__ Part<Orientation> parts[THREADS];
-  RS_FOR_ITEMS(item, n) walk(seen, source, templates, item / team, n / team, item % team, team, parts + threadIdx.x);
+  RS_FOR_ITEMS(item, n) walk(seen, source, templates, item / team, n / team, item % team, team, parts + threadIdx.x, nothing);
   __syncthreads();
   RS_FOR_ITEMS(item, n) if (item % team == 0) join(parts + threadIdx.x, team, item / team, n / team, out);
 #endif

@@ -18,9 +18,9 @@ from raysearch.statistic.resident import Resident
 device, rng = GpuDevice(), np.random.default_rng(0)
 if sys.argv[1:] == ["overrun"]:
     device.launch(
-        "count_scores",
+        "count_bytes",
         9,
-        best=device.zeros(8, np.uint16),
+        bytes=device.zeros(8, np.uint8),
         stride=1,
         counts=device.zeros(1, np.int32),
     )
@@ -32,7 +32,7 @@ for mass, f_in in ((90, 0.045), (20, 0.001)):
     source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
     tile = Tile((0.99 * mass, 1.01 * mass), (f_in, 1.002 * f_in))
     data = Resident.of(device, empty_band(source, 20)).noise(f_in, 0.1, key=2)
-    TileSearch(data, Region().bounds(tile), rng).with_lattice(tile, 8, 50, LadderSettings())
+    TileSearch(data, Region(), tile, rng).with_lattice(8, 50, LadderSettings())
 data = Resident.of(device, empty_band(SOURCE, 10).redrawn(rng))
 posterior = Posterior(data, SOURCE.template, Region(), 1)
 posterior(posterior.centre[None])

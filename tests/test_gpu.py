@@ -23,10 +23,12 @@ from raysearch.inference.likelihood import Posterior
 from raysearch.inference.scoring import is_same
 from raysearch.runners.base import Setup
 from raysearch.search.chart import Chart, points_of
+from raysearch.search.climb import Climb
 from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.optimiser import Optimiser
 from raysearch.search.selfcheck import check_device
 from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.swarm import Rung, run_swarms
+from raysearch.search.swarm import Rung
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import Table
@@ -130,22 +132,18 @@ def test_the_host_cannot_compute_with_device_memory(emulated, device):
         for use in (lambda a: a + 1, lambda a: a[0], lambda a: np.ones(3) * a, np.sqrt, list):
             with pytest.raises(TypeError):
                 use(array)
-    for best in (np.zeros(1, np.uint16), device.zeros(1, np.uint16), emulated.zeros(1, np.int32)):
-        with pytest.raises(TypeError, match="best must be a uint16 buffer on cuda:0"):
+    for best in (np.zeros(1, np.uint8), device.zeros(1, np.uint8), emulated.zeros(1, np.int32)):
+        with pytest.raises(TypeError, match="bytes must be a uint8 buffer on cuda:0"):
             emulated.launch(
-                "count_scores", 1, best=best, stride=1, counts=emulated.zeros(1, np.int32)
+                "count_bytes", 1, bytes=best, stride=1, counts=emulated.zeros(1, np.int32)
             )
 
 
 @pytest.mark.parametrize("seeding", ["lattice", "random"])
 def test_a_search_finds_the_source(gpu, tranches, seeding, rng):
-    search = TileSearch(Resident.of(gpu, tranches), Region().bounds(TILE), rng)
+    search = TileSearch(Resident.of(gpu, tranches), Region(), TILE, rng)
     ladder = LadderSettings((8, 3, 1), seeding, particles=256, iterations=8)
-    fit = (
-        search.with_swarms(ladder)
-        if seeding == "random"
-        else search.with_lattice(TILE, 8, 100, ladder)
-    )
+    fit = search.with_swarms(ladder) if seeding == "random" else search.with_lattice(8, 100, ladder)
     assert is_same(fit.template, SOURCE, tranches.duration, tranches.f_max)
     reference = ReferenceStatistic(tranches, WIDE_BINS)
     assert fit.upsilon == pytest.approx(reference.upsilon(fit.template[None], 1)[0], rel=0.01)
@@ -197,24 +195,32 @@ def test_find_sources_is_the_same_on_both_back_ends(gpu, data):
     assert on_gpu.candidates["upsilon"] == pytest.approx([upsilon], rel=0.01)
 
 
-def test_a_rung_waits_once_and_smaller_batches_change_nothing(
-    emulated, cupy, tranches, monkeypatch
+@pytest.mark.parametrize(
+    ("rung", "kernel", "room"),
+    [
+        (Rung(2, 21, 32, 0.3, 1, 2), "move_particles", 100_000),
+        (Climb(2, 600, 2, 0.5), "climb_points", 700_000),
+    ],
+)
+def test_a_rung_never_waits_and_smaller_batches_change_nothing(
+    emulated, cupy, tranches, monkeypatch, rung, kernel, room
 ):
     resident, bounds = Resident.of(emulated, tranches), Region().bounds(TILE)
     table, chart = Table.of(resident, Footprint.box(*bounds)), Chart(resident, *bounds)
-    origins, rung = points_of(np.tile(SOURCE.template, (21, 1))), Rung(2, 21, 32, 0.3, 1, 2, 3)
+    origins = emulated.upload(points_of(np.tile(SOURCE.template, (rung.points, 1)), chart.duration))
     monkeypatch.setattr(emulated, "width", 64)
 
     def fly():
         before = cupy._calls.copy()
-        found = run_swarms(chart, table.measure_maximised, table.duration, origins, rung, 5)
-        return np.column_stack(found), cupy._calls - before
+        found = Optimiser(chart, np.random.default_rng(5)).run(table, origins, [rung])
+        calls = cupy._calls - before
+        return np.column_stack([*map(emulated.download, found)]), calls
 
     whole, calls = fly()
-    assert (calls["synchronize"], calls["move_particles"]) == (1, 4)
-    monkeypatch.setenv("STAND_IN_BYTES", str(cupy._used[0] + 100_000))  # a third of the need
-    parts, calls = fly()
-    assert calls["move_particles"] >= 16
+    assert calls["synchronize"] == 0
+    monkeypatch.setenv("STAND_IN_BYTES", str(cupy._used[0] + room))
+    parts, more = fly()
+    assert more[kernel] >= 2 * calls[kernel]
     np.testing.assert_array_equal(parts, whole)
 
 

@@ -14,9 +14,10 @@ from raysearch.inference.sky import sky_map
 from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.physics.source import Source
 from raysearch.search.candidates import Selection, find_candidates
-from raysearch.search.jobs import Searcher, search_around
+from raysearch.search.jobs import Searcher
 from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.tiles import Region
+from raysearch.search.tile_search import TileSearch
+from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
@@ -109,15 +110,31 @@ def test_the_posterior_covers_the_truth_and_its_likelihood_is_accurate(posterior
     assert np.std(posterior.log_likelihood(templates, samples["distance"][:12]) - exact) < 0.1
 
 
-def test_a_spinning_merger_is_refitted(device, rng):
+def test_a_spinning_merger_is_refitted(device, rng, monkeypatch):
     source = replace(SOURCE, chirp_mass=50, f_in=0.024, spin1=-0.8, spin2=-0.8)
     tranches = empty_band(source, 250)
     inject(tranches, source, 25)
     resident = Resident.of(device, tranches)
-    _, plain = search_around(resident, Region(), source.template, rng)
-    template = posterior_near(resident, plain.template, Region(), 1, rng).template
+    with monkeypatch.context() as patch:  # as the first release searched
+        patch.setattr("raysearch.search.tiles.MOST_SPIN", 0)
+        search = TileSearch(resident, Region(), Tile((49, 51), (0.0239, 0.0241)), rng)
+        plain = search.with_lattice(16, 400, LadderSettings()).template
+    template = posterior_near(resident, plain, Region(), 1, rng).template
     assert template[8] == pytest.approx(-0.8, abs=0.2)
-    assert ReferenceStatistic(tranches).upsilon(template[None], 1) > 0.98 * 625 > plain.upsilon
+    before, after = ReferenceStatistic(tranches).upsilon(np.array([plain, template]), 1)
+    assert after > 0.98 * 625 > before
+
+
+@pytest.mark.parametrize(("f_in", "e", "width"), [(0.016, 0.07, 0.001), (0.0045, 0.0, 0.05)])
+def test_the_posterior_measures_eccentricity(device, rng, f_in, e, width):
+    source = replace(SOURCE, f_in=f_in, eccentricity=e)
+    tranches = empty_band(source, 600)
+    inject(tranches, source, 20)
+    posterior = Posterior(Resident.of(device, tranches), source.template, Region(), 1)
+    found = sample(posterior, 700, rng)[0]["eccentricity"]
+    assert abs(np.median(found) - e) < width and width / 20 < found.std() < width
+    if not e:  # the data say nothing, which leaves the prior
+        assert np.mean(found > 0.01) == pytest.approx(1 / 6, abs=0.09)
 
 
 def test_the_likelihood_knows_the_distance(device):

@@ -14,10 +14,15 @@ from scipy import stats
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
 from raysearch.inference.ridge import Ridge
-from raysearch.search.chart import F_IN, NORTH, Chart, points_of
+from raysearch.physics.constants import DAY
+from raysearch.physics.orbits import centre
+from raysearch.physics.source import binary_of
+from raysearch.search.chart import CHI, F_IN, FDOT, NORTH, Chart, X, points_of
+from raysearch.search.climb import Climb
 from raysearch.search.geometry import Geometry, Observation
-from raysearch.search.peaks import peaks
-from raysearch.search.stages import seeds
+from raysearch.search.optimiser import Optimiser
+from raysearch.search.peaks import Entries, copies, ranked
+from raysearch.search.stages import lattice_reference, seeds
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.swarm import Rung, run_swarms
 from raysearch.search.tiles import Region, Tile
@@ -25,11 +30,13 @@ from raysearch.statistic.compiled import COARSE, FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.layout import lay_out
 from raysearch.statistic.resident import Resident
+from raysearch.statistic.signals import inject
 
 TILES = st.builds(
-    lambda mass, f: Tile((mass, 1.1 * mass), (f, 1.01 * f)),
+    lambda mass, f, eccentric: Tile((mass, 1.1 * mass), (f, 1.01 * f), eccentric),
     st.floats(5, 90),
     st.floats(0.001, 0.04),
+    st.booleans(),
 )
 SEEDS = st.integers(0, 999)
 
@@ -56,7 +63,8 @@ def charts(resident, tile, free_angles=False):
 
 
 def random_points(tile, seed, count):
-    return points_of(np.random.default_rng(seed).uniform(*Region().bounds(tile), (count, 9)))
+    templates = np.random.default_rng(seed).uniform(*Region().bounds(tile), (count, 9))
+    return points_of(templates, 365 * DAY)
 
 
 def frames_of(chart, points, segments):
@@ -88,8 +96,13 @@ def test_noise_is_gaussian_and_keeps_the_weights(any_device, rng):
 def test_the_chart_inverts(year, tile, seed):
     (chart, twin), bounds = charts(year, tile), Region().bounds(tile)
     templates = np.random.default_rng(seed).uniform(*bounds, (20, 9))
-    found = year.device.download(chart.templates(points_of(templates)))
-    np.testing.assert_allclose(found, twin.templates(points_of(templates)), rtol=1e-6, atol=1e-9)
+    points = points_of(templates, chart.duration)
+    found = year.device.download(chart.templates(year.device.upload(points)))
+    assert (
+        np.diff([twin.fdot_range(points)[0], points[:, FDOT], twin.fdot_range(points)[1]], axis=0)
+        > 0
+    ).all()
+    np.testing.assert_allclose(found, twin.templates(points), rtol=1e-6, atol=1e-9)
     np.testing.assert_allclose(found, templates, rtol=2e-6, atol=1e-9)
 
 
@@ -102,44 +115,59 @@ def test_frames_make_the_metric_a_unit_one(year, tile, seed, segments, free_angl
         np.testing.assert_allclose(steps.T @ steps, np.eye(NORTH - twin.first), atol=0.05)
 
 
-@pytest.mark.parametrize("f_in", [0.005, 0.016, 0.024])
-def test_the_ridge(year, f_in):
-    tile, duration = Tile((35, 40), (f_in, 1.02 * f_in)), year.tranches.duration
-    (chart, twin), point = charts(year, tile), random_points(tile, 1, 1)[0]
-    found, expected = (each.along_ridge(point, duration, 40) for each in (chart, twin))
-    times = twin.span(point, duration) * np.linspace(0, 0.85, 20)
-    np.testing.assert_allclose(found[:, :6], expected[:, :6], atol=2e-3)
-    np.testing.assert_allclose(
-        *(twins.phases(twin.templates(p), times) for p in (found, expected)), rtol=0, atol=0.1
-    )
-
-
-def test_a_ridge_exists_where_the_chirp_is_lost_in_rounding(year):
-    tile = Tile((0.15, 0.1501), (0.001, 0.02))
-    chart = charts(year, tile)[0]
-    for point in random_points(tile, 1, 100):
-        assert np.isfinite(chart.along_ridge(point, year.tranches.length / 2, 4)).all()
-
-
-@given(SEEDS, st.integers(1, 300), st.integers(1, 4), st.floats(0.1, 1e3))
-def test_peaks(any_device, seed, count, dimensions, spread):
+@given(SEEDS, st.integers(1, 600), st.floats(0.1, 1e3), st.integers(1, 700))
+def test_peaks(any_device, seed, count, spread, keep):
     rng = np.random.default_rng(seed)
-    coordinates, values = rng.normal(0, spread, (count, dimensions)), rng.integers(9, size=count)
-    entries = any_device.upload(np.column_stack([values, values, coordinates, np.arange(count)]))
-    indices, found = peaks(entries, count, dimensions)
-    expected = twins.peaks(coordinates, values)
-    assert sorted(indices[:, 0]) == sorted(expected) and found.tolist() == values[expected].tolist()
+    coordinates = rng.normal(0, spread, (count, 10)) * (np.arange(10) < 1 + seed % 4)
+    values = rng.integers(-9, 9, size=count) * 10.0 ** (seed % 5)
+    points = np.tile(-np.arange(count), (10, 1)).T  # of equal values, the earlier is the better
+    found = Entries(any_device.empty(1), count)
+    found.entries = any_device.upload(np.column_stack([values, coordinates, points]))
+    any_device.launch(
+        "chain_entries", count, entries=found.entries, dimensions=10, chains=found.chains
+    )
+    kept, kept_values = map(any_device.download, found.peaks(keep))
+    expected = np.resize(twins.peaks(coordinates, values), keep)
+    assert (-kept[:, 0]).tolist() == expected.tolist()
+    assert kept_values.tolist() == values[expected].tolist()
 
 
 def test_a_value_that_is_not_finite_is_an_error(any_device):
+    values = any_device.upload([[1], [np.nan], [9000]], np.float32)
     with pytest.raises(FloatingPointError):
-        peaks(any_device.upload([[1, 0, 0.0], [2, 0, np.nan]]), 2, 1)
+        assert ranked(any_device.upload(np.eye(3, 10)), values, 2).best
+
+
+@pytest.mark.parametrize("segments", [1, 8])
+@pytest.mark.parametrize(
+    ("mass", "f_in", "e"), [(30, 0.008, 0), (40, 0.03, 0.005), (60, 0.015, 0.06)], ids=str
+)
+def test_a_climb_reaches_the_peak_and_knows_its_height(any_device, mass, f_in, e, segments, rng):
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in, eccentricity=e, spin1=0.3, spin2=0.3)
+    tranches = empty_band(source, 365)
+    inject(tranches, source, 10)
+    tile = Tile((0.999 * mass, 1.02 * mass), (0.99 * f_in, 1.01 * f_in), e > 0.01)
+    (chart, twin), upload = charts(Resident.of(any_device, tranches), tile), any_device.upload
+    optimiser, truth = Optimiser(chart, rng), points_of(source.template[None], chart.duration)
+    table = optimiser.table_near(source.template)
+    steps = np.pad(rng.normal(0, 0.25, (1, 8, NORTH - X)), ((0, 0), (0, 0), (X, 0)))
+    starts = twin.place(truth, frames_of(chart, truth, segments), steps)[0]
+    before = table.maximised(twin.templates(starts), segments)[:, 0]
+    found = optimiser.run(table, upload(starts[before < 90]), [Climb(segments, 8, 1, 0)])
+    templates, estimates = twin.templates(found.on_host()), any_device.download(found.values)
+    true = table.maximised(templates, segments)[:, 0]
+    assert (
+        true[0] > 97
+        and (templates >= twin.low - 1e-6).all()
+        and (templates <= twin.high + 1e-6).all()
+    )
+    np.testing.assert_allclose(estimates + 2 * segments, true, atol=2 + segments)
 
 
 @pytest.mark.parametrize(
     "rung",
     [
-        Rung(4, 9, 16, 0.3, resamples=2, restarts=4),
+        Rung(4, 9, 16, 0.3, resamples=2),
         Rung(1, 9, 24, 30.0, resamples=1, iterations=3),
         Rung(12, 9, 16, 0.5, iterations=2, wide=True),
     ],
@@ -158,65 +186,90 @@ def test_swarms(year, rung):
     def measure(templates, _):
         return device.upload(objective(device.download(templates))[:, None].repeat(3, axis=1))
 
-    points, values = run_swarms(chart, measure, year.tranches.duration, origins, rung, 2**40 + 7)
+    found = run_swarms(chart, measure, chart.duration, device.upload(origins), rung, 2**40 + 7)
     axes = frames_of(chart, origins, rung.segments)
     expected = twins.run_swarms(twin, objective, origins, axes, rung, 2**40 + 7)
+    points, values = map(device.download, found.peaks(len(expected[1])))
     np.testing.assert_allclose(values, expected[1], atol=2e-3)
     np.testing.assert_allclose(
         twin.templates(points), twin.templates(expected[0]), rtol=1e-3, atol=1e-4
     )
 
 
-@pytest.fixture(params=[(30, 0.004, 12), (26, 0.0238, 30), (80, 0.04, 8)], ids=str)
+@pytest.fixture(
+    params=[
+        (30, 0.004, 12, False),
+        (26, 0.0238, 30, False),
+        (80, 0.04, 8, False),
+        (45, 0.015, 40, True),
+    ],
+    ids=str,
+)
 def lattice(request, year):
-    mass, f, segments = request.param
-    tile = Tile((mass, 1.02 * mass), (f, 1.003 * f))
-    return Lattice(year.device, Geometry(tile, Observation.of(year.tranches), segments, 0.22))
+    mass, f, segments, eccentric = request.param
+    tile = Tile((mass, 1.01 * mass), (f, 1.001 * f), eccentric)
+    geometry = Geometry(tile, Observation.of(year.tranches), segments, 0.22)
+    return Lattice(charts(year, tile)[0], geometry)
 
 
-def test_rows_cross_the_cells_of_their_tracks(lattice):
-    g, (lines, crossings) = lattice.geometry, lattice.layout
-    row_line, row_shift, sky_line, sky_shift, origin = map(lattice.device.download, crossings)
-    rise, rate = g.tracks(lattice.growth)
-    for sky in (0, len(g.sky) // 2, -1):
-        line = (row_line + sky_line[sky]).astype(int)
-        cell = origin[line] + (row_shift + sky_shift[sky]).astype(int) - lines.starts[line]
-        log_f = lattice.first_log_f[:, None] + rise + g.doppler[0] @ g.sky[sky]
-        assert abs((np.log(lines.f.astype(float))[line] - log_f) / g.log_step + cell).max() < 0.6
-        assert (
-            abs((lines.growth[line] - rate - g.doppler[1] @ g.sky[sky]) / g.layer_steps).max()
-            < 0.52
+def test_points_cross_the_cells_of_their_templates(year, lattice, rng):
+    """Through both steps of the sum, with no more mismatch than the roundings' shares."""
+    g, rows, lines = lattice.geometry, lattice.crossings, lattice.crossings.lines
+    cells, origins = lattice_reference.group_cells(lattice), lattice_reference.map_origins(lattice)
+    position, velocity = (part[:, :2] for part in centre(year.tranches.orbits, g.times))
+    losses = []
+    for row, variant in rng.integers(cells.shape[:2], size=(12, 2)):
+        point, crossed = np.diff(rows.row_starts)[row] // 2, []
+        for cell in cells[row, variant]:
+            slope = np.searchsorted(rows.group_starts, cell, side="right") - 1
+            length = np.diff(rows.group_starts)[slope] // rows.n_curves
+            curve, offset = divmod(cell - rows.group_starts[slope], length)
+            assert offset + np.diff(rows.row_starts)[row] <= length
+            crossed += list(origins[slope][curve] + offset + point)
+        line = np.searchsorted(lines.starts, crossed, side="right") - 1
+        assert (lines.segment[line] == np.arange(len(g.times))).all()
+        log_f = np.log(lines.f[line].astype(float)) + (crossed - lines.starts[line]) * g.log_step
+        f, sky = np.exp(rows.first_log_f[row] + point * g.log_step), g.sky[variant % len(g.sky)]
+        own = [0, 0, *g.bends[variant // len(g.sky)], *sky, f * rows.growth[row], f, 1]
+        binary = binary_of(charts(year, g.tile)[1].templates(np.array(own)))
+        track = binary.track(g.times + (position - g.clock) @ sky)
+        losses.append(g.weights @ (np.log(track.f) + velocity @ sky - log_f) ** 2)
+        assert np.std((lines.growth[line] - track.fdot / track.f) / g.layer_steps) < 0.6
+    assert np.mean(losses) < 0.12
+
+
+def test_sums_and_seeds(year, lattice, rng):
+    g, device = lattice.geometry, year.device
+    maps = (
+        (
+            lattice.weights.sum(axis=1).mean()
+            * rng.exponential(2, lattice.crossings.lines.starts[-1])
         )
-        assert (lines.segment[line] == np.arange(len(g.times))).all() and cell.min() >= 0
-        assert (cell + np.diff(lattice.row_starts)[:, None] <= np.diff(lines.starts)[line]).all()
+        .clip(0, 126)
+        .astype(np.uint8)
+    )
+    scale = lattice.scale(device.upload(maps))
+    scores = lattice.sweep(device.upload(maps), *scale)
+    expected = lattice_reference.sweep(lattice, maps, *scale)
+    for found, wanted in zip(scores, expected, strict=True):
+        np.testing.assert_array_equal(device.download(found), wanted)
+    threshold = seeds.threshold_for(scores.best, seeds.POINTS_PER_SEED * 60)
+    tracks = twins.best_points(lattice, expected, threshold, seeds.CLUSTER_RADIUS)
+    points = device.download(copies(seeds.best_points(lattice, scores, 60), 1))
+    assert len(points) == 2 * len(tracks) > 20 and points[:, NORTH].sum() == 0
+    f = np.exp(tracks[:, 0] - tracks[:, 1] * (tracks[:, 3:] @ g.clock))
+    low, high = Region().bounds(g.tile)
+    np.testing.assert_allclose(
+        np.sort(points[::2, F_IN]), np.sort(f.clip(low[1], high[1])), rtol=1e-12
+    )
+    np.testing.assert_allclose(np.sort(points[::2, X]), np.sort(tracks[:, 3]))
+    bends = g.bends[np.rint(tracks[:, 2] * len(g.bends)).astype(int)]
+    np.testing.assert_allclose(np.sort(points[::2, CHI]), np.sort(bends[:, 0]))
 
 
-@pytest.mark.parametrize("mean", [0, 40])
-def test_seeds(year, lattice, mean, rng):
-    """With a mean of 0, every score is the same."""
-    g, size = lattice.geometry, lattice.row_starts[-1]
-    scores = rng.poisson(mean, size), rng.integers(len(g.sky), size=size)
-    best, best_sky = (year.device.upload(values, np.uint16) for values in scores)
-    count = min(size // 8, 300)
-    threshold = seeds.threshold_for(best, seeds.POINTS_PER_SEED * count)
-    expected = twins.best_tracks(lattice, *scores, threshold, seeds.CLUSTER_RADIUS)
-    tracks = seeds.best_tracks(lattice, best, best_sky, count)
-    assert len(tracks) == count
-    np.testing.assert_allclose(tracks, expected[:count], rtol=1e-13)
-
-    chart, twin = charts(year, g.tile)
-    points = seeds.matched_points(chart, g, tracks)
-    expected = twins.matched_points(twin, g, tracks, len(g.times) // seeds.MATCHED_SEGMENTS)
-    np.testing.assert_allclose(points, expected, rtol=1e-5)
-    assert abs(points[:, F_IN] / expected[:, F_IN] - 1).max() < 0.02 * g.log_step
-
-
-def test_seeds_that_the_sample_misses_are_not_lost(year, lattice, rng):
-    scores = rng.integers(50, size=lattice.row_starts[-1])
-    scores[1::2] += 100  # the sample for 120 seeds takes the others
-    best, sky = year.device.upload(scores, np.uint16), year.device.zeros(len(scores), np.uint16)
-    top = twins.best_tracks(lattice, scores, 0 * scores, scores.max(), 1e-9)[0]
-    np.testing.assert_allclose(seeds.best_tracks(lattice, best, sky, 120)[0], top, rtol=1e-13)
+def test_equal_scores_still_give_seeds(lattice):
+    maps = lattice.device.zeros(int(lattice.crossings.lines.starts[-1]), np.uint8)
+    assert 20 < len(seeds.best_points(lattice, lattice.scores(maps), 60)) < 200
 
 
 @given(TILES, st.sampled_from([(1, FINE), (16, COARSE)]))

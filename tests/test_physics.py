@@ -4,6 +4,7 @@ import pytest
 from helpers import DATA
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 from raysearch.physics.constants import ARM, C
 from raysearch.physics.noise import SangriaNoise
@@ -15,7 +16,7 @@ from raysearch.physics.response import (
     polarisation_weights,
     tdi_factor,
 )
-from raysearch.physics.waveform import Binary, strain_amplitude
+from raysearch.physics.waveform import Binary, newtonian_lifetime, strain_amplitude
 
 
 def table(name):
@@ -24,11 +25,27 @@ def table(name):
 
 def test_waveform_matches_lal():
     lal = table("taylorf2ecc_phase.csv")
-    binary = Binary(lal["Mc"], lal["f0"], lal["q"], lal["e0"])
+    binary = Binary(lal["Mc"], lal["f0"], lal["q"], lal["e0"], beyond_e2=False)
     t = binary.time_at(lal["f"])
     np.testing.assert_allclose(t, lal["t"], atol=0.05, rtol=0)
     np.testing.assert_allclose(binary.time_to_merger - t, lal["tau"], rtol=1e-8)
     np.testing.assert_allclose(binary.track(t).phase, lal["phase"], atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("e", [0.03, 0.1])
+def test_eccentricity_decays_as_peters_equations_say(e):
+    """A binary so light and slow that it is Newtonian, against their integration."""
+
+    def slopes(log_f, state):
+        e2 = state[0] ** 2
+        power = 1 + 73 / 24 * e2 + 37 / 96 * e2**2
+        fall = -19 / 18 * state[0] * (1 - e2) * (1 + 121 / 304 * e2) / power
+        return fall, 8 / 3 * np.exp(-8 / 3 * log_f) * (1 - e2) ** 3.5 / power
+
+    log_f, mass, f = np.linspace(0.1, 2, 9), 1e-6, 1e-6
+    exact = solve_ivp(slopes, (0, 2), [e, 0], t_eval=log_f, rtol=1e-12, atol=1e-14).y[1]
+    found = Binary(mass, f, 1, e).time_at(f * np.exp(log_f)) / newtonian_lifetime(mass, f)
+    np.testing.assert_allclose(found, exact, rtol=3e-5 * (e / 0.1) ** 8 + 1e-9)
 
 
 @given(

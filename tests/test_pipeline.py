@@ -19,8 +19,12 @@ from playwright.sync_api import sync_playwright
 
 import raysearch
 from raysearch.formats.catalogue import read_catalogue
+from raysearch.pipeline.config import parse
+from raysearch.pipeline.inputs import load_dataset
 from raysearch.record.results import write_results
 from raysearch.record.tracking import OFFLINE, science_of
+from raysearch.search.plan import make_plan
+from raysearch.search.stages.ladder import LadderSettings
 
 ALONE = [*SMALL, "compute.workers=1"]  # a second worker costs more to start than it saves
 FULL = [
@@ -251,6 +255,17 @@ def test_the_sensitivity_campaign(tmp_path):
     assert logged["effective_snr"] == pytest.approx((24 / (4**-2 - 16**-2)) ** (1 / 3))
     assert logged["expected_detections"] > 0
     assert (tmp_path / "out" / "sensitivity.png").stat().st_size > 0
+
+
+def test_a_budget_chooses_a_plan_that_resumes_and_repeats(tmp_path):
+    shown = run(tmp_path, *ALONE, "ladder.budget_minutes=0.1")
+    first = raysearch.read_results(tmp_path / "out")
+    assert f"ladder.depth={first.about['depth']:g} fits" in shown
+    assert "Running on" not in run(tmp_path, *ALONE, "ladder.budget_minutes=0.1")
+    data = load_dataset(config := parse(first.config))
+    plan = make_plan(config.tiles, LadderSettings(depth=first.about["depth"]), data)
+    assert sorted(first.tiles["segments"]) == sorted(planned.segments for planned in plan.tiles)
+    assert "leave ladder.depth" in run(tmp_path, "ladder=deep", "ladder.budget_minutes=1", code=2)
 
 
 def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):

@@ -11,7 +11,7 @@ from scipy import integrate
 
 import raysearch
 from raysearch.campaigns.efficiency import effective_snr
-from raysearch.campaigns.injections import draw_detectable
+from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.inference.prior import SPACE, PopulationSettings, Prior
 from raysearch.inference.ranking import EDGES, RANKS, SCATTERED, Ranking
@@ -123,7 +123,11 @@ def test_many_sources_make_a_marginal_one_likelier(ranking):
 
 
 def test_injections_follow_the_population(ranking, plan, rng):
-    sources = [draw_detectable(plan, ranking, rng)[0] for _ in range(80)]
+    source, planned = Injections(plan, ranking, (0.05, 0.1), (0, 0.01), 0.9).draw(rng, uniform=True)
+    assert planned.tile.eccentric and planned.tile.contains(source.chirp_mass, source.f_in)
+    assert source.f_in < 0.01 and source.eccentricity > 0.05
+    injections = Injections(plan, ranking, (0, 0.01), (0, 0.1), 0.9)
+    sources = [injections.draw(rng, uniform=False)[0] for _ in range(80)]
     low = sum(n for n, p in zip(ranking.sources, plan.tiles, strict=True) if p.tile.f_in[1] < 0.011)
     edge = max(p.tile.f_in[1] for p in plan.tiles if p.tile.f_in[1] < 0.011)
     assert np.mean([s.f_in < edge for s in sources]) == pytest.approx(

@@ -13,6 +13,7 @@ from helpers import DATA, ROOT, SMALL, configured, run
 import raysearch
 from raysearch.cli import commands
 from raysearch.pipeline.config import parse
+from raysearch.pipeline.first_release import with_own_eccentricity
 from raysearch.record.tracking import flatten
 
 RELEASE = yaml.safe_load((DATA / "release1.yaml").read_text())
@@ -46,8 +47,10 @@ def test_the_other_names():
 def test_a_choice_gives_the_same_keys_and_folder(choice):
     values, then = configured(choice), RELEASE["choices"][choice]
     keys = RELEASE["keys"] | dict.fromkeys(AUTOMATIC) | then["changes"]
+    earlier = with_own_eccentricity(parse(values))  # which finds a folder of the release
+    values["tiles"]["max_eccentricity"] = earlier.tiles.max_eccentricity
     assert keys.items() <= dict(flatten(values)).items()
-    assert str(parse(values).folder) == then["folder"]
+    assert str(earlier.folder) == then["folder"]
 
 
 @pytest.mark.parametrize("command", RELEASE["commands"])
@@ -84,6 +87,8 @@ def test_format_1_still_opens_reports_and_resumes(tmp_path):
     assert again.candidates["name"].tolist() == ["simulated_16.30mHz"]
     assert np.isnan(stored.candidates["p_astro"][0]) and again.candidates["p_astro"][0] > 0.99
     assert set(stored.about) <= set(again.about)
+    assert again.config["tiles"]["max_eccentricity"] == 0.01 and stored.candidates["spin"] == [0]
+    assert "was 0.01" in run(tmp_path, *SMALL, "tiles.max_eccentricity=0.1", code=2)
     np.testing.assert_array_equal(again.tiles["upsilon"], stored.tiles["upsilon"])
     with h5py.File(folder / "results.h5", "a") as file:
         file.attrs["format_version"] = 99

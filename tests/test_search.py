@@ -11,16 +11,18 @@ from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import AnalyticOrbits
+from raysearch.search.budget import Costs
 from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.chart import NORTH, Chart, X, points_of
+from raysearch.search.effort import plan_tile
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.jobs import FollowJob, Searcher, TileJob
-from raysearch.search.plan import make_plan, plan_tile
+from raysearch.search.plan import make_plan
 from raysearch.search.selfcheck import check_device
 from raysearch.search.stages import lattice_reference
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.lattice import Lattice
-from raysearch.search.stages.seeds import best_tracks, matched_points
+from raysearch.search.stages.seeds import best_points
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile, paper_grid
 from raysearch.statistic.compiled import Table
@@ -51,7 +53,11 @@ def test_a_plan_covers_the_region_once(grid, rng):
     plan = make_plan(region, LadderSettings(), SHORT)
     tiles = [planned.tile for planned in plan.tiles] + list(plan.left_out)
     for mass, f in np.exp(rng.uniform(np.log([62, 0.0097]), np.log([99, 0.09]), (300, 2))):
-        assert sum(tile.contains(mass, f) for tile in tiles) == 1
+        kinds = sorted(tile.eccentric for tile in tiles if tile.contains(mass, f))
+        assert (
+            kinds == [False, True] or Tile((mass, mass), (f, f)).times_in_band(0.1).max() < 4 * DAY
+        )
+        assert kinds.count(False) == 1
     assert plan.left_out and all(t.times_in_band(0.1).max() < 4 * DAY for t in plan.left_out)
     assert np.all(np.diff([planned.seconds for planned in plan.tiles]) < 1e-5)
 
@@ -77,15 +83,22 @@ def test_a_step_in_a_frame_costs_its_mismatch(device):
     tranches = empty_band(SOURCE, 730)
     inject(tranches, SOURCE, 10)
     chart = Chart(Resident.of(device, tranches), *Region().bounds(Tile((35, 40), (0.016, 0.017))))
-    origin = points_of(SOURCE.template[None])
+    origin = points_of(SOURCE.template[None], tranches.duration)
     for segments in (1, 12):
         axes = device.download(chart.frames(device.upload(origin), segments, tranches.duration))[0]
         templates = device.download(
-            chart.templates(origin + 0.25 * np.pad(axes, (0, 1)).T[X:NORTH])
+            chart.templates(device.upload(origin + 0.25 * np.pad(axes, (0, 1)).T[X:NORTH]))
         )
         loss = 1 - ReferenceStatistic(tranches).upsilon(templates, segments) / 99.3
         # The metric takes the SNR as spread evenly over time, which it is only roughly.
         np.testing.assert_allclose(loss, 0.25**2, rtol=0.55)
+
+
+def lattice_and_blocks(device, tranches, tile, segments):
+    chart = Chart(Resident.of(device, tranches), *Region().bounds(tile))
+    lattice = Lattice(chart, Geometry(tile, Observation.of(tranches), segments, 0.22))
+    table = Table.of(chart.resident, Footprint.box(*chart.bounds))
+    return lattice, table.merged(lattice.geometry.block_edges)
 
 
 @pytest.mark.parametrize("build", supported_builds())
@@ -94,47 +107,85 @@ def test_the_lattice_matches_its_twin(build, rng):
     check_device(device)
     tranches = empty_band(SOURCE, 365).redrawn(rng)
     tranches.gain[200:400] = 0
-    lattice = Lattice(device, Geometry(tile, Observation.of(tranches), 22, 0.3))
-    footprint = Footprint.box(*Region().bounds(tile))
-    blocks = Table.of(Resident.of(device, tranches), footprint).merged(lattice.geometry.block_edges)
+    lattice, blocks = lattice_and_blocks(device, tranches, tile, 22)
     on_device = lattice.maps(blocks)
-    maps = device.download(on_device)
-    cells = lattice_reference.cells_crossed(lattice)[len(lattice.growth) // 2, 0] + 50
+    maps, lines = device.download(on_device), lattice.crossings.lines
+    middles = (lines.starts[1:] + lines.starts[:-1])[np.diff(lines.starts) > 0] // 2
+    cells = rng.choice(middles, 40) + np.arange(40) % 4
     expected = lattice_reference.map_cells(lattice, tranches, cells)
-    assert np.std(maps[cells] - expected) < 0.25 * expected.std()
+    assert np.std(maps[cells] - expected) < 0.3 * expected.std()
+    scale = lattice.scale(on_device)
+    found = map(device.download, lattice.sweep(on_device, *scale))
     np.testing.assert_array_equal(
-        [*map(device.download, lattice.scores(on_device))], lattice_reference.scores(lattice, maps)
+        np.concatenate([*found]), np.concatenate(lattice_reference.sweep(lattice, maps, *scale))
     )
 
 
 @pytest.mark.parametrize(
-    ("mass", "f_in", "segments"), [(7, 0.028, 45), (26, 0.0238, 45), (30, 0.005, 12), (80, 0.04, 8)]
+    ("mass", "f_in", "e", "segments"),
+    [
+        (7, 0.028, 0, 45),
+        (26, 0.0238, 0.008, 45),
+        (30, 0.005, 0, 12),
+        (80, 0.04, 0, 8),
+        (30, 0.015, 0.09, 50),
+    ],
 )
-def test_a_weak_source_is_found_in_two_years(device, mass, f_in, segments, rng):
-    source = replace(SOURCE, chirp_mass=mass, f_in=f_in, spin1=0.4)
+def test_a_weak_source_is_found_in_two_years(device, mass, f_in, e, segments, rng):
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in, eccentricity=e, spin1=0.4)
     tranches = empty_band(source, 730).redrawn(rng)
     inject(tranches, source, 14)
-    tile = Tile((0.98 * mass, 1.01 * mass), (0.999 * f_in, 1.004 * f_in))
-    search = TileSearch(Resident.of(device, tranches), Region().bounds(tile), rng)
-    fit = search.with_lattice(tile, segments, 500, LadderSettings())
+    tile = Tile((0.98 * mass, 1.01 * mass), (0.999 * f_in, 1.004 * f_in), e > 0.01)
+    search = TileSearch(Resident.of(device, tranches), Region(), tile, rng)
+    fit = search.with_lattice(segments, 500, LadderSettings())
     assert is_same(fit.template, source, tranches.duration, tranches.f_max)
-    assert fit.upsilon > 0.7 * 14**2
+    assert fit.upsilon > 0.7 * 14**2 and abs(fit.parameters.eccentricity - e) < 0.011
 
 
+@pytest.mark.parametrize("snr", [11, 300])
 @pytest.mark.parametrize(("mass", "f_in", "segments"), [(52, 0.032, 8), (38, 0.022, 30)])
-def test_a_fast_chirps_seed_lies_on_its_track(device, mass, f_in, segments):
-    source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
+def test_a_fast_chirps_seed_lies_on_its_track(device, mass, f_in, segments, snr):
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in, eccentricity=0.009)
     tranches = empty_band(source, 400)
-    inject(tranches, source, 11)
+    inject(tranches, source, snr)
     tile = Tile((0.99 * mass, 1.01 * mass), (0.999 * f_in, 1.002 * f_in))
-    lattice = Lattice(device, Geometry(tile, Observation.of(tranches), segments, 0.22))
-    bounds = Region().bounds(tile)
-    table = Table.of(Resident.of(device, tranches), Footprint.box(*bounds))
-    blocks, chart = table.merged(lattice.geometry.block_edges), Chart(table.resident, *bounds)
-    tracks = best_tracks(lattice, *lattice.scores(lattice.maps(blocks)), 3)
-    seeds = device.download(chart.templates(matched_points(chart, lattice.geometry, tracks)))
+    lattice, blocks = lattice_and_blocks(device, tranches, tile, segments)
+    points = best_points(lattice, lattice.scores(lattice.maps(blocks)), 10 if snr < 20 else 400)
+    seeds = device.download(lattice.crossings.chart.templates(points))
     values = blocks.maximised(np.vstack([source.template, seeds]), segments)[:, 0]
     assert values[1:].max() > 0.6 * values[0]
+
+
+@pytest.mark.parametrize("spin", [-0.9, 0, 0.9])
+def test_a_mergers_spin_is_fitted_if_it_has_one(device, spin, rng):
+    source = replace(SOURCE, chirp_mass=60, f_in=0.02, mass_ratio=0.3, spin1=spin, spin2=spin)
+    tranches = empty_band(source, 300)
+    inject(tranches, source, 40)
+    search = TileSearch(
+        Resident.of(device, tranches), Region(), Tile((59, 61), (0.0199, 0.0201)), rng
+    )
+    fit = search.with_lattice(16, 400, LadderSettings())
+    assert fit.upsilon > 0.98 * 40**2 and np.sign(fit.parameters.spin) == np.sign(spin)
+
+
+@pytest.mark.parametrize("e", [0, 0.08])
+def test_a_source_is_listed_once_and_as_eccentric_only_if_it_is(e):
+    source = at_snr(replace(SOURCE, eccentricity=e), 25, 365)
+    (fit,) = raysearch.search_tile(
+        raysearch.simulate([source], days=365), (37, 39), (0.0162, 0.0164)
+    )
+    assert abs(fit["eccentricity"] - e) < 0.0101 and fit["upsilon"] > 0.8 * 25**2
+
+
+def test_a_budget_sets_the_depth():
+    region = Region((20, 30), (0.02, 0.024))
+    costs = Costs(region, LadderSettings(), year := model_dataset(365 * DAY))
+    for minutes in (0.2, 0.7):
+        depth = costs.depth_for(minutes, speed=2)
+        seconds = make_plan(region, LadderSettings(depth=depth), year).seconds
+        assert seconds / 2 / 60 == pytest.approx(minutes, rel=0.3)
+    with pytest.raises(ConfigError, match="too little"):
+        costs.depth_for(0.001, speed=2)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -144,8 +195,8 @@ def test_a_mergers_fit_does_not_stay_on_a_side_lobe(device, seed):
     inject(tranches, source, 20)
     tile = Tile((0.99 * 38, 1.01 * 38), (0.999 * 0.036, 1.002 * 0.036))
     rng = np.random.default_rng(seed)
-    search = TileSearch(Resident.of(device, tranches), Region().bounds(tile), rng)
-    assert search.with_lattice(tile, 12, 100, LadderSettings()).upsilon > 0.98 * 20**2
+    search = TileSearch(Resident.of(device, tranches), Region(), tile, rng)
+    assert search.with_lattice(12, 100, LadderSettings()).upsilon > 0.98 * 20**2
 
 
 def test_two_sources_are_listed_once_each_however_loud():

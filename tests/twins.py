@@ -8,8 +8,9 @@ import numpy as np
 from raysearch.physics.orbits import centre
 from raysearch.physics.response import sky_basis
 from raysearch.physics.source import binary_of
-from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
+from raysearch.physics.waveform import Binary, newtonian_fdot, symmetric_mass_ratio
 from raysearch.search.chart import (
+    CHI,
     COS_I,
     E2,
     F_IN,
@@ -18,12 +19,13 @@ from raysearch.search.chart import (
     PN,
     X,
     Y,
-    fdot_correction,
+    meeting,
     pn_coefficient,
-    points_of,
     quadrature,
+    rate_range,
 )
-from raysearch.search.geometry import TYPICAL_PN, remaining
+from raysearch.search.geometry import remaining
+from raysearch.search.stages.lattice_reference import group_cells
 from raysearch.search.swarm import SAME_PEAK, Move
 
 
@@ -48,9 +50,9 @@ def uniform(key, names, count):
 
 
 def normal(key, names, count):
-    u = uniform(key, names, count)
+    u = uniform(key, names, count + count % 2)
     pairs = np.sqrt(-2 * np.log(u[..., ::2])) * np.exp(2j * np.pi * u[..., 1::2])
-    return np.ascontiguousarray(pairs).view(float)
+    return np.ascontiguousarray(pairs).view(float)[..., :count]
 
 
 def reflect(value, low, high):
@@ -65,33 +67,35 @@ def phases(templates, times):
 class Chart:
     def __init__(self, tranches, low, high, free_angles=False):
         self.tranches, self.low, self.high = tranches, low, high
-        self.first = COS_I if free_angles else PN
-        self.pn_range, self.e2_max = (pn_coefficient(high[2]), pn_coefficient(low[2])), high[3] ** 2
+        self.first, self.rates = (
+            COS_I if free_angles else CHI,
+            rate_range(low, high, tranches.duration),
+        )
+        self.limits = {
+            CHI: (low[8], high[8]),
+            PN: (pn_coefficient(high[2]), pn_coefficient(low[2])),
+            E2: (low[3] ** 2, high[3] ** 2),
+        }
 
     def templates(self, points):
-        cos_i, psi, pn, e2, x, y, fdot, f, north = np.moveaxis(points, -1, 0)
-        mass = (fdot / newtonian_fdot(1.0, f)) ** 0.6
-        for _ in range(2):
-            mass = (fdot / newtonian_fdot(1.0, f) / fdot_correction(mass, f, pn, e2)) ** 0.6
+        cos_i, psi, spin, pn, e2, x, y, fdot, f, north = np.moveaxis(points, -1, 0)
         ratios = np.geomspace(self.high[2], self.low[2], 100_000)
         eta = np.interp(pn, pn_coefficient(ratios), symmetric_mass_ratio(ratios))
         spread = np.sqrt(np.maximum(1 - 4 * eta, 0))
+        shape = (1 - spread) / (1 + spread), np.sqrt(np.abs(e2))
+        mass, life = (fdot / newtonian_fdot(1.0, f)) ** 0.6, 3 / 8 * f / fdot
+        left = meeting(life, self.tranches.duration)
+        for _ in range(5):
+            taken = Binary(mass, f, *shape, spin, spin).time_at(f * left ** (-3 / 8))
+            mass = mass * (taken / (life * (1 - left))) ** 0.6
         sky = np.arctan2(y, x) % (2 * np.pi), north * np.arccos(np.minimum(np.hypot(x, y), 1))
-        binary = mass, f, (1 - spread) / (1 + spread), np.sqrt(np.abs(e2))
-        return np.stack([*binary, *sky, np.arccos(cos_i), psi % np.pi, 0 * f], axis=-1)
+        return np.stack([mass, f, *shape, *sky, np.arccos(cos_i), psi % np.pi, spin], axis=-1)
 
     def fdot_range(self, p):
-        f, pn, e2 = p[..., F_IN], p[..., PN], p[..., E2]
-        masses = self.low[0], self.high[0]
-        return [newtonian_fdot(mass, f) * fdot_correction(mass, f, pn, e2) for mass in masses]
-
-    def confine(self, p):
-        p[..., F_IN] = np.clip(p[..., F_IN], self.low[1], self.high[1])
-        p[..., FDOT] = np.clip(p[..., FDOT], *self.fdot_range(p))
-        return p
+        return [rate * p[..., F_IN] ** (11 / 3) for rate in self.rates]
 
     def place(self, origins, axes, steps):
-        """(swarm, particle, 9), from (swarm, particle, 8) steps."""
+        """(swarm, particle, 10), from (swarm, particle, 9) steps."""
         p = np.repeat(origins[:, None], steps.shape[1], axis=1)
         p[..., :NORTH] += steps @ axes.transpose(0, 2, 1)
 
@@ -100,8 +104,8 @@ class Chart:
             p[..., :NORTH] += column * (target - p[..., axis])[..., None]
 
         p[..., COS_I] = reflect(p[..., COS_I], -1, 1)
-        move(PN, reflect(p[..., PN], *self.pn_range))
-        move(E2, reflect(p[..., E2], 0, self.e2_max))
+        for axis, limits in self.limits.items():
+            move(axis, reflect(p[..., axis], *limits))
         radius = np.hypot(p[..., X], p[..., Y])
         p[..., NORTH] *= 1 - 2 * (np.rint(radius / 2) % 2)
         x, y = (p[..., axis] * reflect(radius, -1, 1) / radius for axis in (X, Y))
@@ -109,7 +113,8 @@ class Chart:
         move(Y, y)
         p[..., F_IN] = reflect(p[..., F_IN], self.low[1], self.high[1])
         move(FDOT, reflect(p[..., FDOT], *self.fdot_range(p)))
-        return self.confine(p)
+        p[..., F_IN] = np.clip(p[..., F_IN], self.low[1], self.high[1])
+        return p
 
     def steps_to(self, points, origin, axes):
         steps, own = np.zeros((len(points), NORTH)), slice(self.first, NORTH)
@@ -121,12 +126,18 @@ class Chart:
         return np.clip(0.995 * in_band, self.tranches.length, duration)
 
     def slopes(self, p, span, shares):
-        """Of the phase, by each coordinate: (8, node)."""
+        """Of the phase, by each coordinate: (9, node)."""
         t, slopes = span * shares, np.zeros((NORTH, len(shares)))
-        inward = np.diff(self.pn_range)[0] * (1 if p[PN] < np.mean(self.pn_range) else -1)
-        steps = {PN: 0.05 * inward, E2: 1e-5, FDOT: min(2 / span**2, 0.3 * p[FDOT]), F_IN: 1 / span}
+        inward = np.diff(self.limits[PN])[0] * (1 if p[PN] < np.mean(self.limits[PN]) else -1)
+        steps = {
+            CHI: 0.05,
+            PN: 0.05 * inward,
+            E2: 1e-5 + 0.02 * np.diff(self.limits[E2])[0],
+            FDOT: min(2 / span**2, 0.3 * p[FDOT]),
+            F_IN: 1 / span,
+        }
         for axis, step in steps.items():
-            pair = self.templates(np.array([p, p + step * np.eye(9)[axis]]))
+            pair = self.templates(np.array([p, p + step * np.eye(10)[axis]]))
             slopes[axis] = np.diff(phases(pair, t), axis=0)[0] / step
         f = p[F_IN] * remaining(p[FDOT] / p[F_IN], t) ** (-3 / 8)
         slopes[[X, Y]] = 2 * np.pi * f * centre(self.tranches.orbits, t)[0][:, :2].T
@@ -138,26 +149,16 @@ class Chart:
         slopes = self.slopes(p, self.span(p, duration), shares.ravel()).reshape(-1, *shares.shape)
         slopes = (slopes - np.average(slopes, -1, weights, keepdims=True)) * np.sqrt(weights)
         ranges = np.ones(NORTH)
-        ranges[[PN, E2, FDOT, F_IN]] = np.diff(
-            [self.pn_range, (0, self.e2_max), self.fdot_range(p), (self.low[1], self.high[1])]
+        ranges[[CHI, PN, E2, FDOT, F_IN]] = np.diff(
+            [
+                (-1, 1),
+                self.limits[PN],
+                self.limits[E2],
+                self.fdot_range(p),
+                (self.low[1], self.high[1]),
+            ]
         )[:, 0]
         return np.vstack([slopes.reshape(NORTH, -1).T, np.diag(np.sqrt(0.6) / ranges)])
-
-    def along_ridge(self, point, duration, count):
-        span, shares = self.span(point, duration), np.linspace(0.01, 0.85, 16)
-        slopes = self.slopes(point, span, shares)[X:]
-        scale = np.r_[1, 1, np.abs(slopes[2:]).max(axis=1)]
-        design = np.vstack([slopes / scale[:, None], np.ones(16)])
-        correction = np.linalg.pinv(np.hstack([design, 3 * np.eye(5, 2)]))[:16, :4] / scale
-        points = np.tile(point, (count + 1, 1))
-        points[1:, PN] = np.linspace(*self.pn_range, count)
-        points[1:, E2] = np.resize([0, point[E2], 0.4 * self.e2_max, 0, self.e2_max], count)
-        for _ in range(4):
-            phase = phases(self.templates(points), span * shares)
-            error = phase - phase[0] + (points - point)[:, X:FDOT] @ slopes[:2]
-            points[:, X:NORTH] -= error @ correction
-            self.confine(points)
-        return points
 
 
 def peaks(coordinates, values):
@@ -170,15 +171,17 @@ def peaks(coordinates, values):
 def _start(chart, origins, axes, rung, key):
     swarm, member = np.ogrid[: len(origins), : rung.particles]
     if not rung.wide:
-        wider = 1 + 2.5 * uniform(key, (swarm, 2**32 - 1, 0), 1)[..., 0]
-        width = np.where(swarm < rung.restarts, wider, member > 0)
-        return rung.spread * width[..., None] * normal(key, (swarm, member, 0), 8)
-    u, low, high = uniform(key, (swarm, member, 0), 8), chart.low[:8], chart.high[:8]
-    t = low + (high - low) * u
-    near = chart.templates(origins)[:, None, :8] + rung.spread * (high - low) * (u - 0.5)
-    t[..., :2] = reflect(near, low, high)[..., :2]
-    t[..., 5], t[..., 6] = np.arcsin(2 * u[..., 5] - 1), np.arccos(2 * u[..., 6] - 1)
-    points = map(points_of, np.pad(t, ((0, 0), (0, 0), (0, 1))))
+        return rung.spread * (member > 0)[..., None] * normal(key, (swarm, member, 0), 9)
+    u, origin = uniform(key, (swarm, member, 0), 9).T, origins.T[:, None]
+
+    def near(axis, value, low, high):
+        return reflect(value + rung.spread * (high - low) * (u[axis] - 0.5), low, high)
+
+    shape = [low + (high - low) * u[axis] for axis, (low, high) in chart.limits.items()]
+    z, f = 2 * u[Y] - 1, near(F_IN, origin[F_IN], chart.low[1], chart.high[1])
+    sky = np.sqrt(1 - z**2) * np.exp(2j * np.pi * u[X])
+    fdot = near(FDOT, origin[FDOT] / origin[F_IN] ** (11 / 3), *chart.rates) * f ** (11 / 3)
+    points = np.array([2 * u[0] - 1, np.pi * u[1], *shape, sky.real, sky.imag, fdot, f, z]).T
     return np.array(list(map(chart.steps_to, points, origins, axes)))
 
 
@@ -189,48 +192,43 @@ def run_swarms(chart, objective, origins, axes, rung, key):
     for step, (move, spread) in enumerate(rung.moves):
         leader = best[swarm, best_value.argmax(axis=1, keepdims=True)]
         if move == Move.RESAMPLE:
-            position = leader + spread * normal(key, (swarm, member, step), 8)
+            position = leader + spread * normal(key, (swarm, member, step), 9)
         elif move == Move.ITERATE:
-            own, social = np.split(uniform(key, (swarm, member, step), 16), 2, axis=-1)
+            both = uniform(key, (swarm, member, step), 21)
+            own, social = both[..., :9], both[..., 12:]
             velocity = 0.6 * velocity + 1.5 * (
                 own * (best - position) + social * (leader - position)
             )
             position = position + velocity
-        value = objective(chart.templates(chart.place(origins, axes, position)))
+        templates = chart.templates(chart.place(origins, axes, position))
+        templates[..., 0] = np.clip(templates[..., 0], chart.low[0], chart.high[0])
+        value = objective(templates)
         best = np.where((value > best_value)[..., None], position, best)
         best_value = np.maximum(value, best_value)
     kept = swarm, member if rung.wide else best_value.argmax(axis=1, keepdims=True)
-    points, values = chart.place(origins, axes, best[kept]).reshape(-1, 9), best_value[kept].ravel()
+    points, values = (
+        chart.place(origins, axes, best[kept]).reshape(-1, 10),
+        best_value[kept].ravel(),
+    )
     steps = np.column_stack([chart.steps_to(points, origins[0], axes[0]), points[:, NORTH]])
     keep = peaks(steps / SAME_PEAK, values)
     return points[keep], values[keep]
 
 
-def best_tracks(lattice, best, best_sky, threshold, radius):
-    g, items = lattice.geometry, np.arange(len(best))
+def best_points(lattice, scores, threshold, radius):
+    """The local maxima, as (ln f_in at the lattice's clock, growth, bend, x, y)."""
+    g, rows, (sums, best, _) = lattice.geometry, lattice.crossings, scores
+    items = np.arange(len(best))
     values = best + items * 0x9E3779B9 % 2**32 / 2**32
     chosen = items[values >= threshold]
-    odd, index = np.divmod(chosen, len(best) // 2)
-    row = np.searchsorted(lattice.row_starts, 2 * index + odd, side="right") - 1
-    log_f = lattice.first_log_f[row] + (2 * index + odd - lattice.row_starts[row]) * g.log_step
-    tracks = np.column_stack([log_f, lattice.growth[row], g.sky[best_sky[chosen]]])
+    row = np.searchsorted(rows.row_starts, chosen, side="right") - 1
+    point = chosen - rows.row_starts[row]
+    totals = sums[group_cells(lattice)[row] + point[:, None, None]].sum(axis=-1)
+    own = np.arange(totals.shape[1]) % 256 == scores[2][chosen, None]
+    bend, sky = np.divmod((own & (totals >= best[chosen, None])).argmax(axis=1), len(g.sky))
+    log_f = rows.first_log_f[row] + point * g.log_step
+    tracks = np.column_stack([log_f, rows.growth[row], bend / len(g.bends), g.sky[sky]])
     return tracks[peaks(tracks @ g.root.T / radius, values[chosen])]
-
-
-def matched_points(chart, g, tracks, stride):
-    own = np.maximum(tracks[:, 1], g.growth_range[0])
-    points = np.tile([0, 0, TYPICAL_PN, 0, 0, 0, 0, 0, 1], (len(tracks), 1))
-    points[:, [X, Y]], points[:, F_IN] = tracks[:, 2:], np.exp(tracks[:, 0])
-    points[:, FDOT] = points[:, F_IN] * own
-    actual = np.log(binary_of(chart.templates(points)[:, None]).frequency(g.times))
-    misses = tracks[:, :1] + g.tracks(own)[0] - actual
-    for p, track, growth, miss in zip(points, tracks, own, misses, strict=True):
-        lever, used = g.times / remaining(growth, g.times), slice(None, None, -stride)
-        faster, higher = np.polyfit(lever[used], miss[used], 1, w=np.sqrt(g.weights[used]))
-        growth, delay = track[1] + faster, track[2:] @ centre(g.seen.orbits, 0.0)[0][:2]
-        p[F_IN] *= np.exp(higher - growth * delay)
-        p[FDOT] = p[F_IN] * growth / remaining(growth, -delay)
-    return chart.confine(points)
 
 
 def lay_out(corners, edges, tranches, resolution):

@@ -3,3 +3,4 @@ defaults:
   - default
 
 grid: paper
+max_eccentricity: 0.01

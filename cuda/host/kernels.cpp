@@ -1,6 +1,7 @@
 // The CPU back end: the .cu entry points, compiled once for each instruction set.
 #define RS_SIMD
 #include "../chart.cu"
+#include "../climb.cu"
 #include "../lattice.cu"
 #include "../noise.cu"
 #include "../peaks.cu"

@@ -12,6 +12,7 @@
 #endif
 
 #define RS_FN inline __attribute__((always_inline))
+#define RS_CALLED inline __attribute__((noinline))
 #define RS_KERNEL extern "C" __attribute__((visibility("default"))) void
 #define RS_UNROLL _Pragma("GCC unroll 16")
 #define RS_FOR_EACH(item, n, groups) for (int item = 0; item < (n); item += (groups) * LANES)
@@ -42,6 +43,7 @@ constexpr int GROUPS = 512 / LANES;
 constexpr int RUN = 16;
 
 typedef float F __attribute__((vector_size(4 * LANES)));
+typedef F Loose __attribute__((aligned(4)));
 typedef double D __attribute__((vector_size(8 * LANES)));
 typedef int I __attribute__((vector_size(4 * LANES)));
 
@@ -54,6 +56,7 @@ RS_FN F from_bits(I x) { return (F)x; }
 RS_FN float get(F x, int lane) { return x[lane]; }
 RS_FN double get(D x, int lane) { return x[lane]; }
 RS_FN int get(I x, int lane) { return x[lane]; }
+RS_FN void set(F& x, int lane, float value) { x[lane] = value; }
 RS_FN void set(D& x, int lane, double value) { x[lane] = value; }
 
 // Adding 1.5 times a power of two pushes the fraction out of the mantissa.
@@ -65,11 +68,16 @@ RS_FN I lane_index() {
   return index;
 }
 
-RS_FN void store_bytes(unsigned char* out, I x) {
-  typedef unsigned char Narrow __attribute__((vector_size(LANES)));
-  const Narrow bytes = __builtin_convertvector(x, Narrow);
-  std::memcpy(out, &bytes, LANES);
+constexpr int BYTES = 4 * LANES, HELD = 8, BATCH = 32, ROWS = 8;
+typedef unsigned char B __attribute__((vector_size(BYTES)));
+typedef unsigned short Wide __attribute__((vector_size(BYTES)));
+
+RS_FN B load_bytes(const unsigned char* from) {
+  B x;
+  std::memcpy(&x, from, BYTES);
+  return x;
 }
+RS_FN void store_bytes(unsigned char* out, B x) { std::memcpy(out, &x, BYTES); }
 
 #if defined(__AVX512F__)
 
@@ -79,6 +87,7 @@ RS_FN F nearest(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_NO_EXC); }
 RS_FN F round_down(F x) { return _mm512_roundscale_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
 RS_FN F lower(F a, F b) { return _mm512_min_ps(a, b); }
 RS_FN F higher(F a, F b) { return _mm512_max_ps(a, b); }
+RS_FN B add_saturated(B a, B b) { return (B)_mm512_adds_epu8((__m512i)a, (__m512i)b); }
 
 RS_FN I blend_pairs(I low, I high, I weight) {
   return (I)_mm512_add_epi16(_mm512_mulhrs_epi16((__m512i)low, (__m512i)(weight ^ 0x7fff7fff)),
@@ -116,6 +125,7 @@ RS_FN F nearest(F x) { return _mm256_round_ps(x, _MM_FROUND_NO_EXC); }
 RS_FN F round_down(F x) { return _mm256_floor_ps(x); }
 RS_FN F lower(F a, F b) { return _mm256_min_ps(a, b); }
 RS_FN F higher(F a, F b) { return _mm256_max_ps(a, b); }
+RS_FN B add_saturated(B a, B b) { return (B)_mm256_adds_epu8((__m256i)a, (__m256i)b); }
 
 RS_FN I blend_pairs(I low, I high, I weight) {
   return (I)_mm256_add_epi16(_mm256_mulhrs_epi16((__m256i)low, (__m256i)(weight ^ 0x7fff7fff)),
@@ -143,6 +153,7 @@ RS_FN F nearest(F x) { return (x + 0x1.8p23f) - 0x1.8p23f; }
 RS_FN F round_down(F x) { return to_float(to_int(x)); }  // for x >= 0
 RS_FN F lower(F a, F b) { return a < b ? a : b; }
 RS_FN F higher(F a, F b) { return a > b ? a : b; }
+RS_FN B add_saturated(B a, B b) { return (a < ~b ? a : ~b) + b; }
 
 RS_FN F square_root(F x) {
   for (int lane = 0; lane < LANES; ++lane) x[lane] = __builtin_sqrtf(x[lane]);

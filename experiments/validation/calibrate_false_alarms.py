@@ -14,9 +14,9 @@ from scipy import stats
 import raysearch
 from raysearch.device.backends import open_device
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
+from raysearch.search.effort import plan_tile
 from raysearch.search.geometry import Observation
 from raysearch.search.jobs import BackgroundJob, Searcher, TileJob
-from raysearch.search.plan import plan_tile
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
 

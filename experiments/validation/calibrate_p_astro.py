@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from raysearch.campaigns.injections import draw_detectable
+from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import YEAR
 from raysearch.physics.population import COUNTED_SNR
-from raysearch.physics.source import PARAMETERS
+from raysearch.physics.source import COLUMNS
 from raysearch.pipeline.config import BackgroundSettings, Config
 from raysearch.pipeline.search import run_search
 from raysearch.record.results import rows
@@ -39,11 +39,12 @@ def universe(config, ranking, plan):
     noise = model.by_length | {low.length: low.redrawn(rng)}
     data, rate = replace(model, by_length=noise, noise_free=False), 2 ** (config.seed % 3)
     count = rng.poisson(rate * ranking.sources.sum() * (COUNTED_SNR / FAINTEST) ** 3)
-    sources = [draw_detectable(plan, ranking, rng)[0] for _ in range(count)]
+    injections = Injections(plan, ranking, (0, 0.01), REGION.f_in, 0.9)
+    sources = [injections.draw(rng, uniform=False)[0] for _ in range(count)]
     for source in sources:
         inject(data.tranches(source.f_in), source, FAINTEST / rng.random() ** (1 / 3))
     for c in rows(run_search(config, data, LocalRunner(config.compute), known=()).candidates):
-        template = np.array([*(c[name] for name in PARAMETERS), 0])
+        template = np.array([c[name] for name in COLUMNS])
         real = any(is_same(template, s, data.duration, data.finest.f_max) for s in sources)
         print(
             config.seed,

@@ -31,11 +31,13 @@ def ranks(index: int, steps: int) -> list[float]:
     rng, region = np.random.default_rng([8, index]), Region()
     mass, f = np.exp(rng.uniform(np.log([15, 0.01]), np.log([60, 0.04])))
     ratio, e, spin = rng.uniform([0.1, 0, -MOST_SPIN], [1, 0.01, MOST_SPIN])
+    if index % 6 == 5:  # as many as the prior has
+        e = rng.uniform(*region.eccentricities(eccentric=True))
     source = Source("", mass, f, ratio, e, spin1=spin, spin2=spin, **random_orientation(rng))
     data = model_tranches(DURATION, 10_800).band(f, source.binary.frequency(DURATION)).redrawn(rng)
     inject(data, source, rng.uniform(15, 30))
     resident = Resident.of(open_device("auto"), data)
-    _, fit = search_around(resident, region, source.template, rng)
+    _, fit = search_around(resident, region, source.template, region.is_eccentric(e), rng)
     samples, effective = sample(posterior_near(resident, fit.template, region, 1, rng), steps, rng)
 
     truth = vars(source) | {"time_to_merger": source.binary.time_to_merger}

@@ -12,35 +12,39 @@ from raysearch.device.backends import open_device
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
-from raysearch.physics.source import PARAMETERS
+from raysearch.physics.source import COLUMNS
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.inputs import load_dataset, sources_to_score
-from raysearch.pipeline.jobs import plan_of
 from raysearch.record.journal import open_journal
 from raysearch.record.results import read_results, rows
 from raysearch.record.verdicts import DETECTION
 from raysearch.search.jobs import Searcher, search_around
+from raysearch.search.plan import Plan
 from raysearch.search.tile_search import TileSearch
 
 results = read_results(sys.argv[1])
 config = parse(results.config)
 data = load_dataset(config)
 with open_journal(Path(sys.argv[1])) as journal:
-    plan = plan_of(config, data, journal)
+    plan = Plan.from_record(journal.get("plan"))
 ranking = Ranking(plan.tiles, data, config.tiles, Prior(config.population, data.duration))
 ranking.scale = results.about["noise_scale"]
 searcher = Searcher(open_device("auto"), data, config.tiles, config.ladder, 0)
 passing = [c for c in rows(results.candidates) if c["fap_global"] <= DETECTION]
-templates = {c["name"]: np.array([*(c[key] for key in PARAMETERS), 0]) for c in passing}
+templates = {c["name"]: np.array([c[key] for key in COLUMNS]) for c in passing}
 
 claimable, found, real = 0, 0, set()
 for source in sources_to_score(config.data, data):
     same = {n for n, t in templates.items() if is_same(t, source, data.duration, data.finest.f_max)}
-    tile = next(p.tile for p in plan.tiles if p.tile.contains(source.chirp_mass, source.f_in))
-    search = TileSearch(searcher.resident(tile.f_in[0]), config.tiles.bounds(tile), tile.rng(0))
-    # Templates have no spin, so the peak can lie far from the true parameters.
+    tiles = (p.tile for p in plan.tiles if p.tile.contains(source.chirp_mass, source.f_in))
+    tile = next(t for t in tiles if t.eccentric == config.tiles.is_eccentric(source.eccentricity))
+    search = TileSearch(searcher.resident(tile.f_in[0]), config.tiles, tile, tile.rng(0))
+    # A template has one spin for both bodies, so the peak can lie far from the true parameters.
     fits = [search.follow(source.template, share * data.duration) for share in (0.25, 1)]
-    fits.append(search_around(search.resident, config.tiles, source.template, search.rng)[1])
+    around = search_around(
+        search.resident, config.tiles, source.template, tile.eccentric, search.rng
+    )
+    fits.append(around[1])
     fits = [
         f for f in fits if is_same(f.template, source, data.duration, data.finest.f_max)
     ] or fits

@@ -28,23 +28,27 @@ from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
-data_of = cache(lambda years: model_dataset(years * YEAR))
+
+@cache
+def data_of(years):
+    return model_dataset(years * YEAR)
 
 
 @cache
-def whole_space():
-    """Its tiles, and a weight for each: half by sources, half by number."""
-    tiles = make_plan(Region(), LadderSettings(), data_of(2)).tiles
-    sources = np.array([planned.tile.sources(2 * YEAR) for planned in tiles])
-    return tiles, (sources / sources.sum() + 1 / len(tiles)) / 2
+def whole_space(years):
+    """Its tiles, and a weight for each: more by sources than by number."""
+    tiles = make_plan(Region(), LadderSettings(), data_of(years)).tiles
+    sources = np.array([p.tile.sources(years * YEAR) / (1 + 4 * p.tile.eccentric) for p in tiles])
+    return tiles, 0.7 * sources / sources.sum() + 0.3 / len(tiles)
 
 
 def draw(rng):
-    """A tile of the default plan, or of a small region with other settings."""
-    if rng.random() < 0.45:
-        tiles, weights = whole_space()
-        return 2, 1, Region(), tiles[rng.choice(len(tiles), p=weights)]
-    years = float(rng.choice([2, 2, 2, 2, 2, 4.5, 1, 0.5, 0.2, 0.06]))
+    """A tile of a default plan, or of a small region with other settings."""
+    if rng.random() < 0.65:
+        years = 2 if rng.random() < 0.7 else 4.5
+        tiles, weights = whole_space(years)
+        return years, 1, Region(), tiles[rng.choice(len(tiles), p=weights)]
+    years = float(rng.choice([2, 2, 2, 2, 4.5, 1, 1, 0.5, 0.2, 0.06]))
     depth = float(rng.choice([1, 1, 1, 0.3, 0.3, 0.1, 4]))
     limits = [(5, 90), (1e-3, 0.09)] if rng.random() < 0.3 else [(12, 60), (3e-3, 0.03)]
     low = np.exp(rng.uniform(*np.log(limits).T))
@@ -61,21 +65,23 @@ def sample(seed, device):
             years, depth, region, planned = draw(rng)
         except ConfigError:  # its sources leave the band at once
             continue
-        if rng.random() < 1 / planned.seconds:
+        if rng.random() < 0.8 / planned.seconds and rng.random() < 1 - planned.tile.eccentric / 2:
             break
     tile, dataset = planned.tile, data_of(years)
     data = band_of(dataset.tranches(tile.f_in[0]), tile).redrawn(rng)
+    if rng.random() < 0.3:  # gaps
+        data.gain[rng.random(len(data.gain)) < 0.15] = 0
     row = {"seed": seed, "years": years, "depth": depth, "planned": astuple(planned)}
     place = np.exp(rng.uniform(*np.log([tile.chirp_mass, tile.f_in]).T))
-    source = Source(
-        "", *place, rng.uniform(0.3, 1), rng.uniform(0, 0.01), **random_orientation(rng)
-    )
+    e, spin = rng.uniform(*region.eccentricities(tile.eccentric)), rng.normal(0.05, 0.15)
+    shape = {"mass_ratio": rng.uniform(0.3, 1), "eccentricity": e, "spin1": spin, "spin2": spin}
+    source = Source("", *place, **shape, **random_orientation(rng))
     injected = rng.random() < 0.3 and source.binary.time_at(data.f_max) > 20 * data.length
     if injected:
-        inject(data, source, np.sqrt(2 * np.log(planned.lattice_points) + rng.uniform(15, 55)))
+        inject(data, source, np.sqrt(2 * np.log(planned.lattice_points) + rng.uniform(10, 55)))
     resident = Resident.of(device, data)
     if injected:
-        own = TileSearch(resident, region.bounds(tile), rng).follow(source.template, data.duration)
+        own = TileSearch(resident, region, tile, rng).follow(source.template, data.duration)
         row["own"] = {"upsilon": own.upsilon, "template": own.template.tolist()}
     searcher = Searcher(device, dataset, region, LadderSettings(depth=depth), seed)
     return row | searcher.search(resident, planned, 0)

@@ -8,7 +8,7 @@ from raysearch.api.data import Data, check_data
 from raysearch.api.results import Results
 from raysearch.common import require
 from raysearch.device.backends import Backend, open_device
-from raysearch.physics.source import PARAMETERS
+from raysearch.physics.source import COLUMNS
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.search import run_search
 from raysearch.runners.local import LocalRunner
@@ -73,7 +73,7 @@ def search_tile(
     seed: int = 0,
     backend: Backend = "auto",
 ) -> list[dict[str, float]]:
-    """Search a rectangle blind. Each result holds `upsilon` (Υ₁) and the `PARAMETERS`.
+    """Search a rectangle blind. Each result holds `upsilon` (Υ₁), the `PARAMETERS` and `spin`.
 
     They are the distinct sources that reach `trigger`, the loudest first, or else the one
     loudest template. No veto is applied.
@@ -81,11 +81,11 @@ def search_tile(
     check_data(data)
     region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
     searcher = Searcher(open_device(backend), data, region, ladder, seed)
-    findings = find_candidates(
-        searcher.tile_jobs(), data, Selection(trigger, trigger), searcher.run
-    )
-    loudest = max(map(fit_of, findings.first.values()), key=lambda fit: fit.upsilon)
+    jobs, selection = searcher.tile_jobs(), Selection(trigger, trigger)
+    findings = find_candidates(jobs, data, selection, searcher.run)
+    fits = [fit_of(findings.first[job.key]) for job in jobs]
+    loudest = fits[selection.order(fits, [job.planned.tile for job in jobs])[0][0]]
     return [
-        {"upsilon": fit.upsilon, **dict(zip(PARAMETERS, fit.template.tolist(), strict=False))}
+        {"upsilon": fit.upsilon, **dict(zip(COLUMNS, fit.template.tolist(), strict=True))}
         for fit in [candidate.fit for candidate in findings.candidates] or [loudest]
     ]

@@ -24,8 +24,9 @@ from raysearch.pipeline.tracker import open_tracker
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import console, show_table
+from raysearch.search.chart import Chart
+from raysearch.search.effort import plan_tile
 from raysearch.search.geometry import Geometry, Observation
-from raysearch.search.plan import plan_tile
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import FresnelStatistic, Table
@@ -120,7 +121,7 @@ class Bench:
         tile, seen = CASES["source10"], Observation.of(self.resident.tranches)
         segments = plan_tile(tile, seen, config.ladder).segments
         geometry = Geometry(tile, seen, segments, config.ladder.mismatch)
-        lattice = Lattice(self.resident.device, geometry)
+        lattice = Lattice(Chart(self.resident, *Region().bounds(tile)), geometry)
         blocks = Table.of(self.resident, self.footprint(tile)).merged(lattice.geometry.block_edges)
         maps = lattice.maps(blocks)
         self.seconds["map_cell", "source10"] = self.best(lambda: lattice.maps(blocks)) / len(maps)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from raysearch.physics.source import Source
 from raysearch.record.figures import ACCENT, SECOND
 
-REGIONS = ("all", "below 10 mHz", "light binaries", "fast chirps", "the rest")
+REGIONS = ("all", "below 10 mHz", "light binaries", "fast chirps", "the rest", "all mergers")
 LIGHT = 12.0  # solar masses
 
 
@@ -27,7 +27,7 @@ def efficiencies(trials: list[dict]) -> list[dict]:
     methods, snrs = (sorted({trial[key] for trial in trials}) for key in ("method", "snr"))
     for method, region, snr in product(methods, REGIONS, snrs):
         own = [t for t in trials if (t["method"], t["snr"]) == (method, snr)]
-        own = [t for t in own if region in ("all", t["region"])]
+        own = [t for t in own if region in ("all", t["region"], "all mergers" * t["merges"])]
         if own:
             found = sum(trial["found"] for trial in own)
             low, high = scipy.stats.binomtest(found, len(own)).proportion_ci(0.68, "wilson")
@@ -40,7 +40,7 @@ def efficiencies(trials: list[dict]) -> list[dict]:
 
 
 def plot(table: list[dict]) -> Figure:
-    figure = Figure((12, 3.2), layout="constrained")
+    figure = Figure((14, 3.2), layout="constrained")
     panels = figure.subplots(1, len(REGIONS), sharex=True, sharey=True)
     colours = {"lattice": ACCENT, "swarm": SECOND}.items()
     for (axes, region), (method, colour) in product(zip(panels, REGIONS, strict=True), colours):

@@ -1,23 +1,25 @@
 """Random sources, and the job that searches blind for one in fresh noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from raysearch.common import Array, ConfigError, require
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.tracks import Tracks
 from raysearch.physics.population import SPIN, SPIN_WIDTH, draw_mass_ratio
 from raysearch.physics.source import Source
 from raysearch.search.bands import band_of
+from raysearch.search.effort import PlannedTile
 from raysearch.search.geometry import Observation
 from raysearch.search.jobs import InTile, Record, Searcher, digest
-from raysearch.search.plan import Plan, PlannedTile, plan_swarms
-from raysearch.search.tiles import Region
+from raysearch.search.plan import Plan, plan_swarms
 from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 
-MOST_SPIN = 0.8
+MOST_DRAWS = 10_000  # for one source within the band
 SWARM_ITERATIONS = 10  # few, so that even a cheap tile's time buys a whole ladder
 PROPOSALS = 96  # in a tile, of which one is taken by its weight
 
@@ -30,15 +32,18 @@ class InjectionJob(InTile):
     snr: float
     index: int
     method: str  # "lattice" or "swarm"
-    uniform: bool  # if so, the index alone tells the source
+    is_old: bool  # the first release told a source by its index alone
 
     @property
     def key(self) -> str:
         name = f"injection {self.index} at SNR {self.snr:g} ({self.method})"
-        return name if self.uniform else f"{name} of {digest(self.source.template.round(9))}"
+        return name if self.is_old else f"{name} of {digest(self.source.template.round(9))}"
 
     def run(self, searcher: Searcher) -> Record:
-        tile, ladder = self.planned.tile, replace(searcher.ladder, seeding="lattice", kernel="fast")
+        tile, ladder = (
+            self.planned.tile,
+            replace(searcher.ladder, seeding="lattice", kernel="fast", budget_minutes=None),
+        )
         keys = 6, self.index, round(1000 * self.snr)
         data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile)
         data = data.redrawn(tile.rng(searcher.seed, *keys))
@@ -51,35 +56,63 @@ class InjectionJob(InTile):
         return searcher.search(resident, self.planned, 7, *keys, ladder=ladder)
 
 
-def draw_uniform(
-    region: Region, plan: Plan, rng: np.random.Generator
-) -> tuple[Source, PlannedTile]:
-    """Uniform in ln chirp mass and ln f_in over the plan's tiles."""
-    areas = np.array([np.prod(planned.tile.widths) for planned in plan.tiles])
-    planned = plan.tiles[rng.choice(len(areas), p=areas / areas.sum())]
-    mass, f = np.exp(rng.uniform(*np.log([planned.tile.chirp_mass, planned.tile.f_in]).T))
-    ratio, e = rng.uniform(*region.mass_ratio), rng.uniform(0, region.max_eccentricity)
-    spins = dict(zip(("spin1", "spin2"), rng.uniform(-MOST_SPIN, MOST_SPIN, 2), strict=True))
-    return Source("injection", mass, f, ratio, e, **spins, **random_orientation(rng)), planned
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """Random sources in a plan's region. Each comes with the tile that holds it."""
 
+    plan: Plan
+    ranking: Ranking
+    eccentricity: tuple[float, float]
+    f_in: tuple[float, float]
+    most_spin: float
 
-def draw_detectable(
-    plan: Plan, ranking: Ranking, rng: np.random.Generator
-) -> tuple[Source, PlannedTile]:
-    """One of the population's sources of a given SNR. Those that are seen furthest are commonest."""
-    weights = ranking.sources
-    planned = plan.tiles[rng.choice(len(weights), p=weights / weights.sum())]
-    low, high = np.log([planned.tile.chirp_mass, planned.tile.f_in]).T
-    places = np.exp(rng.uniform(low, high, (PROPOSALS, 2)))
-    sources = [Source("injection", *place, **random_orientation(rng)) for place in places.tolist()]
-    templates = np.array([source.template for source in sources])
-    tracks = Tracks(templates, ranking.dataset.tranches(planned.tile.f_in[0]))
-    volumes = np.linalg.norm(tracks.own_amplitudes, axis=1) ** 3 / tracks.reach_cubed
-    weights = volumes * (
-        ranking.prior.sources(places[:, 0], places[:, 1], tracks.reach_cubed) + 1e-99
-    )
-    source = sources[rng.choice(PROPOSALS, p=weights / weights.sum())]
-    ratio = draw_mass_ratio(source.chirp_mass, ranking.region.mass_ratio, rng)
-    e = rng.uniform(0, ranking.region.max_eccentricity)
-    spin1, spin2 = np.clip(rng.normal(SPIN, SPIN_WIDTH, 2), -MOST_SPIN, MOST_SPIN)
-    return replace(source, mass_ratio=ratio, eccentricity=e, spin1=spin1, spin2=spin2), planned
+    @cached_property
+    def in_band(self) -> Array:
+        """For each tile: whether it is circular, and has some of the band."""
+        tiles = [planned.tile for planned in self.plan.tiles]
+        low, high = np.transpose([tile.f_in for tile in tiles])
+        own = (low < self.f_in[1]) & (high > self.f_in[0]) & [not t.eccentric for t in tiles]
+        require(own.any(), f"sensitivity.f_in = {list(self.f_in)} has nothing of tiles.f_in")
+        return own
+
+    def draw(self, rng: np.random.Generator, *, uniform: bool) -> tuple[Source, PlannedTile]:
+        for _ in range(MOST_DRAWS):
+            source, planned = self._uniform(rng) if uniform else self._detectable(rng)
+            place, tiles = (source.chirp_mass, source.f_in), [planned]
+            if self.ranking.region.is_eccentric(source.eccentricity):
+                tiles = [p for p in self.plan.tiles if p.tile.eccentric and p.tile.contains(*place)]
+            if tiles and self.f_in[0] <= source.f_in <= self.f_in[1]:
+                return source, tiles[0]
+        raise ConfigError(
+            "sensitivity.f_in is too narrow to draw sources in; narrow tiles.f_in too"
+        )
+
+    def _tile(self, weights: Array, rng: np.random.Generator) -> PlannedTile:
+        weights = weights * self.in_band
+        return self.plan.tiles[rng.choice(len(weights), p=weights / weights.sum())]
+
+    def _uniform(self, rng: np.random.Generator) -> tuple[Source, PlannedTile]:
+        """In ln chirp mass and ln f_in."""
+        planned = self._tile(np.array([np.prod(p.tile.widths) for p in self.plan.tiles]), rng)
+        mass, f = np.exp(rng.uniform(*np.log([planned.tile.chirp_mass, planned.tile.f_in]).T))
+        ratio, e = rng.uniform(*self.ranking.region.mass_ratio), rng.uniform(*self.eccentricity)
+        spin1, spin2 = rng.uniform(-self.most_spin, self.most_spin, 2)
+        angles = random_orientation(rng)
+        return Source("injection", mass, f, ratio, e, spin1=spin1, spin2=spin2, **angles), planned
+
+    def _detectable(self, rng: np.random.Generator) -> tuple[Source, PlannedTile]:
+        """One of the population's sources of a given SNR. Those seen furthest are commonest."""
+        ranking, planned = self.ranking, self._tile(self.ranking.sources, rng)
+        low, high = np.log([planned.tile.chirp_mass, planned.tile.f_in]).T
+        places = np.exp(rng.uniform(low, high, (PROPOSALS, 2)))
+        sources = [Source("injection", *at, **random_orientation(rng)) for at in places.tolist()]
+        templates = np.array([source.template for source in sources])
+        tracks = Tracks(templates, ranking.dataset.tranches(planned.tile.f_in[0]))
+        volumes = np.linalg.norm(tracks.own_amplitudes, axis=1) ** 3 / tracks.reach_cubed
+        counts = ranking.prior.sources(places[:, 0], places[:, 1], tracks.reach_cubed)
+        weights = volumes * (counts + 1e-99)
+        source = sources[rng.choice(PROPOSALS, p=weights / weights.sum())]
+        ratio = draw_mass_ratio(source.chirp_mass, ranking.region.mass_ratio, rng)
+        e = rng.uniform(*self.eccentricity)
+        spin1, spin2 = np.clip(rng.normal(SPIN, SPIN_WIDTH, 2), -self.most_spin, self.most_spin)
+        return replace(source, mass_ratio=ratio, eccentricity=e, spin1=spin1, spin2=spin2), planned

@@ -81,5 +81,6 @@ def measure_offload() -> list[Offload]:
         data = model_noise()
         inject(data.tranches(source.f_in), source, SNR)
         own = [job for job in jobs if job.planned.tile.contains(source.chirp_mass, source.f_in)]
+        own = [job for job in own if not job.planned.tile.eccentric]
         rows.append(per_tile(case, data, own))
     return rows

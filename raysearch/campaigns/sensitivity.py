@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from raysearch.campaigns.efficiency import effective_snr, efficiencies, plot, region_of
-from raysearch.campaigns.injections import InjectionJob, draw_detectable, draw_uniform
+from raysearch.campaigns.injections import InjectionJob, Injections
 from raysearch.cluster.runner import RayRunner
 from raysearch.common import log
 from raysearch.inference.prior import Prior
@@ -15,7 +15,7 @@ from raysearch.physics.population import COUNTED_SNR
 from raysearch.physics.source import PARAMETERS
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import load_dataset
-from raysearch.pipeline.jobs import plan_of, queue_for
+from raysearch.pipeline.jobs import plan_of
 from raysearch.pipeline.selection import with_own_trigger
 from raysearch.pipeline.tracker import Tracker, open_tracker
 from raysearch.record.figures import png
@@ -26,6 +26,7 @@ from raysearch.search.plan import Plan
 
 SNRS = 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 13.0
 FIRST_RELEASE_SNRS = 9.0, 11.0, 13.0
+MOST_SPIN = 0.9, 0.8  # now, and in the first release
 FILES = "injections.csv", "sensitivity.csv", "effective_snr.csv", "sensitivity.png"
 FEW = 0.05  # found at the lowest SNR: with more, sources below it are missing from the count
 
@@ -33,19 +34,18 @@ FEW = 0.05  # found at the lowest SNR: with more, sources below it are missing f
 def _jobs(config: Config, plan: Plan, ranking: Ranking, *, is_old: bool) -> list[InjectionJob]:
     settings, jobs = config.sensitivity, []
     snrs = settings.snrs or (FIRST_RELEASE_SNRS if is_old else SNRS)
-    uniform = is_old or config.population.model == "flat"
-    if not (uniform or ranking.sources.any()):
+    band, e = settings.f_in or config.tiles.f_in, settings.eccentricity
+    e, spin = e or config.tiles.eccentricities(eccentric=False), MOST_SPIN[is_old]
+    injections = Injections(plan, ranking, e, band, spin)
+    uniform = is_old or settings.uniform or config.population.model == "flat"
+    if not (uniform or ranking.sources @ injections.in_band):
         log.warning("The population has no source in this region, so the injections are uniform")
         uniform = True
     for snr, index in product(dict.fromkeys(snrs), range(settings.injections)):
         rng = np.random.default_rng([config.seed, 6, index, round(1000 * snr)])
-        source, planned = (
-            draw_uniform(config.tiles, plan, rng)
-            if uniform
-            else draw_detectable(plan, ranking, rng)
-        )
+        source, planned = injections.draw(rng, uniform=uniform)
         for method in ["lattice", "swarm"][: 1 + settings.swarm]:
-            jobs.append(InjectionJob(planned, source, snr, index, method, uniform))
+            jobs.append(InjectionJob(planned, source, snr, index, method, is_old))
     return sorted(jobs, key=lambda job: job.method)
 
 
@@ -60,10 +60,18 @@ def _trial(config: Config, ranking: Ranking, job: InjectionJob, record: Record) 
         | {name: getattr(source, name) for name in (*PARAMETERS, "spin1", "spin2")}
         | {"upsilon": fit.upsilon, "seconds": record["seconds"], "found": same and passes}
         | {"on_track": same, "log_odds": log_odds, "fap_global": fap}
+        | {"merges": bool(source.binary.time_to_merger < dataset.duration)}
     )
 
 
-def _summaries(config: Config, table: list[dict], sources: float) -> list[dict]:
+def _search_seconds(plan: Plan, jobs: list[InjectionJob], done: dict[str, Record]) -> float:
+    """An estimate for all the tiles on one worker, from the time that the injections' took."""
+    own = [job for job in jobs if job.method == "lattice" and job.key in done]
+    taken = sum(done[job.key]["seconds"] for job in own)
+    return plan.seconds * taken / sum(job.cost for job in own) if own else np.nan
+
+
+def _summaries(config: Config, table: list[dict], sources: float, costs: dict) -> list[dict]:
     """One for each method. `sources` is the number above COUNTED_SNR."""
     summaries = []
     for method in dict.fromkeys(row["method"] for row in table):
@@ -75,6 +83,7 @@ def _summaries(config: Config, table: list[dict], sources: float) -> list[dict]:
             | {"effective_snr": snr, "effective_snr_error": error}
             | {"expected_detections": sources * (COUNTED_SNR / snr) ** 3 if snr > 0 else 0.0}
             | {"upper_bound": min(own, key=lambda row: row["snr"])["efficiency"] > FEW}
+            | costs
         )
     return summaries
 
@@ -123,8 +132,7 @@ def run_sensitivity(config: Config) -> int:
         config = with_own_trigger(config, tracker.journal)
         dataset = load_dataset(config, tracker.journal)
         prior = Prior(config.population, dataset.duration)
-        plan = plan_of(config, dataset, tracker.journal)
-        queue = queue_for(config, dataset, plan.tiles, runner, tracker.journal)
+        plan, queue = plan_of(config, dataset, runner, tracker.journal)
         dataset = queue.setup.dataset
         modelled = config.ladder.seeding == "lattice"
         ranking = Ranking(plan.tiles, dataset, config.tiles, prior, modelled=modelled)
@@ -134,7 +142,8 @@ def run_sensitivity(config: Config) -> int:
         trials = [_trial(config, ranking, job, done[job.key]) for job in jobs if job.key in done]
         table = efficiencies(trials)
         stated = config.background.trigger is None  # else there is no false-alarm probability
-        summaries = _summaries(config, table, float(ranking.sources.sum())) if stated else []
+        costs = {"depth": plan.depth, "search_seconds": _search_seconds(plan, jobs, done)}
+        summaries = _summaries(config, table, float(ranking.sources.sum()), costs) if stated else []
         for name, lines in zip(FILES, (trials, table, summaries), strict=False):
             write_csv(config.folder / name, (lines or [{}])[0], map(dict.values, lines))
         write_bytes(config.folder / FILES[-1], png(plot(table)))

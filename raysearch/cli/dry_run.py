@@ -10,12 +10,11 @@ from raysearch.device.base import Device
 from raysearch.device.cpu import available_cores
 from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
-from raysearch.pipeline.jobs import plan_of
-from raysearch.record.journal import memory_journal
 from raysearch.record.terminal import console, duration, show_table
+from raysearch.search.budget import Costs
 from raysearch.search.geometry import Observation
 from raysearch.search.jobs import BackgroundJob, Searcher
-from raysearch.search.plan import Plan, plan_swarms
+from raysearch.search.plan import Plan, make_plan, plan_swarms
 
 PROBES = 4  # tiles that a dry run searches, on noise, to time this machine
 FIXED_MEMORY = 1.1e9  # bytes: Ray, MLflow and the driver
@@ -40,7 +39,18 @@ def _slowness(config: Config, plan: Plan, dataset: Dataset, device: Device) -> f
 
 def show_plan(config: Config, dataset: Dataset) -> None:
     Prior(config.population, dataset.duration)  # a fault in its file shows now
-    plan = plan_of(config, dataset, memory_journal())
+    device, ladder = open_device(config.compute.backend), config.ladder
+    workers = config.compute.workers or (1 if device.is_gpu else available_cores())
+    plan = make_plan(config.tiles, ladder, dataset)
+    slowness = _slowness(config, plan, dataset, device)
+    if (minutes := ladder.budget_minutes) is not None:
+        speed = min(workers, len(plan.tiles)) / slowness
+        depth = Costs(config.tiles, ladder, dataset).depth_for(minutes, speed)
+        plan = make_plan(config.tiles, replace(ladder, depth=depth, budget_minutes=None), dataset)
+    points = sum(planned.lattice_points for planned in plan.tiles)
+    console.print(
+        f"Plan: {len(plan.tiles)} tiles, {points:.2g} lattice points, depth {plan.depth:g}"
+    )
     segments = np.array([planned.segments for planned in plan.tiles])
     lines = []
     for low, high in ((1, 12), (13, 25), (26, 50), (51, 1000)):
@@ -52,9 +62,6 @@ def show_plan(config: Config, dataset: Dataset) -> None:
     show_table(("first rung's segments", "tiles", "lattice points", "share of time"), lines)
     console.print(f"Left out, since they leave the band within days: {len(plan.left_out)} tiles")
 
-    device = open_device(config.compute.backend)
-    workers = config.compute.workers or (1 if device.is_gpu else available_cores())
-    slowness = _slowness(config, plan, dataset, device)
     seconds = slowness * max(plan.seconds / workers, plan.tiles[0].seconds)
     data = 110 * dataset.duration * dataset.finest.f_max * 1.3
     memory = FIXED_MEMORY + data + workers * (WORKER_MEMORY + max(p.memory for p in plan.tiles))

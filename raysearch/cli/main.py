@@ -22,8 +22,10 @@ from raysearch.cli.quoting import HINT, quoted
 from raysearch.cli.search import search
 from raysearch.cli.stopping import Stopped, stoppable
 from raysearch.common import ConfigError, RaysearchError, locate
-from raysearch.pipeline.config import parse
+from raysearch.pipeline import first_release
+from raysearch.pipeline.config import Config, parse
 from raysearch.record.terminal import show_messages
+from raysearch.search.tiles import Region
 
 TASKS = {"search": search, "benchmark": run_benchmark, "sensitivity": run_sensitivity}
 BAD_INPUT = 2  # exit code
@@ -43,15 +45,26 @@ def _exit_on_fault(work: Callable[[], int]) -> None:
         sys.exit(code)
 
 
+def _with_own_folder(config: Config) -> Config:
+    """Each run of a sweep has one."""
+    if HydraConfig.get().mode != RunMode.MULTIRUN:
+        return config
+    config = replace(config, name=f"{config.name}_{HydraConfig.get().job.num}")
+    if config.output_dir is None:
+        return config
+    return replace(config, output_dir=str(Path(config.output_dir) / config.folder_name))
+
+
 def _run(composed: DictConfig) -> int:
     try:
         config = parse(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
-    if HydraConfig.get().mode == RunMode.MULTIRUN:
-        config = replace(config, name=f"{config.name}_{HydraConfig.get().job.num}")
-        if config.output_dir is not None:
-            config = replace(config, output_dir=str(Path(config.output_dir) / config.folder_name))
+    earlier, config = map(_with_own_folder, (first_release.with_own_eccentricity(config), config))
+    given = any("max_eccentricity" in override for override in HydraConfig.get().overrides.task)
+    is_default = config.tiles.max_eccentricity == Region.max_eccentricity and not given
+    if is_default and first_release.has_begun(earlier):
+        config = earlier
     with stoppable(config.compute.wall_time_minutes):
         return TASKS[config.task](config)
 

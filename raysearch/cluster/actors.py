@@ -75,6 +75,14 @@ class Actors:
         self._gpus = ray.cluster_resources().get("GPU", 0)
         self._last_placed, self._said = time.monotonic(), ""
 
+    def slots(self) -> int:
+        """The jobs that the cluster could hold at once, as it is now and were it all ours."""
+        total = self._ray.cluster_resources()
+        on_gpus = self._backend == "cuda" or (self._backend == "auto" and "GPU" in total)
+        backend: Backend = "cuda" if on_gpus else "cpu"
+        count = max(int(total.get(RESOURCES[backend], 0)), 1)
+        return min(count, self._limit or count) * self._slots[backend]
+
     def adjust(self, jobs: int, at_once: bool = False) -> None:
         """Ask for, or give up, actors for this many unfinished jobs."""
         now = time.monotonic()

@@ -33,7 +33,11 @@ class RayRunner(ExitStack):
         else:
             self.enter_context(joined_ray(compute.address))
         signal.signal(signal.SIGTERM, handler)  # Ray puts in its own
-        self._pool = Pool(Actors(setup, self._backend, limit, compute.tiles_per_gpu))
+        self._actors = Actors(setup, self._backend, limit, compute.tiles_per_gpu)
+        self._pool = Pool(self._actors)
+
+    def slots(self) -> int:
+        return self._actors.slots()
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
         return self._pool.run(jobs)

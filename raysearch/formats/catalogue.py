@@ -13,7 +13,7 @@ from raysearch.formats.table_files import read_tables, tables_in
 from raysearch.physics.constants import DAY
 from raysearch.physics.response import ecliptic_angles
 from raysearch.physics.source import Source
-from raysearch.physics.waveform import ECCENTRIC_DECAY
+from raysearch.physics.waveform import ECCENTRIC_DECAY, decaying
 
 # fmt: off
 COLUMNS = {
@@ -111,10 +111,13 @@ def _source(name: str, values: dict[str, float], where: str) -> Source:
 
 def _later(source: Source, seconds: float) -> Source:
     track = source.binary.track(seconds)
+    e2 = later = decaying(source.eccentricity**2) * (track.f / source.f_in) ** (ECCENTRIC_DECAY / 3)
+    for _ in range(8 * bool(later)):
+        e2 *= (later / decaying(e2)) ** 0.9
     return replace(
         source,
         f_in=float(track.f),
-        eccentricity=source.eccentricity * float(track.f / source.f_in) ** (ECCENTRIC_DECAY / 6),
+        eccentricity=float(np.sqrt(e2)),
         phase=float(source.phase - track.phase / 2) % (2 * np.pi),
     )
 

@@ -7,42 +7,34 @@ from raysearch.common import Array
 from raysearch.conditioning.tranches import STRAIN_UNIT
 from raysearch.inference.ridge import COS_I, LAT, LOG_DISTANCE, PSI, SPIN, Ridge, Shear
 from raysearch.physics.constants import DAY
+from raysearch.physics.population import ECCENTRIC
 from raysearch.physics.response import polarisation_weights
 from raysearch.physics.source import named, with_values
 from raysearch.physics.waveform import strain_amplitude
-from raysearch.search.tiles import Region
+from raysearch.search.tiles import MOST_SPIN, Region
 from raysearch.statistic.compiled import Table
-from raysearch.statistic.footprint import Footprint
-from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import Resolution
 from raysearch.statistic.orientation import matrices, oriented
 from raysearch.statistic.resident import Resident
 
 PRECISE = Resolution(cells_per_bin=8, chirp_step=0.1, knot_spacing=3 * DAY, margin=3)
-BLOCK = 1.5 * DAY
-MOST_SPIN = 0.99
 FAINTEST = 3.0  # the distance prior ends where the source, face on, would have this SNR
 
 
-def _blocks(resident: Resident, template: Array) -> Table:
-    table = Table.of(resident.widened(), Footprint.around(template), PRECISE)
-    f, fdot = table.layout["top_f"].astype(float), table.layout["top_fdot"].astype(float)
-    longest = np.minimum(np.minimum(BLOCK, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
-    used = np.floor(np.cumsum(resident.tranches.length / longest))
-    return table.merged(np.unique(np.r_[0, np.flatnonzero(np.diff(used)), len(used)]), PRECISE)
-
-
 class Posterior:
-    """Coherent for one segment; otherwise the paper's exp(Υ_N / 2), without spin or distance.
+    """Coherent for one segment; otherwise the paper's exp(Υ_N / 2), at the fit's spin and
+    without distance.
 
-    The priors are uniform in chirp mass, f_in, mass ratio and eccentricity over the region,
-    in the aligned spin that both bodies share, and in volume; angles are isotropic. The
-    coherent likelihood is averaged over the initial phase.
+    The priors are uniform in chirp mass, f_in and mass ratio over the region, in the aligned spin
+    that both bodies share, and in volume; angles are isotropic. Eccentricity is uniform within
+    each kind of tile, which have the population's shares. The coherent likelihood is averaged over
+    the initial phase.
     """
 
     def __init__(self, resident: Resident, template: Array, region: Region, segments: int) -> None:
         self.template, self.region, self.segments = template, region, segments
-        self.ridge, self.table = Ridge(resident, template), _blocks(resident, template)
+        self.ridge = Ridge(resident, template)
+        self.table = Table.along(resident.widened(), template, PRECISE)
         face_on, p = with_values(template, inclination=0), named(template)
         overlap, snr = self.inner_products(np.array([template, face_on]))
         self.distance = float(snr[0] ** 2 / overlap[0])  # Mpc, the best fit's
@@ -78,7 +70,7 @@ class Posterior:
 
     def _templates_of_sheared(self, x: Array) -> Array:
         if self.segments > 1:
-            x[:, SPIN] = 0
+            x[:, SPIN] = named(self.template).spin
         return self.ridge.templates(x)
 
     def at_best_orientation(self, x: Array) -> tuple[Array, Array]:
@@ -114,6 +106,11 @@ class Posterior:
         density, (allowed, t) = np.full(len(x), -np.inf), self.allowed(x)
         x = x[allowed]
         prior = np.log(np.cos(x[:, LAT]) + 1e-300) - 2 / 3 * np.log(named(t).chirp_mass)
+        e = named(t).eccentricity
+        prior -= np.log1p(157 / 24 * e**2)  # with the chirp mass's, the Jacobian of fdot
+        if self.region.has_eccentric_tiles:
+            low, high = self.region.eccentricities(eccentric=True)
+            prior += np.log(ECCENTRIC * low / (high - low)) * (e > low)
         prior += 3 * x[:, LOG_DISTANCE] * (self.segments == 1)
         density[allowed] = prior + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
         return density

@@ -12,6 +12,7 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.tracks import Tracks
+from raysearch.physics.population import ECCENTRIC
 from raysearch.physics.source import named, with_values
 from raysearch.search.geometry import Observation, span_used
 from raysearch.search.tiles import Region, Tile
@@ -28,12 +29,13 @@ class Peaks(NamedTuple):
     chirp_mass: Array
     f_in: Array
     latitude: Array
-    area: Array  # of the tile, in ln chirp_mass and ln f_in
+    area: Array  # of the tile in ln chirp_mass and ln f_in, times its eccentricities' share of sources
     log_cells: Array  # that the tile would have, were it all like this place
     growth: Array  # cells multiply as this power of Υ₁: a half for each parameter resolved
     reach_cubed: Array
     preference: Array
     unread: Array  # the share of SNR² after the part that the lattice reads
+    distinct: Array  # the share of the peaks that no tile of lower eccentricity has too
 
     def part(self, rows: slice) -> "Peaks":
         return Peaks(*(column[rows] for column in self))
@@ -54,29 +56,33 @@ def peaks_at(
     """One for each template and its tile, by default in the template's own orientation."""
     seen = {tile: Observation.of(dataset.tranches(tile.f_in[0])) for tile in set(tiles)}
     facts = {
-        t: (*t.widths, span_used(t, seen[t]), dataset.settings.seconds(t.f_in[0])) for t in seen
+        t: (
+            *(*t.widths, np.ptp(np.square(region.eccentricities(t.eccentric))), t.eccentric),
+            *(span_used(t, seen[t]), dataset.settings.seconds(t.f_in[0])),
+        )
+        for t in seen
     }
     table = np.array([facts[tile] for tile in tiles])
-    widths, read, lengths = table[:, :2], table[:, 2], table[:, 3]
-    columns = np.empty((5, len(templates)))
+    widths, (eccentric, read, lengths) = table[:, :3], table[:, 3:].T
+    columns = np.empty((6, len(templates)))
     for length in set(lengths):
         own = np.flatnonzero(lengths == length)
         for rows in np.array_split(own, -(-len(own) // BATCH)):
             tracks = Tracks(templates[rows], dataset.by_length[length])
             direction = tracks.own_amplitudes if directions is None else directions[rows]
             direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
-            squares = (
-                REFERENCE / (2 * np.pi) * tracks.stiffness(direction, widths[rows], region) ** 2
-            )
+            sizes, of_e2 = tracks.stiffness(direction, widths[rows], region)
+            squares = REFERENCE / (2 * np.pi) * sizes**2
             columns[:, rows] = (
                 np.log1p(squares).sum(axis=1) / 2,
                 (squares / (1 + squares)).sum(axis=1) / 2,
                 tracks.reach_cubed,
                 tracks.preference(direction),
                 1 - tracks.share_before(direction, read[rows]),
+                1 - eccentric[rows] * np.sqrt((of_e2 / (1 + squares)).sum(axis=1)),
             )
-    p = named(templates)
-    return Peaks(*np.vstack([p.chirp_mass, p.f_in, p.latitude, widths.prod(1), columns])[..., None])
+    p, area = named(templates), widths[:, :2].prod(axis=1) * np.where(eccentric, ECCENTRIC, 1)
+    return Peaks(*np.vstack([p.chirp_mass, p.f_in, p.latitude, area, columns])[..., None])
 
 
 def spread_over(tiles: Sequence[Tile], counts: Array, dataset: Dataset, region: Region) -> Peaks:

@@ -7,16 +7,15 @@ import numpy as np
 from raysearch.common import Array, require
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
-from raysearch.inference.spinning_fit import spinning_fit
-from raysearch.physics.source import COLUMNS, binary_of
+from raysearch.physics.source import COLUMNS, binary_of, named
 from raysearch.search.candidates import Candidate
-from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.jobs import InTile, Record, Searcher, digest, tile_around
+from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
 
 WALKERS = 192
 SAMPLES = 4000
-REFITS = 2  # each starts from the one before
 SKY_TRIALS = 20_000  # about one to each 2 deg²
 BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, outlying walkers are replaced
 OUTLIER = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
@@ -53,8 +52,10 @@ def _origins(posterior: Posterior, rng: np.random.Generator) -> Array:
 
 
 def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
-    widths = np.array([3, 3, 1, 3 * posterior.high[ECCENTRICITY], 2, 0.1, 0.1, 3, 3, 3]) / 100
-    x = rng.normal(_origins(posterior, rng), widths)
+    x = rng.normal(_origins(posterior, rng), np.array([3, 3, 1, 0, 2, 0.1, 0.1, 3, 3, 3]) / 100)
+    # Where the data hardly tell the eccentricity, walkers start over all that they allow.
+    spread = 0.3 * posterior.shear.e2_width * rng.random(len(x)) ** 4
+    x[:, ECCENTRICITY] = np.sqrt(np.abs(rng.normal(x[:, ECCENTRICITY] ** 2, spread)))
     x[::2, RATIO] = rng.uniform(*posterior.region.mass_ratio, len(x) // 2)
     x = np.where(x < posterior.low, 2 * posterior.low - x, x)
     x = np.where(x > posterior.high, 2 * posterior.high - x, x)
@@ -64,11 +65,12 @@ def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
 def posterior_near(
     resident: Resident, template: Array, region: Region, segments: int, rng: np.random.Generator
 ) -> Posterior:
-    """About the search's fit; if coherent, about the best fit with spin."""
-    posterior = Posterior(resident, template, region, segments)
-    for _ in range(REFITS if segments == 1 else 0):
-        posterior = Posterior(resident, spinning_fit(posterior, rng), region, 1)
-    return posterior
+    """About the search's fit; if coherent, about the best one whatever its spin."""
+    if segments == 1:
+        tile = tile_around(template, region, region.is_eccentric(named(template).eccentricity))
+        search = TileSearch(resident, region, tile, rng)
+        template = search.follow(template, resident.tranches.duration, price=0).template
+    return Posterior(resident, template, region, segments)
 
 
 def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[dict, float]:
@@ -103,7 +105,7 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
     columns["polarisation"] = columns["polarisation"] % (np.pi / 2)
     if posterior.segments == 1:
         columns["distance"] = np.exp(chain[:, LOG_DISTANCE])
-    else:
+    elif not templates[0, -1]:
         del columns["spin"]
     chosen = rng.choice(len(chain), min(SAMPLES, len(chain)), replace=False)
     return {name: values[chosen] for name, values in columns.items()}, float(effective)

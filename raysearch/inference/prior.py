@@ -8,11 +8,10 @@ from scipy import ndimage
 
 from raysearch.common import Array, require
 from raysearch.formats.population import read_samples
-from raysearch.physics.population import LOG_MASSES, counts, gwtc3_masses
+from raysearch.physics.population import BROAD, LOG_MASSES, counts, gwtc3_masses
 from raysearch.search.tiles import Region, Tile
 
 NAMED = ("gwtc3", "flat")
-BROAD = 0.1  # the share of sources that may be anywhere: it bounds the price of a wrong prior
 SPACE = Tile(Region.chirp_mass, Region.f_in)
 STEP = LOG_MASSES[1]
 LOG_F = np.arange(np.log(1e-4), np.log(0.1) + STEP, STEP)

@@ -15,8 +15,8 @@ from raysearch.inference import recovery
 from raysearch.inference.peaks import Peaks, peaks_at, spread_over
 from raysearch.inference.prior import Prior
 from raysearch.physics.constants import DAY
-from raysearch.physics.population import COUNTED_SNR
-from raysearch.search.plan import PlannedTile
+from raysearch.physics.population import COUNTED_SNR, ECCENTRIC
+from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Region, Tile
 
@@ -55,12 +55,14 @@ class Ranking:
         weights = np.array(
             [(t.sources(dataset.duration) + 1e-30, np.prod(t.widths)) for t in boxes]
         )
+        circular = np.array([not tile.eccentric for tile in boxes])
+        weights *= np.where(circular, 1, ECCENTRIC)[:, None]
         shares = weights / weights.sum(axis=0) @ [0.7, 0.3]
         counts = 6 + (np.clip(60 * len(tiles), 2000, 12_000) * shares).astype(int)
         places, ends = spread_over(boxes, counts, dataset, region), np.cumsum(counts)
         density = prior.sources(places.chirp_mass, places.f_in, places.reach_cubed) * places.area
-        # Of each tile: those above COUNTED_SNR.
-        self.sources = np.add.reduceat(density[:, 0], ends - counts) / counts
+        # Of each tile: those above COUNTED_SNR, but for the eccentric ones.
+        self.sources = circular * np.add.reduceat(density[:, 0], ends - counts) / counts
         self._above: dict[Tile, Array] = {}  # the noise peaks reached above each of the EDGES
         self._weights: dict[Tile, float] = {}
         self._noise = np.zeros(len(RANKS))
@@ -87,7 +89,7 @@ class Ranking:
         each = reached.sum(axis=0)
         above = np.append(np.cumsum(each[::-1])[::-1], 0)
         # A tile gives its loudest peak alone, which need not be the one of highest rank.
-        loudest = reached * np.exp(-above[1:]) * special.exprel(-each)
+        loudest = peaks.distinct * reached * np.exp(-above[1:]) * special.exprel(-each)
         bins = np.rint((self._log_odds(peaks, upsilon) - RANKS[0]) / (RANKS[1] - RANKS[0]))
         bins = np.clip(bins, 0, len(RANKS) - 1).astype(int)
         at = np.bincount(bins.ravel(), loudest.ravel(), len(RANKS))

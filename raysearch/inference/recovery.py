@@ -11,7 +11,7 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.inference.peaks import Peaks
 from raysearch.physics.constants import YEAR
-from raysearch.search.plan import PlannedTile
+from raysearch.search.effort import PlannedTile
 
 STEEPNESS = 1.2  # between a logistic step's lower tail and a normal one's
 PLATEAU = 0.93  # the share of loud peaks that are reached, rather than a side lobe
@@ -28,6 +28,7 @@ COEFFICIENTS = np.array(
         [-2.248, -0.032],
         [1.335, 0.029],
         [0.033, 0.01],
+        [0.0, 0.0],
     ]
 )
 
@@ -41,9 +42,10 @@ def features(peaks: Peaks, planned: PlannedTile, duration: float) -> Array:
         np.log(peaks.preference + 0.05),
         np.minimum(peaks.unread.mean(), 0.5),
         np.sqrt(planned.segments) - 5,
-        np.log(np.clip(planned.seeds, 200, 50_000)) - 7,
+        np.log(np.clip(planned.seeds / planned.lattice_points, 1e-7, 1e-3)) + 11,
         np.log(planned.tile.f_in[0] / 0.015),
         np.log(np.clip(duration / YEAR, 0.05, 5) / 2),
+        planned.tile.eccentric,
     )
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 

@@ -8,12 +8,14 @@ from raysearch.common import Array
 from raysearch.device.base import Buffer
 from raysearch.physics.orbits import centre
 from raysearch.physics.source import Template, binary_of, named, with_values
-from raysearch.physics.waveform import newtonian_fdot
-from raysearch.search.chart import fdot_correction, pn_coefficient
+from raysearch.physics.waveform import newtonian_fdot, newtonian_lifetime
+from raysearch.search.chart import meeting, slowing
 from raysearch.statistic.resident import Resident
 
 RIDGE_NODES, RIDGE_STEPS = 12, 5  # NODES in cuda/posterior.cu
 SHEAR_NODES, SHEAR_STEPS = 40, 4
+NUDGE = 1e-6  # of e², for its slope
+TRADED = 1e-4  # of e²: about as much bends a track as all mass ratios and spins do
 
 # The columns of a sampler's position, after the two projections of the phase.
 RATIO, ECCENTRICITY, SPIN, LON, LAT, COS_I, PSI, LOG_DISTANCE = range(2, 10)
@@ -36,6 +38,7 @@ class Ridge:
         position = centre(tranches.orbits, times)[0]
         self.nodes[:, 1:4] = binary_of(template).frequency(times)[:, None] * position
         mass, f = named(template).chirp_mass, named(template).f_in
+        self._left = meeting(newtonian_lifetime(mass, f), span)
         steps = np.array([min(1 / (newtonian_fdot(mass, f) * span**2), 0.1), 0.1 / span])
         heavier = with_values(template, chirp_mass=mass * (1 + steps[0]) ** 0.6)
         moved = np.array([template, heavier, with_values(template, f_in=f + steps[1])])
@@ -64,10 +67,9 @@ class Ridge:
 
     def _at(self, x: Array) -> tuple[Buffer, Buffer]:
         fit, (ratio, e, spin, lon, lat, cos_i, psi) = named(self.template), x.T[RATIO:LOG_DISTANCE]
-        correction = partial(fdot_correction, fit.chirp_mass, fit.f_in)
-        start = correction(pn_coefficient(fit.mass_ratio), fit.eccentricity**2)
-        now = correction(pn_coefficient(ratio), e**2)
-        mass = fit.chirp_mass * np.clip(start / now, 1e-3, 1e3) ** 0.6
+        slower = partial(slowing, fit.chirp_mass, fit.f_in, left=self._left)
+        start = 1 + slower(fit.mass_ratio, fit.eccentricity**2, fit.spin)
+        mass = fit.chirp_mass * np.clip((1 + slower(ratio, e**2, spin)) / start, 1e-3, 1e3) ** 0.6
         f = np.full(len(x), fit.f_in)
         t = Template(mass, f, ratio, e, lon, lat, np.arccos(cos_i), psi, spin)
         return self._solve(np.column_stack(t), x[:, :2] @ self.inverse.T, RIDGE_STEPS)
@@ -92,8 +94,13 @@ class Shear:
         self.ratios = np.union1d(np.geomspace(low[RATIO], high[RATIO], SHEAR_NODES), fit[RATIO])
         x = np.tile(fit, (len(self.ratios), 1))
         x[:, RATIO] = self.ratios
-        # Eccentricity squared and spin, each in units of its prior's width.
-        units = np.array([high[ECCENTRICITY] ** 2, high[SPIN]]) / 2
+        nudged = np.array([fit, fit])
+        nudged[1, ECCENTRICITY] = np.sqrt(fit[ECCENTRICITY] ** 2 + NUDGE)
+        stiffness = snr * np.linalg.norm(np.diff(ridge.misfit(nudged), axis=0)) / NUDGE
+        most = high[ECCENTRICITY] ** 2
+        self.e2_width = 1 / np.hypot(stiffness, 1 / most)  # with the rest of the shape held
+        # Eccentricity squared and spin, each in units of the range that it can make up for.
+        units = np.array([min(max(self.e2_width, TRADED), most), high[SPIN]]) / 2
         start = np.array([fit[ECCENTRICITY] ** 2, fit[SPIN]]) / units
 
         def misfit(u: Array) -> Array:
@@ -105,7 +112,7 @@ class Shear:
             left = misfit(u)
             slopes = np.stack([(misfit(u + 0.1 * step) - left) / 0.1 for step in np.eye(2)], -1)
             wanted = u[:, 0] - (np.linalg.pinv(slopes) @ left[..., None])[:, 0, 0]
-            change = np.clip(wanted, 0, 2) - u[:, 0]
+            change = np.clip(wanted, 0, most / units[0]) - u[:, 0]
             by_spin = slopes[..., 1] / (slopes[..., 1] ** 2).sum(axis=1, keepdims=True)
             trade = -(by_spin * slopes[..., 0]).sum(axis=1)
             u = u + np.column_stack([change, trade * change - (by_spin * left).sum(axis=1)])

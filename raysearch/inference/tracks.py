@@ -18,6 +18,7 @@ from raysearch.search.tiles import Region
 NODES_PER_YEAR, FEWEST_NODES = 12, 12
 LOOKUPS = 5  # of the data's weights, for each node
 BLUR = 55.0  # the Υ of a typical peak, which sets how well its orientation is known
+SPIN_ORBIT = 25.0  # its term in fdot, over π Mc f, for a unit of spin: a fit pays for more
 ANTENNA_METRIC = 1.0  # per rad²: what the pattern adds to the Doppler shift's hold on the sky
 
 # Orientations, uniform in cos(inclination) and polarisation: a Fibonacci spiral.
@@ -97,7 +98,7 @@ class Tracks:
         return (_power(self._signal(direction)).sum(axis=-1) * early).sum(axis=1)
 
     def _slopes(self, widths: Array, region: Region) -> Array:
-        """(template, node, 6): the change of phase over the range of each parameter searched."""
+        """(template, node, 7): the change of phase over the range of each parameter searched."""
         p, left = self._p, self._left
         turns = 2 * np.pi * p.f_in * self._life
 
@@ -107,22 +108,29 @@ class Tracks:
             return turns * 3 / 8 / (1 - k) * late
 
         pn = np.ptp(pn_coefficient(np.array(region.mass_ratio)))
+        cubed = np.pi * SOLAR_MASS * p.chirp_mass * p.f_in
         _, u, v = sky_basis(p.longitude, p.latitude)
         doppler = 2 * np.pi * self._f * np.sqrt(4 * np.pi)
         slopes = [
             *(doppler * (axis * self._centre).sum(axis=-1) for axis in (u, v)),
-            widths[:, 1:] * turns * 8 / 5 * (1 - left ** (5 / 8)),
+            widths[:, 1:2] * turns * 8 / 5 * (1 - left ** (5 / 8)),
             widths[:, :1] * 5 / 3 * by_fdot(0),
-            pn * (np.pi * SOLAR_MASS * p.chirp_mass * p.f_in) ** (2 / 3) * by_fdot(1 / 4),
-            157 / 24 * region.max_eccentricity**2 * by_fdot(-19 / 24),
+            pn * cubed ** (2 / 3) * by_fdot(1 / 4),
+            SPIN_ORBIT * cubed * by_fdot(3 / 8),
+            157 / 24 * widths[:, 2:] * by_fdot(-19 / 24),
         ]
         return np.stack(slopes, axis=-1)
 
-    def stiffness(self, direction: Array, widths: Array, region: Region) -> Array:
-        """(template, 6): the size of tiles of these `widths` along each axis of the metric of Υ."""
+    def stiffness(self, direction: Array, widths: Array, region: Region) -> tuple[Array, Array]:
+        """(template, 7): the size of tiles along each axis of the metric of Υ, and e²'s part in each.
+
+        Their `widths` are in ln chirp_mass, ln f_in and e².
+        """
         n, slopes = len(direction), self._slopes(widths, region)
-        moved = (self._signal(direction)[..., None] * slopes[:, :, None]).reshape(n, -1, 6)
+        moved = (self._signal(direction)[..., None] * slopes[:, :, None]).reshape(n, -1, 7)
         basis = self._basis.reshape(n, -1, 2)
         moved -= basis @ (basis.conj().transpose(0, 2, 1) @ moved)  # the amplitudes are free
-        pattern = np.broadcast_to(np.sqrt(4 * np.pi * ANTENNA_METRIC) * np.eye(2, 6), (n, 2, 6))
-        return np.linalg.svd(np.hstack([moved.real, moved.imag, pattern]), compute_uv=False)
+        pattern = np.broadcast_to(np.sqrt(4 * np.pi * ANTENNA_METRIC) * np.eye(2, 7), (n, 2, 7))
+        triangle = np.linalg.qr(np.hstack([moved.real, moved.imag, pattern]), mode="r")
+        _, sizes, axes = np.linalg.svd(triangle)
+        return sizes, axes[..., -1] ** 2

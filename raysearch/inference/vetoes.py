@@ -31,13 +31,18 @@ def accumulates_unevenly(overlap: Array, norm: Array) -> bool:
 def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
     """Whether the chirp mass or frequency cannot be told from the region's limit.
 
-    Mass ratio and eccentricity do not count: they stand in for spin, and often end on theirs.
+    Spin, mass ratio and eccentricity do not count: they stand in for each other, and often end
+    on theirs.
     """
-    point, p = points_of(template[None]), named(template)
-    frames = chart.frames(chart.device.upload(point), 1, chart.resident.tranches.duration)
+    point, p = points_of(template[None], chart.duration), named(template)
+    frames = chart.frames(chart.device.upload(point), 1, chart.duration)
     fdot, f = np.linalg.norm(chart.device.download(frames)[0, [FDOT, F_IN]], axis=1)
     widths = np.array([0.6 * p.chirp_mass * fdot / point[0, FDOT], f])
     distances = np.abs(np.array([region.chirp_mass, region.f_in]) - [[p.chirp_mass], [p.f_in]])
+    # An eccentric fit can stand in for a circular binary that is heavier than the region allows.
+    circular = p.chirp_mass * (1 + 157 / 24 * p.eccentricity**2) ** 0.6
+    if region.is_eccentric(p.eccentricity) and circular > region.chirp_mass[1]:
+        return True
     return bool((distances.min(axis=1) <= ON_EDGE * widths).any())
 
 

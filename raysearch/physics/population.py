@@ -21,6 +21,9 @@ ALPHA, BETA = 3.40, 1.08  # the slopes in the heavier mass and the mass ratio
 LIGHTEST, HEAVIEST, TAPER = 5.08, 86.9, 4.83  # solar masses
 PEAK_SHARE, PEAK, PEAK_WIDTH = 0.039, 33.7, 3.56
 SPIN, SPIN_WIDTH = 0.05, 0.15
+# Sources with e over 0.01, for each without: half of those from star clusters, a third of all.
+ECCENTRIC = 0.2
+BROAD = 0.1  # the share of sources that may be anywhere: it bounds the price of a wrong prior
 
 LOG_MASSES = np.linspace(0, np.log(200), 266)  # of chirp masses: all that can be searched
 RATIOS = (np.arange(100) + 0.5) / 100

@@ -2,8 +2,8 @@
 
 The circular and aligned-spin terms are the 3.5PN ones listed by Khan et al. (2016,
 arXiv:1508.07253, appendix B); the terms in e^2 are those of Moore et al. (2016,
-arXiv:1605.00304), to 3PN. Everything follows from one series, the time to coalescence as a
-function of z = v / v_in = (f / f_in)^(1/3).
+arXiv:1605.00304), to 3PN. Those in e^4 and e^6 are Newtonian, from Peters (1964). Everything
+follows from one series, the time to coalescence as a function of z = v / v_in = (f / f_in)^(1/3).
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,8 @@ from raysearch.common import Real
 from raysearch.physics.constants import MEGAPARSEC, SOLAR_MASS, C
 
 LAST_FREQUENCY = 0.3  # Hz: tracks are frozen here, above LISA's band and far below any merger
-ECCENTRIC_DECAY = -19 / 3  # e^2 falls as this power of z
+ECCENTRIC_DECAY = -19 / 3  # `decaying` falls as this power of z
+PETERS = -157 / 43, 1044553 / 56544, -15071225 / 138624  # the lifetime, in powers of `decaying`
 
 
 class Track(NamedTuple):
@@ -54,6 +55,11 @@ def strain_amplitude(chirp_mass: Real, f: Real, distance: Real) -> Real:
     """The leading-order amplitude a, for a luminosity distance in Mpc."""
     mass = chirp_mass * SOLAR_MASS
     return 2 * mass ** (5 / 3) * (pi * f) ** (2 / 3) * C / (distance * MEGAPARSEC)
+
+
+def decaying(e2: Real) -> Real:
+    """The function of e^2, equal to it at first order, that falls exactly as f^(-19/9)."""
+    return e2 * (1 + e2 * (3323 / 912 + 1689785 / 207936 * e2))
 
 
 def _circular_series(eta: Real, sym: Real, anti: Real, v: Real) -> list[Real]:
@@ -126,6 +132,7 @@ class Binary:
     eccentricity: Real = 0.0  # at f_in
     spin1: Real = 0.0  # aligned, of the heavier body
     spin2: Real = 0.0
+    beyond_e2: bool = True  # without the terms in e^4 and e^6, it is LAL's TaylorF2Ecc
 
     @cached_property
     def _terms(self) -> list[Term]:
@@ -135,9 +142,11 @@ class Binary:
         scale = newtonian_lifetime(self.chirp_mass, self.f_in)
         parts = [(-8.0, scale, _circular_series(eta, sym, anti, v), 6848 / 105)]
         if np.any(self.eccentricity):
-            weight = -157 / 43 * self.eccentricity**2 * scale
-            series = _eccentric_series(eta, v)
-            parts.append((ECCENTRIC_DECAY - 8, weight, series, 31576663 / 2472750))
+            w = decaying(self.eccentricity**2) if self.beyond_e2 else self.eccentricity**2
+            for n, factor in enumerate(PETERS if self.beyond_e2 else PETERS[:1], 1):
+                series = _eccentric_series(eta, v) if n == 1 else [1.0]
+                weight = factor * w**n * scale
+                parts.append((n * ECCENTRIC_DECAY - 8, weight, series, 31576663 / 2472750))
         return [
             Term(lowest + k, weight * coefficient, weight * tail * v**6 if k == 6 else 0.0)
             for lowest, weight, series, tail in parts

@@ -88,12 +88,18 @@ class SensitivitySettings:
     injections: int = 100  # at each SNR
     swarm: bool = True  # also try the paper's swarm, for as long as the lattice takes
     fap: float = 0.01  # of the whole search, at which a source counts as found
+    uniform: bool = False  # in ln chirp_mass and ln f_in, with strong spins; else the population's
+    eccentricity: tuple[float, float] | None = None  # by default, that of the circular tiles
+    f_in: tuple[float, float] | None = None  # by default, the region's
 
     def __post_init__(self) -> None:
         require(
             self.snrs is None or min(self.snrs, default=0) > 0,
             "sensitivity.snrs must list positive values",
         )
+        for key in ("eccentricity", "f_in"):
+            low, high = getattr(self, key) or (0, 0)
+            require(0 <= low <= high <= 0.1, f"sensitivity.{key} must be [low,high], from 0 to 0.1")
         require(1e-9 <= self.fap <= 0.9, "sensitivity.fap must be 1e-9 to 0.9")
         require(1 <= self.injections <= 100_000, "sensitivity.injections must be 1 to 100000")
 

@@ -17,12 +17,13 @@ from raysearch.inference.noise_check import check_bands
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.pipeline.config import Config, DataSettings
+from raysearch.pipeline.first_release import FirstOrderSource
 from raysearch.record.files import replacing
 from raysearch.record.journal import Journal
 from raysearch.simulation.gaps import inject_gaps
 from raysearch.simulation.simulate import simulate, simulated_series
 
-SIMULATION_VERSION = 1  # raise it when the simulator's output changes, to leave old caches unused
+SIMULATION_VERSION = 2  # raise it when the simulator's output changes, to leave old caches unused
 
 
 def sources_to_score(settings: DataSettings, dataset: Dataset) -> list[Source]:
@@ -40,10 +41,14 @@ def sources_to_score(settings: DataSettings, dataset: Dataset) -> list[Source]:
         return []
 
 
-def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Series:
+def _simulated(
+    settings: DataSettings, foreground_years: float, seed: int, first_order: bool
+) -> Series:
     sources = (
         read_catalogue(settings.catalogue).sources if settings.catalogue else yorsh_catalogue()
     )
+    if first_order:
+        sources = [FirstOrderSource(**vars(source)) for source in sources]
     options = (settings.days, seed, settings.noise, foreground_years, settings.disturbances)
     key = hashlib.sha256(repr((SIMULATION_VERSION, sources, options)).encode()).hexdigest()[:16]
     default = Path(os.environ.get("XDG_CACHE_HOME", "~/.cache")) / "raysearch"
@@ -62,14 +67,19 @@ def _simulated(settings: DataSettings, foreground_years: float, seed: int) -> Se
 
 
 def load_series(
-    settings: DataSettings, foreground_years: float, seed: int, *, as_first_release: bool = False
+    settings: DataSettings,
+    foreground_years: float,
+    seed: int,
+    *,
+    as_first_release: bool = False,
+    first_order: bool = False,
 ) -> Series:
     if settings.catalogue is not None:
         read_catalogue(settings.catalogue)  # so that a fault shows now, not after a long read
     if settings.paths:
         series = read_series(settings.paths, settings.orbits, as_first_release=as_first_release)
     else:
-        series = _simulated(settings, foreground_years, seed)
+        series = _simulated(settings, foreground_years, seed, first_order)
     if settings.catalogue is not None:
         catalogue = read_catalogue(settings.catalogue, series.start, series.catalogue_time)
         series = series.noting(catalogue.notes)
@@ -122,6 +132,9 @@ def condition(config: Config, series: Series, journal: Journal | None = None) ->
 def load_dataset(config: Config, journal: Journal | None = None) -> Dataset:
     begun = journal.get("data") if journal and journal.has_results else None
     is_old = begun is not None and "cadence" not in begun
+    first_order = journal is not None and journal.began_in_format_1
     years = config.noise.foreground_years
-    series = load_series(config.data, years, config.seed, as_first_release=is_old)
+    series = load_series(
+        config.data, years, config.seed, as_first_release=is_old, first_order=first_order
+    )
     return condition(config, series, journal)

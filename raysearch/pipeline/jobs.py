@@ -1,12 +1,14 @@
 """The jobs that a config asks for first, and the queue that runs them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from statistics import harmonic_mean
 
 import numpy as np
 
 from raysearch.common import DataError, log, require
 from raysearch.conditioning.prepare import Dataset
-from raysearch.physics.source import PARAMETERS
+from raysearch.physics.source import COLUMNS
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import TRIGGER
 from raysearch.record.journal import Journal
@@ -15,20 +17,47 @@ from raysearch.record.terminal import duration
 from raysearch.runners.base import Runner, Setup
 from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import bands_of
+from raysearch.search.budget import Costs
+from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import FollowJob, TileJob
-from raysearch.search.plan import Plan, PlannedTile, make_plan
+from raysearch.search.plan import Plan, make_plan
+from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 
+FEWEST_PROBES, MOST_PROBES = 8, 400  # tiles that are timed for a budget
 
-def plan_of(config: Config, dataset: Dataset, journal: Journal) -> Plan:
+
+def _budgeted(
+    config: Config, dataset: Dataset, runner: Runner, journal: Journal, minutes: float
+) -> tuple[LadderSettings, JobQueue]:
+    """The ladder whose search takes the workers so long, from timing them on a few tiles."""
+    costs = Costs(config.tiles, config.ladder, dataset)
+    queue = queue_for(config, dataset, costs.tiles, runner, journal)
+    slots = queue.slots()
+    probes = costs.probes(int(np.clip(2 * slots, FEWEST_PROBES, MOST_PROBES)))
+    done = queue.run(probes, "Timing the workers")
+    require(bool(done), "ladder.budget_minutes: no tile could be timed")
+    speeds = [job.cost / done[job.key]["seconds"] for job in probes if job.key in done]
+    depth = costs.depth_for(minutes, min(slots, len(costs.tiles)) * harmonic_mean(speeds))
+    log.info("ladder.depth=%g fits %g minutes, with %d tiles at a time", depth, minutes, slots)
+    return replace(config.ladder, depth=depth, budget_minutes=None), queue
+
+
+def plan_of(
+    config: Config, dataset: Dataset, runner: Runner, journal: Journal
+) -> tuple[Plan, JobQueue]:
     """It is stored, so that a resumed search has the same tiles whatever the release or machine."""
+    ladder, queue = config.ladder, None
     if stored := journal.get("plan"):
-        return Plan.from_record(stored)
-    plan = make_plan(config.tiles, config.ladder, dataset)
-    points = sum(planned.lattice_points for planned in plan.tiles)
-    log.info("Plan: %d tiles, %.2g lattice points", len(plan.tiles), points)
-    journal.put("plan", plan.record())
-    return plan
+        plan = Plan.from_record(stored)
+    else:
+        if ladder.budget_minutes is not None:
+            ladder, queue = _budgeted(config, dataset, runner, journal, ladder.budget_minutes)
+        plan = make_plan(config.tiles, ladder, dataset)
+        points = sum(planned.lattice_points for planned in plan.tiles)
+        log.info("Plan: %d tiles, %.2g lattice points", len(plan.tiles), points)
+        journal.put("plan", plan.record())
+    return plan, queue or queue_for(config, dataset, plan.tiles, runner, journal)
 
 
 def follow_jobs(config: Config, dataset: Dataset) -> list[FollowJob]:
@@ -47,21 +76,23 @@ def follow_jobs(config: Config, dataset: Dataset) -> list[FollowJob]:
     region, jobs = Tile(config.tiles.chirp_mass, config.tiles.f_in), []
     for row in rows(earlier.candidates) + weak:
         m0, m1, f0, f1 = (row[key] for key in BOUNDS)
-        planned = PlannedTile(Tile((m0, m1), (f0, f1)), 1, 0, 0, 1, 0)
+        eccentric = config.tiles.is_eccentric(row["eccentricity"])
+        planned = PlannedTile(Tile((m0, m1), (f0, f1), eccentric), 1, 0, 0, 1, 0)
         if region.contains(row["chirp_mass"], row["f_in"]):
-            jobs.append(FollowJob(planned, np.array([*(row[p] for p in PARAMETERS), 0]), covered))
+            jobs.append(FollowJob(planned, np.array([row[name] for name in COLUMNS]), covered))
     require(bool(jobs), f"follow.results: {config.follow.results} has nothing in this region")
     return jobs
 
 
 def first_jobs(
-    config: Config, dataset: Dataset, journal: Journal
-) -> tuple[Sequence[TileJob | FollowJob], Sequence[Tile]]:
-    """With the tiles that are left out."""
-    if config.follow.results is not None:
-        return follow_jobs(config, dataset), ()
-    plan = plan_of(config, dataset, journal)
-    return [TileJob(planned) for planned in plan.tiles], plan.left_out
+    config: Config, dataset: Dataset, runner: Runner, journal: Journal
+) -> tuple[Sequence[TileJob | FollowJob], Plan, JobQueue]:
+    if config.follow.results is None:
+        plan, queue = plan_of(config, dataset, runner, journal)
+        return [TileJob(planned) for planned in plan.tiles], plan, queue
+    jobs = follow_jobs(config, dataset)
+    plan = Plan(tuple(job.planned for job in jobs), ())
+    return jobs, plan, queue_for(config, dataset, plan.tiles, runner, journal)
 
 
 def queue_for(

@@ -12,7 +12,7 @@ from raysearch.physics.source import Source
 from raysearch.pipeline.backgrounds import measure_backgrounds
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import sources_to_score
-from raysearch.pipeline.jobs import first_jobs, queue_for
+from raysearch.pipeline.jobs import first_jobs
 from raysearch.pipeline.selection import Maxima, ranking_of, selection_of, with_own_trigger
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly, tile_order
@@ -35,9 +35,8 @@ def run_search(
     journal = tracker.journal if tracker else memory_journal()
     config = with_own_trigger(config, journal)
     prior = Prior(config.population, dataset.duration)
-    jobs, left_out = first_jobs(config, dataset, journal)
     overview = spectrogram(dataset)
-    queue = queue_for(config, dataset, [job.planned for job in jobs], runner, journal)
+    jobs, plan, queue = first_jobs(config, dataset, runner, journal)
     dataset = queue.setup.dataset  # only the bands in use, which frees the rest
 
     maxima = search_tiles(jobs, queue, tracker)
@@ -51,7 +50,7 @@ def run_search(
         dataset=dataset,
         overview=overview,
         jobs=jobs,
-        left_out=left_out,
+        plan=plan,
         findings=findings,
         ranking=ranking,
         complete_above=selection.listed if config.background.trigger is None else inf,

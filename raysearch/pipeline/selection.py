@@ -12,7 +12,7 @@ from raysearch.inference.ranking import FAINTEST, Ranking
 from raysearch.pipeline.config import Config
 from raysearch.record.journal import Journal
 from raysearch.search.candidates import Selection
-from raysearch.search.plan import PlannedTile
+from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
 

@@ -17,24 +17,26 @@ from raysearch.inference.posterior import ENOUGH
 from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
-from raysearch.physics.source import PARAMETERS, Source, binary_of
+from raysearch.physics.source import COLUMNS, PARAMETERS, Source, binary_of
 from raysearch.record.results import BOUNDS, RANKED, Columns, Results
 from raysearch.record.verdicts import may_be_real
 from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
+from raysearch.search.plan import Plan
 from raysearch.search.tiles import Tile
 
 TEXT = ("name", "flags", "tile", "fap_note")
 POSTERIOR_SUMMARY = ("time_to_merger_low", "time_to_merger_high", "sky_area", "effective_samples")
 TILE_KEYS = (
     *("name", *BOUNDS, *PARAMETERS, "upsilon", "evaluations", "seconds", "segments"),
-    *("lattice_points", "upsilon_without_sources", "status", "data"),
+    *("lattice_points", "upsilon_without_sources", "status", "data", "spin", "eccentric"),
 )
 CANDIDATE_KEYS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger", "flags", "tile", *BOUNDS),
     *RANKED,
     *(each.name for each in fields(Significance)),
     *POSTERIOR_SUMMARY,
+    "spin",
 )
 
 
@@ -62,7 +64,14 @@ def names_of(candidates: Sequence[Candidate], prefix: str) -> list[str]:
 
 def tile_order(jobs: Sequence[TileJob | FollowJob]) -> list[TileJob | FollowJob]:
     """By frequency, then mass: the rows of tiles.csv, and the steps in MLflow."""
-    return sorted(jobs, key=lambda job: job.planned.tile.f_in + job.planned.tile.chirp_mass)
+    return sorted(
+        jobs,
+        key=lambda job: (
+            job.planned.tile.f_in,
+            job.planned.tile.chirp_mass,
+            job.planned.tile.eccentric,
+        ),
+    )
 
 
 @dataclass(eq=False)
@@ -75,7 +84,7 @@ class Assembly:
     search_id: str
     failures: dict[str, str]  # the reason, by job
     jobs: Sequence[TileJob | FollowJob]
-    left_out: Sequence[Tile]
+    plan: Plan
     findings: Findings
     ranking: Ranking | None  # None if the search was not blind
     complete_above: float  # the rank from which every peak is a candidate
@@ -123,8 +132,9 @@ class Assembly:
             tile, record = job.planned.tile, self.findings.first.get(job.key)
             row = {"name": tile.name, **_bounds(tile), "segments": job.planned.segments}
             row |= {"status": "done" if record else "failed", "data": self.dataset.origin}
+            row["eccentric"] = tile.eccentric
             if record:
-                row |= record | dict(zip(PARAMETERS, record["template"], strict=False))
+                row |= record | dict(zip(COLUMNS, record["template"], strict=True))
                 row["upsilon_without_sources"] = self.findings.quiet[tile]
             rows.append(row)
         return _columns(rows, TILE_KEYS)
@@ -167,7 +177,7 @@ class Assembly:
         return {
             "name": name,
             "upsilon": candidate.fit.upsilon,
-            **dict(zip(PARAMETERS, template, strict=False)),
+            **dict(zip(COLUMNS, template, strict=True)),
             "time_to_merger": binary_of(template).time_to_merger,
             "flags": ";".join(flags),
             "tile": candidate.planned.tile.name,
@@ -206,6 +216,7 @@ class Assembly:
             "duration": dataset.duration,
             "duty_cycle": dataset.duty_cycle,
             "stages": dict(stages),
+            "depth": self.plan.depth,
             "noise_scale": self.ranking.scale if self.ranking else None,
         }
         described = zip(self.names, self.diagnostics, candidates, strict=True)
@@ -215,7 +226,7 @@ class Assembly:
             self.config,
             _columns([self._candidate(i) for i in range(len(candidates))], CANDIDATE_KEYS),
             self._tiles,
-            _columns([_bounds(tile) for tile in self.left_out], BOUNDS),
+            _columns([_bounds(tile) for tile in self.plan.left_out], BOUNDS),
             _columns(scored, scored[0] if scored else ()),
             self.overview | noise,
             details,

@@ -16,6 +16,7 @@ from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.physics.constants import DAY
 from raysearch.record.results import BOUNDS, Columns, Results, rows
 from raysearch.record.verdicts import DETECTION, may_be_real, split
+from raysearch.search.tiles import NEARLY_CIRCULAR
 
 ACCENT, SECOND, GREY = "#d55e00", "#0072b2", "#666666"
 LABEL = np.array([0.13, 0.035])  # the room that a name needs, as shares of the spectrogram
@@ -91,11 +92,9 @@ def _boxes(table: Columns) -> Array:
     return np.array([[f0, m0], [f1, m0], [f1, m1], [f0, m1]]).transpose(2, 0, 1) * [1e3, 1]
 
 
-def tile_map(results: Results) -> Figure:
-    figure = Figure((11, 5), layout="constrained")
-    axes, tiles = figure.subplots(), results.tiles
+def _draw_tiles(axes: Any, results: Results, own: Array, top: float) -> PolyCollection:
+    tiles = {key: column[own] for key, column in results.tiles.items()}
     boxes, done = _boxes(tiles), np.isfinite(tiles["upsilon"])
-    top = tiles["upsilon"][done].max(initial=135)
     cells = PolyCollection([*boxes[done]], norm=LogNorm(40, top), edgecolor="face", linewidth=0.2)
     cells.set_array(np.maximum(tiles["upsilon"][done], 1))
     axes.add_collection(cells)
@@ -117,12 +116,25 @@ def tile_map(results: Results) -> Figure:
     low, high = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
     axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)")
-    bar = figure.colorbar(cells, label="highest Υ₁ in the tile", pad=0.01)
     _plain_log(axes.xaxis, *axes.get_xlim())
     _plain_log(axes.yaxis, *axes.get_ylim())
+    return cells
+
+
+def tile_map(results: Results) -> Figure:
+    """The nearly circular tiles, and below them the eccentric ones."""
+    eccentric, upsilon = results.tiles["eccentric"], results.tiles["upsilon"]
+    kinds, top = np.unique(eccentric), upsilon[np.isfinite(upsilon)].max(initial=135)
+    figure = Figure((11, 1.5 + 3.5 * len(kinds)), layout="constrained")
+    panels = figure.subplots(len(kinds), squeeze=False)[:, 0]
+    for axes, kind in zip(panels, kinds, strict=True):
+        cells = _draw_tiles(axes, results, eccentric == kind, top)
+        if eccentric.any():
+            axes.set_title(f"eccentricity {'above' if kind else 'up to'} {NEARLY_CIRCULAR:g}")
+    bar = figure.colorbar(cells, ax=panels, label="highest Υ₁ in the tile", pad=0.01)
     _plain_log(bar.ax.yaxis, 40, top)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left")
+    if panels[0].get_legend_handles_labels()[0]:
+        panels[0].legend(loc="lower left")
     return figure
 
 

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from raysearch.common import OutputError
 from raysearch.search.jobs import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no eccentric tiles, and no depth in its plan
 
 
 class Journal:
@@ -28,7 +28,7 @@ class Journal:
             connection.execute("CREATE TABLE IF NOT EXISTS entries (key PRIMARY KEY, value)")
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         if self.get("search") is None:
-            self.put("search", {"id": uuid.uuid4().hex, "ranked": True})
+            self.put("search", {"id": uuid.uuid4().hex, "ranked": True, "format": FORMAT_VERSION})
 
     def get(self, key: str) -> Record | None:
         row = self._db.execute("SELECT value FROM entries WHERE key = ?", (key,)).fetchone()
@@ -49,6 +49,10 @@ class Journal:
         return "ranked" in (self.get("search") or {})
 
     @property
+    def began_in_format_1(self) -> bool:
+        return "format" not in (self.get("search") or {})
+
+    @property
     def has_results(self) -> bool:
         query = "SELECT 1 FROM entries WHERE key NOT IN ('search', 'settings', 'data') LIMIT 1"
         return self._db.execute(query).fetchone() is not None
@@ -66,6 +70,18 @@ class Journal:
                 f"output_dir: {self._folder} holds a search with other {key} "
                 f"({'; '.join(changes)}). Restore them, or choose another output_dir"
             )
+
+
+def first_format_settings(folder: Path) -> dict[str, Any]:
+    """Those of a search there that began in format 1, else none. The folder is left as it is."""
+    query = "SELECT key, value FROM entries WHERE key IN ('search', 'settings')"
+    try:
+        uri = f"{(folder / 'journal.sqlite').resolve().as_uri()}?mode=rw"
+        with closing(sqlite3.connect(uri, uri=True)) as connection:
+            found = {key: json.loads(value) for key, value in connection.execute(query)}
+    except (OSError, sqlite3.Error):  # `open_journal` names the fault, if it matters
+        return {}
+    return {} if "format" in found.get("search", {}) else found.get("settings", {})
 
 
 def memory_journal() -> Journal:

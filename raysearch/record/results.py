@@ -20,6 +20,7 @@ Columns = dict[str, Array]
 CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
+    "spin",
 )
 RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
@@ -109,6 +110,9 @@ def read_results(path: str | Path) -> Results:
         tables = {name: _load(file[name]) for name in TABLES}
         for key in RANKED:  # the first release did not rank
             tables["candidates"].setdefault(key, np.full(len(file["candidates/name"]), np.nan))
+        for table in (tables["candidates"], tables["tiles"]):  # nor had its templates any spin
+            table.setdefault("spin", 0 * table["chirp_mass"])
+        tables["tiles"].setdefault("eccentric", np.zeros(len(file["tiles/name"]), bool))
         return Results(
             json.loads(file["about"][()]),
             json.loads(file["config"][()]),

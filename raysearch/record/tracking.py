@@ -41,7 +41,7 @@ PLACES = (
     "follow.results",
 )
 """Where files lie may change; the fingerprint of the data covers what they hold."""
-UNSET = ("data.time_reversed", False)
+UNSET = ("data.time_reversed", False), ("ladder.budget_minutes", None)
 """A key that the first release lacked counts only when it is set, so that folders keep their names."""
 BATCH = 1000
 DESCRIBED = ("upsilon", "chirp_mass", "f_in", "log_odds", "false_alarms", "p_astro")
@@ -69,7 +69,7 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def science_of(config: Mapping[str, Any]) -> dict[str, Any]:
-    items = (item for item in flatten(config) if item != UNSET)
+    items = (item for item in flatten(config) if item not in UNSET)
     return {k: v for k, v in items if k.split(".")[0] in SCIENCE and k not in PLACES}
 
 

@@ -70,5 +70,8 @@ class Runner(Protocol):
     def start(self, setup: Setup) -> None:
         """Called before the first job, and not at all if there is none."""
 
+    def slots(self) -> int:
+        """How many jobs it could run at once, after its start."""
+
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
         """Start the jobs in order, and yield each as it ends."""

@@ -18,10 +18,12 @@ class LocalRunner:
     def start(self, setup: Setup) -> None:
         self._searcher = setup(self._compute.backend)
 
+    def slots(self) -> int:
+        count = self._compute.tiles_per_gpu if self._searcher.device.is_gpu else available_cores()
+        return min(self._compute.workers or count, count)
+
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record]]:
-        compute, alone = self._compute, self._searcher
-        count = compute.tiles_per_gpu if alone.device.is_gpu else available_cores()
-        threads, too_large = ThreadPoolExecutor(min(compute.workers or count, count)), []
+        alone, threads, too_large = self._searcher, ThreadPoolExecutor(self.slots()), []
         try:
             futures = {threads.submit(j.run, replace(alone, may_halve=False)): j for j in jobs}
             for future in as_completed(futures):

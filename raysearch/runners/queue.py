@@ -20,6 +20,15 @@ class JobQueue:
         self.setup, self.journal, self._runner, self._started = setup, journal, runner, False
         self.failures: dict[str, str] = {}
 
+    def _start(self) -> None:
+        if not self._started:
+            self._runner.start(self.setup)
+        self._started = True
+
+    def slots(self) -> int:
+        self._start()
+        return self._runner.slots()
+
     def stored(self, jobs: Sequence[Job]) -> dict[str, Record]:
         return {job.key: record for job in jobs if (record := self.journal.get(job.key))}
 
@@ -30,9 +39,8 @@ class JobQueue:
             return done
         if done and title:
             log.info("Resuming: %d of %d are done", len(done), len(jobs))
-        if not self._started:
-            self._runner.start(self.setup)
-        self._started, watched = True, time.monotonic()
+        self._start()
+        watched = time.monotonic()
         with progress(title, [job.cost for job in missing.values()]) as advance:
             for job, result in self._runner.run(list(missing.values())):
                 if isinstance(result, Failure):

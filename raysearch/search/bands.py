@@ -8,12 +8,18 @@ import numpy as np
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.waveform import Binary
-from raysearch.search.tiles import Tile
+from raysearch.search.tiles import ONE_TIER, Tile
+
+
+def fastest_in(tile: Tile) -> Binary:
+    """A binary whose track lies above all of the tile's."""
+    e = 0.1 if tile.eccentric else ONE_TIER
+    return Binary(1.01 * tile.chirp_mass[1], tile.f_in[1], eccentricity=e)
 
 
 def reach_of(tile: Tile, duration: float) -> tuple[float, float]:
     """The lowest and highest frequency of the tile's tracks."""
-    fastest = Binary(1.01 * tile.chirp_mass[1], 1.001 * tile.f_in[1], eccentricity=0.02)
+    fastest = replace(fastest_in(tile), f_in=1.001 * tile.f_in[1])
     return tile.f_in[0], float(fastest.frequency(duration))
 
 

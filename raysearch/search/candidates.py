@@ -1,7 +1,7 @@
 """From the tiles' maxima to one candidate per source.
 
 A loud source shows in every tile that its track crosses, and hides what else is there. So the
-maxima are taken loudest first, and one that vanishes when those before it are subtracted is
+maxima are taken best first, and one that vanishes when those before it are subtracted is
 their side lobe. A tile that may hide more is then searched again without the known sources.
 """
 
@@ -17,11 +17,12 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import Binary
-from raysearch.search.jobs import FollowJob, Record, RunJobs, TileJob, fit_of
+from raysearch.search.bands import fastest_in
+from raysearch.search.effort import PlannedTile
+from raysearch.search.jobs import ECCENTRIC_PRICE, FollowJob, Record, RunJobs, TileJob, fit_of
 from raysearch.search.lines import LineJob
-from raysearch.search.plan import PlannedTile
 from raysearch.search.stages.polish import Fit
-from raysearch.search.tiles import Tile
+from raysearch.search.tiles import ONE_TIER, Tile
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.signals import subtract
 
@@ -40,6 +41,17 @@ class Selection:
     listed: float  # the rank from which a fit is a candidate
     hiding: float  # the rank from which its tile is searched again
     rank: Callable[[Sequence[Fit], Sequence[Tile]], Array] = _by_upsilon
+
+    def order(self, fits: Sequence[Fit], tiles: Sequence[Tile]) -> tuple[Array, Array]:
+        """The indices of the fits, the likeliest first, and their ranks in that order.
+
+        Of a source's fits in a circular and an eccentric tile, the first is the one that is listed.
+        Odds hold the price of eccentricity already, and Υ₁ does not.
+        """
+        ranks, eccentric = self.rank(fits, tiles), np.array([tile.eccentric for tile in tiles])
+        price = ECCENTRIC_PRICE if self.rank is _by_upsilon else 0
+        order = np.argsort(price * eccentric - ranks, kind="stable")
+        return order, ranks[order]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +83,7 @@ def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
     t = np.linspace(0, tranches.duration, 300)
     own = binary_of(template).frequency(t)
     low = Binary(0.99 * box.chirp_mass[0], box.f_in[0]).frequency(t) - NEAR / tranches.length
-    high = Binary(1.01 * box.chirp_mass[1], box.f_in[1]).frequency(t) + NEAR / tranches.length
+    high = fastest_in(box).frequency(t) + NEAR / tranches.length
     live = np.maximum(own, low)[:-1] < tranches.f_max
     under, over = own < low, own > high
     apart = (under[:-1] & under[1:]) | (over[:-1] & over[1:])
@@ -114,7 +126,7 @@ def _as_candidate(
     """The fit as a new candidate, or None if it needs the known ones to be listed."""
     mass, f = fit.parameters.chirp_mass, fit.parameters.f_in
     tranches, planned = dataset.tranches(f), found_by.planned
-    point = Tile((mass, mass), (f, f))
+    point = Tile((mass, mass), (f, f), fit.parameters.eccentricity > ONE_TIER)
     louder = [c for c in known if _tracks_meet(c.best_template, point, tranches)]
     removed = tuple(other.best_template for other in louder)
     own = _own_upsilon(dataset, fit, found_by, removed)
@@ -143,8 +155,8 @@ def find_candidates(
     for _ in range(MOST_ROUNDS):
         fits = [(fit_of(records[job.key]), job) for job in jobs if job.key in records]
         quiet |= {job.planned.tile: fit.upsilon for fit, job in fits}
-        fits.sort(key=lambda entry: -entry[0].upsilon)
-        ranks = selection.rank([fit for fit, _ in fits], [job.planned.tile for _, job in fits])
+        order, ranks = selection.order([f for f, _ in fits], [job.planned.tile for _, job in fits])
+        fits = [fits[index] for index in order]
         for fit, job in compress(fits, ranks >= selection.listed):
             if candidate := _as_candidate(fit, job, known, dataset, selection, run):
                 known.append(candidate)

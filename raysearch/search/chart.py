@@ -1,12 +1,14 @@
 """Coordinates in which the phase is nearly linear, and frames that make its metric a unit one.
 
-Chirp mass, initial frequency, mass ratio and eccentricity are so strongly correlated that a
-swarm in them would crawl along a thin curved ridge. A point here is instead
+Chirp mass, initial frequency, spin, mass ratio and eccentricity are so strongly correlated that
+a swarm in them would crawl along a thin curved ridge. A point here is instead
 
-    cos(inclination), polarisation, the 1PN coefficient, e², x, y, fdot, f_in, hemisphere
+    cos(inclination), polarisation, spin, the 1PN coefficient, e², x, y, fdot, f_in, hemisphere
 
 where (x, y) is the source's direction projected on the ecliptic, which sets the Doppler shift.
-The arithmetic is in cuda/chart.h and cuda/metric.h.
+Its fdot is that of the Newtonian chirp from f_in which meets its track again at the end of the
+data, or with a tenth of its life left. So spin, mass ratio and eccentricity only bend a track
+between two fixed ends. The arithmetic is in cuda/chart.h and cuda/metric.h.
 """
 
 from functools import cache
@@ -17,12 +19,18 @@ import numpy as np
 from raysearch.common import Array, Real
 from raysearch.device.base import Buffer
 from raysearch.physics.constants import SOLAR_MASS
-from raysearch.physics.source import named
-from raysearch.physics.waveform import newtonian_fdot, symmetric_mass_ratio
+from raysearch.physics.source import Template, binary_of, named
+from raysearch.physics.waveform import (
+    PETERS,
+    newtonian_fdot,
+    newtonian_lifetime,
+    symmetric_mass_ratio,
+)
 from raysearch.statistic.resident import Resident
 
-COS_I, PSI, PN, E2, X, Y, FDOT, F_IN, NORTH = range(9)
-RIDGE_SHARES = np.linspace(0.01, 0.85, 16)  # of a span: where a ridge keeps the phase
+COS_I, PSI, CHI, PN, E2, X, Y, FDOT, F_IN, NORTH = range(10)
+POINT = NORTH + 1
+LATEST, EARLIEST = 0.1, 0.99  # the share of its life that is left where the two tracks meet
 
 
 def pn_coefficient(mass_ratio: Real) -> Real:
@@ -31,19 +39,46 @@ def pn_coefficient(mass_ratio: Real) -> Real:
     return eta ** (-2 / 5) * (743 / 336 + 11 / 4 * eta)
 
 
-def fdot_correction(chirp_mass: Real, f: Real, pn: Real, e2: Real) -> Real:
-    """fdot over its Newtonian value, to 1PN and leading order in eccentricity."""
-    return 1 - pn * (np.pi * SOLAR_MASS * chirp_mass * f) ** (2 / 3) + 157 / 24 * e2
+def meeting(life: Real, duration: float) -> Real:
+    """The share of a Newtonian life that is left where its track meets a template's."""
+    return np.clip(1 - duration / life, LATEST, EARLIEST)
 
 
-def points_of(templates: Array) -> Array:
+def slowing(chirp_mass: Real, f: Real, ratio: Real, e2: Real, spin: Real, left: Real) -> Real:
+    """How much longer than a Newtonian binary one takes to the frequency at which that has this
+    share of its life left, relatively: to 1.5PN and first order in e²."""
+    v, eta = (np.pi * SOLAR_MASS * chirp_mass * f) ** (1 / 3), symmetric_mass_ratio(ratio)
+    tail = spin * (226 - 152 * eta) / 15 - 32 / 5 * np.pi
+    terms = 4 / 3 * pn_coefficient(ratio) * v**2, tail * v**3 / eta**0.6, PETERS[0] * e2
+    powers = 6 / 8, 5 / 8, 43 / 24
+    return sum(c * (1 - left**k) for c, k in zip(terms, powers, strict=True)) / (1 - left)
+
+
+def rate_range(low: Array, high: Array, duration: float) -> tuple[float, float]:
+    """Bounds on fdot / f_in^(11/3) for the templates between two."""
+    slow, fast = Template(*low.tolist()), Template(*high.tolist())
+    rates = []
+    for own, other, side in ((slow, fast, -1), (fast, slow, 1)):
+        for f in (slow.f_in, fast.f_in):
+            left = meeting(newtonian_lifetime(own.chirp_mass, f), duration)
+            shape = own.mass_ratio, own.eccentricity**2, other.spin
+            slower = slowing(own.chirp_mass, f, *shape, left)
+            slack = 1e-4 + 0.1 * abs(slower)  # for the terms that are left out
+            rates.append(newtonian_fdot(own.chirp_mass, 1.0) / (1 + slower - side * slack))
+    return min(rates[:2]), max(rates[2:])
+
+
+def points_of(templates: Array, duration: float) -> Array:
     """(n, 9) templates as points, on the host."""
-    p = named(templates)
-    mass, f, pn, e2 = p.chirp_mass, p.f_in, pn_coefficient(p.mass_ratio), p.eccentricity**2
-    fdot = newtonian_fdot(mass, f) * fdot_correction(mass, f, pn, e2)
+    p, binary = named(templates), binary_of(templates)
+    life = newtonian_lifetime(p.chirp_mass, p.f_in)
+    for _ in range(4):
+        left = meeting(life, duration)
+        life = binary.time_at(p.f_in * left ** (-3 / 8)) / (1 - left)
     x, y = np.cos(p.latitude) * np.cos(p.longitude), np.cos(p.latitude) * np.sin(p.longitude)
-    north = np.where(p.latitude < 0, -1.0, 1.0)
-    return np.column_stack([np.cos(p.inclination), p.polarisation, pn, e2, x, y, fdot, f, north])
+    shape = p.spin, pn_coefficient(p.mass_ratio), p.eccentricity**2
+    track = 3 / 8 * p.f_in / life, p.f_in, np.where(p.latitude < 0, -1.0, 1.0)
+    return np.column_stack([np.cos(p.inclination), p.polarisation, *shape, x, y, *track])
 
 
 @cache
@@ -69,23 +104,27 @@ class Chart:
     ) -> None:
         self.resident, self.device, self.bounds = resident, resident.device, (low, high)
         pn_range = pn_coefficient(named(high).mass_ratio), pn_coefficient(named(low).mass_ratio)
+        self._nodes: dict[int, list[Buffer]] = {}
+        self.duration = resident.tranches.duration
+        rest = [*rate_range(low, high, self.duration), self.duration, COS_I if free_angles else CHI]
         self.limits = self.device.upload(  # `Chart` in cuda/chart.h
-            np.concatenate([low, high, pn_range, [COS_I if free_angles else PN]])
+            np.concatenate([low, high, pn_range, rest])
         )
 
-    def templates(self, points: Array) -> Buffer:
-        """(n, 9) points as templates. They may lie outside the tile."""
-        out = self.device.empty(points.shape)
+    def templates(self, points: Buffer) -> Buffer:
+        """(n, 10) points as templates. Their chirp masses may lie outside the tile."""
+        out = self.device.empty((len(points), len(self.bounds[0])))
         self.device.launch(
             "chart_templates",
             len(out),
             chart=self.limits,
-            points=self.device.upload(points),
+            points=points,
             templates=out,
         )
         return out
 
-    def _mission(self, duration: float) -> dict[str, Any]:
+    def mission(self, duration: float) -> dict[str, Any]:
+        """The chart, and `Mission` in cuda/metric.h."""
         tranches = self.resident.tranches
         return {
             "chart": self.limits,
@@ -97,35 +136,23 @@ class Chart:
         }
 
     def frames(self, points: Buffer, n_segments: int, duration: float) -> Buffer:
-        """(point, 8, 8), lower triangular: a step along a column costs a unit of mismatch.
+        """(point, 9, 9), lower triangular: a step along a column costs a unit of mismatch.
 
         The metric is that of Υ with this many segments, over at most `duration` seconds.
         """
-        shares, weights = quadrature(n_segments)
+        if n_segments not in self._nodes:
+            self._nodes[n_segments] = [*map(self.device.upload, quadrature(n_segments))]
+        shares, weights = self._nodes[n_segments]
         axes = self.device.empty((len(points), NORTH, NORTH))
         self.device.launch(
             "chart_frames",
             len(points),
-            **self._mission(duration),
+            **self.mission(duration),
             points=points,
-            shares=self.device.upload(shares),
-            n_shares=shares.size,
-            weights=self.device.upload(weights),
+            shares=shares,
+            n_shares=len(shares) * len(weights),
+            weights=weights,
             n_weights=len(weights),
             axes=axes,
         )
         return axes
-
-    def along_ridge(self, point: Array, duration: float, count: int) -> Array:
-        """The point, and `count` over all mass ratios and eccentricities that keep its phase."""
-        points = self.device.empty((count + 1, 9))
-        self.device.launch(
-            "chart_ridge",
-            len(points),
-            **self._mission(duration),
-            origin=self.device.upload(point),
-            shares=self.device.upload(RIDGE_SHARES),
-            n_shares=len(RIDGE_SHARES),
-            points=points,
-        )
-        return self.device.download(points)

@@ -4,7 +4,7 @@ import hashlib
 import threading
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,8 +15,9 @@ from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Device
 from raysearch.physics.source import named
 from raysearch.search.bands import band_of, reach_of
+from raysearch.search.effort import PlannedTile, plan_tile
 from raysearch.search.geometry import Observation
-from raysearch.search.plan import PlannedTile, make_plan, plan_tile
+from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tile_search import TileSearch
@@ -28,7 +29,8 @@ Record = dict[str, Any]
 """A job's result, in types that JSON can hold."""
 
 MOST_HALVINGS = 6  # of a tile that does not fit in memory
-NEARBY = 0.02, 3e-4  # relative, in mass and frequency: the second is three Doppler shifts
+ECCENTRIC_PRICE = 5.0  # in Υ₁: an eccentric fit that gains less gives way to a circular one
+NEARBY = 0.04, 3e-4  # relative, in mass and frequency: the second is three Doppler shifts
 
 
 class Job(Protocol):
@@ -69,17 +71,21 @@ def record_of(fit: Fit, searches: Sequence[TileSearch], began: float) -> Record:
     }
 
 
-def search_around(
-    resident: Resident, region: Region, template: Array, rng: np.random.Generator
-) -> tuple[TileSearch, Fit]:
-    """Search deeply, over the whole sky, the chirp masses and frequencies next to a template's."""
+def tile_around(template: Array, region: Region, eccentric: bool) -> Tile:
     p, sides = named(template), 1 + np.outer(NEARBY, [-1, 1])
     masses = np.clip(p.chirp_mass * sides[0], *region.chirp_mass)
     band = np.clip(p.f_in * sides[1], *region.f_in)
-    tile, ladder = Tile(tuple(masses), tuple(band)), LadderSettings(depth=100)
-    planned = plan_tile(tile, Observation.of(resident.tranches), ladder)
-    search = TileSearch(resident, region.bounds(tile), rng)
-    return search, search.with_lattice(tile, planned.segments, planned.seeds, LadderSettings())
+    return Tile(tuple(masses), tuple(band), eccentric)
+
+
+def search_around(
+    resident: Resident, region: Region, template: Array, eccentric: bool, rng: np.random.Generator
+) -> tuple[TileSearch, Fit]:
+    """Search deeply, over the whole sky, the chirp masses and frequencies next to a template's."""
+    tile = tile_around(template, region, eccentric)
+    planned = plan_tile(tile, Observation.of(resident.tranches), LadderSettings(depth=100), region)
+    search = TileSearch(resident, region, tile, rng)
+    return search, search.with_lattice(planned.segments, planned.seeds, LadderSettings())
 
 
 @dataclass(eq=False)
@@ -146,11 +152,11 @@ class Searcher:
         halvings: int,
     ) -> list[tuple[Fit, TileSearch]]:
         tile = planned.tile
-        search = TileSearch(resident, self.region.bounds(tile), tile.rng(self.seed, *keys))
+        search = TileSearch(resident, self.region, tile, tile.rng(self.seed, *keys))
         try:
             if ladder.seeding == "random":
                 return [(search.with_swarms(ladder), search)]
-            return [(search.with_lattice(tile, planned.segments, planned.seeds, ladder), search)]
+            return [(search.with_lattice(planned.segments, planned.seeds, ladder), search)]
         except MemoryError as error:
             if not self.may_halve:
                 raise
@@ -158,7 +164,9 @@ class Searcher:
                 raise self.device.no_room(f"1/{2**MOST_HALVINGS} of a tile", error) from None
         # Batches of templates shrink by themselves. Tables and maps shrink only with the tile.
         seen = Observation.of(resident.tranches)
-        halves = [plan_tile(half, seen, ladder, planned.segments) for half in tile.halves()]
+        halves = [
+            plan_tile(half, seen, ladder, self.region, planned.segments) for half in tile.halves()
+        ]
         return [f for h in halves for f in self._search(resident, h, ladder, keys, halvings - 1)]
 
 
@@ -220,9 +228,13 @@ class FollowJob(InTile):
         began, tile = time.perf_counter(), self.planned.tile
         # The short data may have put the source in the wrong tile, so the mass is left freer.
         masses = np.clip(np.multiply(tile.chirp_mass, [0.8, 1.25]), *searcher.region.chirp_mass)
-        bounds = searcher.region.bounds(Tile(tuple(masses), tile.f_in))
-        search = TileSearch(searcher.resident(tile.f_in[0]), bounds, tile.rng(searcher.seed, 3))
+        resident, region = searcher.resident(tile.f_in[0]), searcher.region
+        freer = replace(tile, chirp_mass=tuple(masses))
+        search = TileSearch(resident, region, freer, tile.rng(searcher.seed, 3))
         extended = search.follow(self.template, self.covered)
         # An extended fit can end on a side lobe. A small lattice around it cannot.
-        again, fit = search_around(search.resident, searcher.region, extended.template, search.rng)
-        return record_of(max(extended, fit, key=lambda f: f.upsilon), [again, search], began)
+        kinds = (False, True)[: 1 + region.has_eccentric_tiles]
+        found = [search_around(resident, region, extended.template, e, search.rng) for e in kinds]
+        found.append((search, extended))
+        _, best = max(found, key=lambda f: f[1].upsilon - ECCENTRIC_PRICE * f[0].tile.eccentric)
+        return record_of(best, [each for each, _ in found], began)

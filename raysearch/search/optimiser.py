@@ -1,74 +1,68 @@
-"""Maximise Υ within a tile by rungs of swarms: what the stages after the lattice share."""
+"""Maximise Υ within a tile by climbs and swarms: what the stages after the lattice share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.search.chart import NORTH, Chart
+from raysearch.device.base import Buffer
+from raysearch.physics.constants import DAY
+from raysearch.search.chart import Chart
+from raysearch.search.climb import Climb, run_climb, unit_starts
+from raysearch.search.peaks import Ranked, first, ranked
 from raysearch.search.swarm import Rung, run_swarms
 from raysearch.statistic.compiled import Measure, Table
-from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.layout import Resolution
 
-
-@cache
-def _restarted(count: int) -> tuple[Array, Array]:
-    """The rank of the point that each restart begins at, and the sign of its hemisphere.
-
-    The best point gets half of them, the next a quarter, and so on. Some look in the other
-    hemisphere, whose Doppler shift is the same.
-    """
-    index = np.arange(count)
-    return (-np.log2(1 - (index + 0.5) / count)).astype(int), np.where(index % 4 == 3, -1, 1)
+NEAR = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=12 * DAY, margin=1.5)
+KEPT = 16  # points, after the last rung
 
 
 @dataclass
 class Optimiser:
-    """Its points are those of the chart, in rows ordered best first."""
+    """Its points are those of the chart, the best first."""
 
     chart: Chart
     rng: np.random.Generator
-    evaluations: int = 0
+    evaluations: int = 0  # of whole templates
 
-    def best_first(self, measure: Measure, points: Array, n_segments: int) -> Array:
-        device, values = self.chart.device, np.empty(len(points), np.float32)
+    @cached_property
+    def _starts(self) -> Buffer:
+        return self.chart.device.upload(unit_starts(), constant=True)
 
-        def batch(part: range) -> None:
-            own = slice(part.start, part.stop)
-            measured = measure(self.chart.templates(points[own]), n_segments)
-            values[own] = device.download(measured)[:, 0]
-
-        device.in_batches(batch, range(len(points)))
+    def best_first(self, table: Table, points: Buffer, n_segments: int, keep: int) -> Ranked:
         self.evaluations += len(points)
-        return points.take((-values).argsort(), axis=0)
+        values = table.measure_maximised(self.chart.templates(points), n_segments)
+        return ranked(points, values, keep)
 
-    def run_rungs(
-        self, measure: Measure, duration: float, points: Array, rungs: list[Rung]
-    ) -> tuple[Array, Array]:
-        """The points that are left after the last rung, and their values."""
-        values = np.zeros(len(points))
-        for rung in rungs:
-            origins = points[: rung.swarms]
-            self.evaluations += rung._replace(swarms=len(origins)).evaluations
-            if rung.restarts:
-                ranks, signs = _restarted(rung.restarts)
-                restarts = points.take(ranks, axis=0, mode="clip")
-                restarts[:, NORTH] *= signs
-                origins = np.concatenate([restarts, origins])
-            key = int(self.rng.integers(2**63))
-            points, values = run_swarms(self.chart, measure, duration, origins, rung, key)
-        return points, values
+    def run(
+        self,
+        table: Any,
+        points: Buffer,
+        rungs: Sequence[Climb | Rung],
+        measure: Measure | None = None,
+    ) -> Ranked:
+        """On a `Table`, with the orientation maximised. Swarms alone can take any statistic's `measure`."""
+        keys, counts = self.rng.integers(2**63, size=len(rungs)), [rung.points for rung in rungs]
+        for rung, key, keep in zip(rungs, keys.tolist(), [*counts[1:], KEPT], strict=True):
+            origins = first(points, rung.points)
+            if isinstance(rung, Climb):
+                self.evaluations += len(origins)
+                found = run_climb(self.chart, table, origins, rung, self._starts, key)
+            else:
+                self.evaluations += len(origins) * rung.particles * len(rung.moves)
+                own = measure or table.measure_maximised
+                found = run_swarms(self.chart, own, table.duration, origins, rung, key)
+            best = found.peaks(keep)
+            points = best.points
+        return best
 
-    def refine(self, table: Table, points: Array, rungs: list[Rung]) -> tuple[float, Array]:
-        """The same on a table, with the orientation maximised: the best value, and the points."""
-        points, values = self.run_rungs(table.measure_maximised, table.duration, points, rungs)
-        return float(values[0]), points
+    def best_template(self, points: Buffer) -> Array:
+        template = self.chart.device.download(self.chart.templates(first(points, 1)))[0]
+        return template.clip(*self.chart.bounds)
 
-    def best_template(self, points: Array) -> Array:
-        return self.chart.device.download(self.chart.templates(points[:1]))[0]
-
-    def table_near(self, points: Array, until: float = np.inf) -> Table:
-        """A table of whole tranches, a few bins wide, along the best point's track."""
-        footprint = Footprint.around(self.best_template(points))
-        return Table.of(self.chart.resident, footprint, until=until)
+    def table_near(self, template: Array) -> Table:
+        return Table.along(self.chart.resident, template, NEAR)

@@ -12,126 +12,69 @@ import numpy as np
 from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.constants import DAY
-from raysearch.search.geometry import LIFE_USED, Geometry, Observation, longest_segment, span_used
-from raysearch.search.stages.ladder import FEWEST_SWARMS, MOST_SEGMENTS, LadderSettings, block_rungs
-from raysearch.search.tiles import MOST_TILES, Region, Tile, paper_grid, regular_grid
+from raysearch.physics.population import ECCENTRIC
+from raysearch.search.effort import FEWEST_SEEDS, PER_TILE, Effort, PlannedTile, plan_tile
+from raysearch.search.geometry import SHALLOW, Observation, is_shallow, life_used, span_used
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.tiles import MOST_TILES, Region, Tile, cut, paper_grid, regular_grid
 
-WIDEST = 0.22  # in ln f_in: the lattice's step is set by the top of a tile
+# In ln f_in: the lattice's step is set by the top of a tile. Shallow tiles get the second of each.
+WIDEST = 0.22, 0.45
+EVEN_LIFE = 0.76, 0.5  # the lattice reads at least this share of what a tile's longest track offers
 NARROWEST = 0.5  # in ln chirp_mass: slow chirps of such masses differ, so tiles share no peak
-EVEN_LIFE = 0.76  # the lattice reads at least this share of what a tile's longest track offers
-EVEN_STAY = 2.0  # tracks of one tile stay in band for times within this factor
+EVEN_STAY = 2.0, 4.0  # tracks of one tile stay in band for times within this factor
 MOST_SOURCES = 0.05  # expected in a tile above SNR 8: a tile gives one peak, so few must hold two
-FEWEST_SEGMENTS = 8
-# A tile may take ALLOWANCE seconds per unit of ln chirp_mass times ln f_in, at depth 1 and 25
-# segments. Where that forces more segments sources are being lost, so it may take more.
-ALLOWANCE = 110.0
-NEED = 1.7  # the allowance grows as this power of the number of segments
-SEEDS_PER_POINT = 9e-6  # at 50 segments
-FEWEST_SEEDS = 900
-SEEDS_PER_SOURCE = 1e5  # more, for each that a tile is expected to hold
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
-LARGEST_TILE = 450e6  # bytes
-
-# Seconds on one reference core. Changing them changes the plan; `dry_run` scales them.
-PER_SUM = 2.3e-11  # one segment of one lattice point
-PER_LOOKUP = 5.5e-9  # one row of one map cell
-PER_ROW = 2.4e-8  # one block of one template on the ladder
-PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}
-PER_SEED = 8e-6  # to cluster and rank it
-PER_TILE = 0.25  # tables, polish, and the few swarms that every rung has
-
-
-@dataclass(frozen=True)
-class PlannedTile:
-    tile: Tile
-    segments: int  # of the first rung
-    seeds: int  # lattice points that start up the ladder
-    lattice_points: float
-    seconds: float  # estimated, on the reference core
-    memory: float  # bytes
+LARGEST_TILE = 600e6  # bytes
+PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}  # s on the reference core, for random swarms
 
 
 @dataclass(frozen=True)
 class Plan:
     tiles: tuple[PlannedTile, ...]  # the costliest first
     left_out: tuple[Tile, ...]  # their sources leave the band within days
+    depth: float | None = None  # not recorded by the first release
 
     @property
     def seconds(self) -> float:
         return sum(planned.seconds for planned in self.tiles)
 
     def record(self) -> dict[str, Any]:
-        return {"tiles": [*map(astuple, self.tiles)], "left_out": [*map(astuple, self.left_out)]}
+        tiles, left_out = [*map(astuple, self.tiles)], [*map(astuple, self.left_out)]
+        return {"tiles": tiles, "left_out": left_out, "depth": self.depth}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Plan":
+        def tile(masses: list[float], band: list[float], eccentric: bool = False) -> Tile:
+            return Tile((masses[0], masses[1]), (band[0], band[1]), eccentric)
+
         return cls(
-            tuple(PlannedTile(Tile(*map(tuple, tile)), *rest) for tile, *rest in record["tiles"]),
-            tuple(Tile(*map(tuple, tile)) for tile in record["left_out"]),
+            tuple(PlannedTile(tile(*box), *rest) for box, *rest in record["tiles"]),
+            tuple(tile(*box) for box in record["left_out"]),
+            record.get("depth"),
         )
-
-
-def _costed(tile: Tile, seen: Observation, segments: int, ladder: LadderSettings) -> PlannedTile:
-    geometry = Geometry(tile, seen, segments, ladder.mismatch)
-    plane, points, cells = geometry.size
-    n, blocks = len(geometry.times), len(geometry.block_edges) - 1
-    # With more segments a source stands out less, and more of the noise must be followed up.
-    wanted = SEEDS_PER_POINT * points * min(n / 50, 1) ** 1.6
-    fewest = FEWEST_SEEDS + SEEDS_PER_SOURCE * tile.sources(seen.duration)
-    seeds = int(max(wanted, fewest * ladder.depth**0.5))
-    rungs = block_rungs(n, seeds, ladder.segments)
-    evaluations = 2 * seeds + sum(
-        r._replace(swarms=r.swarms - FEWEST_SWARMS, restarts=0).evaluations for r in rungs
-    )
-    seconds = (
-        PER_TILE
-        + points * (n + 4) * PER_SUM
-        + 1.15 * cells * blocks / n * PER_LOOKUP
-        + seeds * PER_SEED
-        + evaluations * blocks * PER_ROW
-    )
-    table = 16 * 3 * cells * (n / blocks) ** 2
-    return PlannedTile(tile, segments, seeds, points, seconds, 5 * plane + cells + table)
-
-
-def plan_tile(
-    tile: Tile, seen: Observation, ladder: LadderSettings, segments: int | None = None
-) -> PlannedTile:
-    """With the fewest segments that the tile's share of the time allows, unless given."""
-    if segments is not None:
-        return _costed(tile, seen, segments, ladder)
-    needed = int(np.ceil(span_used(tile, seen) / longest_segment(tile)))
-    fewest = min(max(needed, FEWEST_SEGMENTS), MOST_SEGMENTS)
-    share = ALLOWANCE * ladder.depth * np.prod(tile.widths)
-    planned = _costed(tile, seen, max(fewest, 30), ladder)
-    for _ in range(3):
-        # The cost falls about as the 3.3th power of the number of segments.
-        allowed = 0.05 + share * max(planned.segments / 25, 1) ** NEED
-        scale = (max(planned.seconds - PER_TILE, 1e-3) / allowed) ** (1 / (3.3 + NEED / 2))
-        segments = int(np.clip(round(planned.segments * scale), fewest, MOST_SEGMENTS))
-        if abs(segments - planned.segments) <= 0.08 * segments:
-            break
-        planned = _costed(tile, seen, segments, ladder)
-    return planned
 
 
 def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     """Whether to halve the tile along the mass (True) or the frequency; None to keep it."""
-    if tile.widths[1] > WIDEST:
+    kind = is_shallow(tile)
+    if tile.widths[1] > WIDEST[kind]:
         return False
     lives = tile.lifetimes()
     stays = np.clip(tile.times_in_band(seen.f_max), shortest, seen.duration)
-    if span_used(tile, seen) < EVEN_LIFE * min(stays[0, 0], LIFE_USED * lives[0, 0]):
+    if span_used(tile, seen) < EVEN_LIFE[kind] * min(stays[0, 0], life_used(tile) * lives[0, 0]):
         return bool(lives[1, 0] < lives[0, 1])
-    if stays[0, 0] > EVEN_STAY * stays[1, 1]:
+    if stays[0, 0] > EVEN_STAY[kind] * stays[1, 1]:
         stays = tile.times_in_band(seen.f_max)
         return bool(stays[1, 0] < stays[0, 1])
-    if tile.sources(seen.duration) > MOST_SOURCES:
+    if tile.sources(seen.duration) * (ECCENTRIC if tile.eccentric else 1) > MOST_SOURCES:
         return bool(tile.widths[0] > max(NARROWEST, 5 * tile.widths[1]))
     return None
 
 
-def _divide(planned: PlannedTile, seen: Observation, ladder: LadderSettings) -> list[PlannedTile]:
+def _divide(
+    planned: PlannedTile, seen: Observation, ladder: LadderSettings, region: Region
+) -> list[PlannedTile]:
     """Halve a costly tile until its parts are small enough. They keep its number of segments."""
     longest = LONGEST_TILE * max(ladder.depth, 1)
     excess = max(planned.seconds / longest, planned.memory / LARGEST_TILE)
@@ -145,22 +88,20 @@ def _divide(planned: PlannedTile, seen: Observation, ladder: LadderSettings) -> 
     tiles = [planned.tile]
     for _ in range(max(int(np.log2(excess)), 1)):
         tiles = [part for t in tiles for part in t.halves()]
-    costed = (_costed(tile, seen, planned.segments, ladder) for tile in tiles)
-    return [part for each in costed for part in _divide(each, seen, ladder)]
+    efforts = [Effort(tile, seen, ladder, region, planned.segments) for tile in tiles]
+    each = planned.seeds / sum(effort.size.points for effort in efforts)
+    costed = (e.planned(e.segments, max(each * e.size.points, FEWEST_SEEDS)) for e in efforts)
+    return [part for half in costed for part in _divide(half, seen, ladder, region)]
 
 
-def _adapt(
-    tile: Tile, seen: Observation, ladder: LadderSettings, shortest: float
-) -> Iterator[PlannedTile | Tile]:
-    if tile.times_in_band(seen.f_max)[0, 0] < shortest:
-        yield tile
-        return
-    along_mass = _uneven(tile, seen, shortest)
+def _even_parts(tile: Tile, seen: Observation, shortest: float) -> Iterator[Tile]:
+    brief = tile.times_in_band(seen.f_max)[0, 0] < shortest
+    along_mass = None if brief else _uneven(tile, seen, shortest)
     if along_mass is None:
-        yield from _divide(plan_tile(tile, seen, ladder), seen, ladder)
-        return
-    for half in tile.halves(along_mass):
-        yield from _adapt(half, seen, ladder, shortest)
+        yield tile
+    else:
+        for half in tile.halves(along_mass):
+            yield from _even_parts(half, seen, shortest)
 
 
 def plan_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> PlannedTile:
@@ -170,33 +111,55 @@ def plan_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> Planne
     return PlannedTile(tile, ladder.segments[0], 0, 0, seconds, 300e6 + 600 * ladder.particles)
 
 
-def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
-    split = dataset.settings.split
+def _first_tiles(region: Region, ladder: LadderSettings, split: float) -> list[Tile]:
     if region.grid == "paper":
-        start = paper_grid(region)
+        tiles = paper_grid(region)
     elif region.grid == "regular" or ladder.seeding == "random":
-        start = regular_grid(region, split)
+        tiles = regular_grid(region, split)
     else:
-        start = [Tile(region.chirp_mass, band) for band in region.bands(split)]
-    planned, left_out = [], []
-    for tile in start:
-        data = Observation.of(dataset.tranches(tile.f_in[0]))
-        shortest = min(region.least_days_in_band * DAY, data.duration)
-        if ladder.seeding == "lattice":
-            parts = _adapt(tile, data, ladder, shortest)
-        else:
-            brief = tile.times_in_band(data.f_max)[0, 0] < shortest
-            parts = iter([tile if brief else plan_swarms(tile, data, ladder)])
-        for part in parts:
-            planned.append(part) if isinstance(part, PlannedTile) else left_out.append(part)
-            require(
-                len(planned) <= MOST_TILES,
-                f"the search needs over {MOST_TILES} tiles; narrow tiles.chirp_mass or tiles.f_in",
-            )
+        tiles = [Tile(region.chirp_mass, band) for band in cut(region.f_in, split)]
+    if not region.has_eccentric_tiles:
+        return tiles
+    return tiles + [Tile(t.chirp_mass, band, True) for t in tiles for band in cut(t.f_in, SHALLOW)]
+
+
+def cut_region(
+    region: Region, ladder: LadderSettings, dataset: Dataset
+) -> tuple[list[tuple[Tile, Observation]], list[Tile]]:
+    """Tiles whose tracks are alike, each with its data, and the tiles that are left out."""
+    kept, left_out = [], []
+    for first in _first_tiles(region, ladder, dataset.settings.split):
+        seen = Observation.of(dataset.tranches(first.f_in[0]))
+        shortest = min(region.least_days_in_band * DAY, seen.duration)
+        for tile in _even_parts(first, seen, shortest) if ladder.seeding == "lattice" else [first]:
+            if tile.times_in_band(seen.f_max)[0, 0] >= shortest:
+                kept.append((tile, seen))
+            elif not tile.eccentric:
+                left_out.append(tile)
     require(
-        bool(planned),
+        bool(kept),
         "tiles.chirp_mass and tiles.f_in leave nothing to search: no source there stays "
         f"{region.least_days_in_band:g} days below {dataset.finest.f_max:g} Hz",
     )
+    return kept, left_out
+
+
+def plan_parts(
+    tile: Tile, seen: Observation, ladder: LadderSettings, region: Region
+) -> list[PlannedTile]:
+    if ladder.seeding == "random":
+        return [plan_swarms(tile, seen, ladder)]
+    return _divide(plan_tile(tile, seen, ladder, region), seen, ladder, region)
+
+
+def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
+    kept, left_out = cut_region(region, ladder, dataset)
+    planned: list[PlannedTile] = []
+    for tile, seen in kept:
+        planned += plan_parts(tile, seen, ladder, region)
+        require(
+            max(len(planned), len(kept)) <= MOST_TILES,
+            f"the search needs over {MOST_TILES} tiles; narrow tiles.chirp_mass or tiles.f_in",
+        )
     planned.sort(key=lambda part: (-round(part.seconds, 6), part.tile))
-    return Plan(tuple(planned), tuple(left_out))
+    return Plan(tuple(planned), tuple(left_out), ladder.depth)

@@ -9,6 +9,7 @@ from raysearch.conditioning.tranches import Tranches, model_tranches
 from raysearch.device.base import Device
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
+from raysearch.search.chart import Chart
 from raysearch.search.geometry import Geometry, Observation
 from raysearch.search.stages import lattice_reference
 from raysearch.search.stages.ladder import LadderSettings
@@ -49,7 +50,9 @@ def check_device(device: Device) -> dict[str, float]:
                 "what `python -m raysearch check` prints"
             )
 
-    lattice = Lattice(device, Geometry(TILE, Observation.of(tranches), SEGMENTS, 0.3))
+    lattice = Lattice(
+        Chart(resident, *bounds), Geometry(TILE, Observation.of(tranches), SEGMENTS, 0.3)
+    )
     table = Table.of(resident, footprint)
     blocks = table.merged(lattice.geometry.block_edges)
     expected = ReferenceStatistic(tranches).upsilon(template, 1)[0]
@@ -63,15 +66,16 @@ def check_device(device: Device) -> dict[str, float]:
     loudest = np.argsort(on_host, kind="stable")[-12:]
     powers = np.maximum(lattice_reference.map_cells(lattice, tranches, loudest), 1)
     hold("map kernel", 1 + np.abs(on_host[loudest] / powers - 1).mean(), 1, MAP_TOLERANCE)
-    scores = [device.download(part) for part in lattice.scores(maps)]
-    agreeing = np.equal(scores, lattice_reference.scores(lattice, on_host)).mean()
+    scale = lattice.scale(maps)
+    scores = np.concatenate([device.download(part) for part in lattice.sweep(maps, *scale)])
+    agreeing = np.mean(scores == np.concatenate(lattice_reference.sweep(lattice, on_host, *scale)))
     hold("lattice kernel", agreeing, 1, 0)
     noise = device.download(resident.noise(*TILE.f_in, key=1).arguments["bins"])
     hold("noise kernel", noise.var(dtype=float), 1, NOISE_TOLERANCE)
 
     expected = ReferenceStatistic(tranches, WIDE_BINS).upsilon(template, 1)[0]
-    search = TileSearch(resident, bounds, np.random.default_rng(0))
-    fit = search.with_lattice(TILE, SEGMENTS, 100, LadderSettings())
+    search = TileSearch(resident, Region(), TILE, np.random.default_rng(0))
+    fit = search.with_lattice(SEGMENTS, 100, LadderSettings())
     hold("search from a lattice", fit.upsilon, expected, TOLERANCE)
     swarms = LadderSettings((SEGMENTS, 3, 1), "random", particles=256, iterations=6)
     fit = search.with_swarms(swarms)

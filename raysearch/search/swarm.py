@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common import Array
-from raysearch.search.chart import Chart
-from raysearch.search.peaks import COORDINATES, peaks
+from raysearch.device.base import Buffer
+from raysearch.search.chart import NORTH, Chart
+from raysearch.search.peaks import SAME_PEAK, Entries
 from raysearch.statistic.compiled import Measure
 
 SHRINK = 0.7  # of the spread, from one resampling to the next
-SAME_PEAK = 0.4  # in the unit metric
-PARTICLE = 25  # numbers in a `Particle` of cuda/swarm.cu
+PARTICLE = 3 * NORTH + 1  # numbers in a `Particle` of cuda/swarm.cu
 
 
 class Move(IntEnum):
@@ -24,18 +23,12 @@ class Move(IntEnum):
 
 class Rung(NamedTuple):
     segments: int
-    swarms: int  # the best points so far each get one; the others are dropped
+    points: int  # the best so far each get a swarm; the others are dropped
     particles: int
     spread: float  # of the first positions, along each axis of the unit metric
     resamples: int = 0
     iterations: int = 0
-    restarts: int = 0  # further swarms for the very best points, which start wider
     wide: bool = False  # the spread is a share of the tile, and any particle may survive
-
-    @property
-    def evaluations(self) -> int:
-        steps = 1 + self.resamples + self.iterations
-        return (self.swarms + self.restarts) * self.particles * steps
 
     @property
     def moves(self) -> list[tuple[Move, float]]:
@@ -47,18 +40,17 @@ class Rung(NamedTuple):
 
 
 def run_swarms(
-    chart: Chart, measure: Measure, duration: float, origins: Array, rung: Rung, key: int
-) -> tuple[Array, Array]:
-    """The distinct best points of a swarm around each origin, and their values, the best first."""
+    chart: Chart, measure: Measure, duration: float, origins: Buffer, rung: Rung, key: int
+) -> Entries:
+    """The best point of a swarm around each origin."""
     device, size, group = chart.device, rung.particles, 1 if rung.wide else rung.particles
-    points = device.upload(origins)
     frames = {
         "chart": chart.limits,
-        "origins": points,
-        "axes": chart.frames(points, rung.segments, duration),
+        "origins": origins,
+        "axes": chart.frames(origins, rung.segments, duration),
         "size": size,
     }
-    entries = device.empty((len(origins) * size // group, COORDINATES + 18))
+    found = Entries(origins, len(origins) * size // group)
 
     def batch(swarms: range) -> None:
         n = len(swarms) * size
@@ -70,7 +62,6 @@ def run_swarms(
                 n,
                 **frames,
                 first_swarm=swarms.start,
-                restarts=rung.restarts,
                 key=key,
                 step=step,
                 move=move,
@@ -92,8 +83,8 @@ def run_swarms(
             particles=before,
             values=values,
             stride=values.shape[1],
-            entries=entries,
+            **found.arguments,
         )
 
     device.in_batches(batch, range(len(origins)), size)
-    return peaks(entries, len(entries), 9)
+    return found

@@ -1,7 +1,7 @@
 """The region searched, and rectangles of it in (chirp mass, initial frequency)."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import Literal
 
@@ -15,17 +15,22 @@ from raysearch.physics.waveform import Binary, newtonian_lifetime
 MOST_TILES = 200_000
 HEAVIEST = 200.0  # solar masses: heavier binaries sweep the top of the band within a tranche
 PAD = np.array([3e-3, 2e-4])  # how far, relatively, a fit may leave its tile in mass and frequency
+MOST_SPIN = 0.99
+# Eccentricities above NEARLY_CIRCULAR get tiles of their own, if the region goes beyond ONE_TIER.
+NEARLY_CIRCULAR, ONE_TIER = 0.01, 0.02
 
 
 @dataclass(frozen=True, order=True)
 class Tile:
     chirp_mass: tuple[float, float]  # solar masses
     f_in: tuple[float, float]  # Hz
+    eccentric: bool = False  # which of the region's two ranges of eccentricity it has
 
     @property
     def name(self) -> str:
         (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
-        return f"Mc{m0:.7g}-{m1:.7g}_f{1e3 * f0:.9g}-{1e3 * f1:.9g}mHz"
+        name = f"Mc{m0:.7g}-{m1:.7g}_f{1e3 * f0:.9g}-{1e3 * f1:.9g}mHz"
+        return name + "_eccentric" * self.eccentric
 
     @property
     def widths(self) -> tuple[float, float]:
@@ -65,8 +70,8 @@ class Tile:
         low, high = self.chirp_mass if along_mass else self.f_in
         middle = float(f"{np.sqrt(low * high):.7g}")
         if along_mass:
-            return Tile((low, middle), self.f_in), Tile((middle, high), self.f_in)
-        return Tile(self.chirp_mass, (low, middle)), Tile(self.chirp_mass, (middle, high))
+            return replace(self, chirp_mass=(low, middle)), replace(self, chirp_mass=(middle, high))
+        return replace(self, f_in=(low, middle)), replace(self, f_in=(middle, high))
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ class Region:
     chirp_mass: tuple[float, float] = (5.0, 100.0)
     f_in: tuple[float, float] = (0.001, 0.1)
     mass_ratio: tuple[float, float] = (0.1, 1.0)
-    max_eccentricity: float = 0.01
+    max_eccentricity: float = 0.1
     grid: Literal["adaptive", "regular", "paper"] = "adaptive"
     chirp_mass_step: float = 5.0  # of the regular grid
     f_in_steps: tuple[float, float] = (1e-4, 1e-3)  # below and above `tranche.split`
@@ -94,8 +99,8 @@ class Region:
             require(low < high, f"{shown} is reversed or empty: give [low, high]")
             require(least <= low and high <= most, f"{shown} must be {least:g} to {most:g}{unit}")
         require(
-            0 <= self.max_eccentricity <= 0.02,
-            "tiles.max_eccentricity must be 0 to 0.02: the waveform has one harmonic",
+            0 <= self.max_eccentricity <= 0.1,
+            "tiles.max_eccentricity must be 0 to 0.1: the waveform has one harmonic",
         )
         require(self.chirp_mass_step > 0, "tiles.chirp_mass_step must be positive")
         require(
@@ -104,32 +109,48 @@ class Region:
         )
         require(self.least_days_in_band >= 0.5, "tiles.least_days_in_band must be at least 0.5")
 
-    def bounds(self, tile: Tile) -> tuple[Array, Array]:
+    @property
+    def has_eccentric_tiles(self) -> bool:
+        return self.max_eccentricity > ONE_TIER
+
+    def eccentricities(self, eccentric: bool) -> tuple[float, float]:
+        """The range of either kind of tile."""
+        middle = NEARLY_CIRCULAR if self.has_eccentric_tiles else self.max_eccentricity
+        return (middle, self.max_eccentricity) if eccentric else (0.0, middle)
+
+    def is_eccentric(self, eccentricity: float) -> bool:
+        """Whether it belongs to the eccentric tiles."""
+        return self.has_eccentric_tiles and eccentricity > NEARLY_CIRCULAR
+
+    def bounds(self, tile: Tile, padded: bool = True) -> tuple[Array, Array]:
         """The lowest and highest template that a search of the tile may return.
 
         They reach a little into the neighbours, so that a source on an edge is fitted whole.
         """
         own, outer = np.array([tile.chirp_mass, tile.f_in]), np.array([self.chirp_mass, self.f_in])
-        low = np.minimum(np.maximum(own[:, 0] * (1 - PAD), outer[:, 0]), own[:, 0])
-        high = np.maximum(np.minimum(own[:, 1] * (1 + PAD), outer[:, 1]), own[:, 1])
+        low = np.minimum(np.maximum(own[:, 0] * (1 - padded * PAD), outer[:, 0]), own[:, 0])
+        high = np.maximum(np.minimum(own[:, 1] * (1 + padded * PAD), outer[:, 1]), own[:, 1])
         masses, band = zip(low, high, strict=True)
         ranges = Template(
             chirp_mass=masses,
             f_in=band,
             mass_ratio=self.mass_ratio,
-            eccentricity=(0, self.max_eccentricity),
+            eccentricity=self.eccentricities(tile.eccentric),
             longitude=(0, 2 * np.pi),
             latitude=(-np.pi / 2, np.pi / 2),
             inclination=(0, np.pi),
             polarisation=(0, np.pi),
-            spin=(0, 0),
+            spin=(-MOST_SPIN, MOST_SPIN),
         )
         lowest, highest = np.array(ranges).T.copy()
         return lowest, highest
 
-    def bands(self, split: float) -> list[tuple[float, float]]:
-        low, high = self.f_in
-        return [(low, split), (split, high)] if low < split < high else [(low, high)]
+
+WHOLE = Region()
+
+
+def cut(band: tuple[float, float], at: float) -> list[tuple[float, float]]:
+    return [(band[0], at), (at, band[1])] if band[0] < at < band[1] else [band]
 
 
 def _edges(low: float, high: float, step: float) -> list[float]:
@@ -144,7 +165,7 @@ def _edges(low: float, high: float, step: float) -> list[float]:
 def regular_grid(region: Region, split: float) -> list[Tile]:
     """Tiles of the paper's size, without its holes."""
     masses = list(pairwise(_edges(*region.chirp_mass, region.chirp_mass_step)))
-    edges = [_edges(*band, region.f_in_steps[band[0] >= split]) for band in region.bands(split)]
+    edges = [_edges(*band, region.f_in_steps[band[0] >= split]) for band in cut(region.f_in, split)]
     bands = [pair for each in edges for pair in pairwise(each)]
     count = len(masses) * len(bands)
     require(count <= MOST_TILES, f"tiles: {count} tiles are over the limit of {MOST_TILES}")

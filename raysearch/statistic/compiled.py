@@ -13,12 +13,14 @@ from raysearch.physics.constants import DAY
 from raysearch.physics.source import named
 from raysearch.physics.waveform import newtonian_lifetime
 from raysearch.statistic.footprint import Footprint
-from raysearch.statistic.knots import place_knots
+from raysearch.statistic.knots import place_knots, smooth_span
 from raysearch.statistic.layout import Resolution, allot_cells, lay_out
 from raysearch.statistic.resident import Resident
 
 FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=9 * DAY)
+ROUGH = Resolution(cells_per_bin=3, chirp_step=0.8, knot_spacing=9 * DAY)
 COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)
+SHORT_BLOCK = 1.5 * DAY
 SORT_ABOVE = 512  # templates: more are ordered by their tracks, so that a table stays in cache
 
 Measure = Callable[[Buffer, int], Buffer]
@@ -38,7 +40,7 @@ class CompiledStatistic:
         self.layout = lay_out(resident, footprint, edges, resolution)
         self.edges, self._knot_spacing = edges[: len(self.layout) + 1], resolution.knot_spacing
 
-    @property
+    @cached_property
     def duration(self) -> float:
         return float(self.edges[-1] * self.resident.tranches.length)
 
@@ -53,22 +55,17 @@ class CompiledStatistic:
             "f_max": tranches.f_max,
         }
 
-    def _walk(self, kernel: str, templates: Buffer, n_segments: int, outputs: int) -> Buffer:
+    def _launch(self, kernel: str, templates: Buffer, n: int, **arguments: Any) -> None:
         # Threads share a template's time until the device is full, or each has one stretch.
-        n, team, most = len(templates), 1, min(THREADS, self._observation["n_knots"] - 1)
+        team, most = 1, min(THREADS, self._observation["n_knots"] - 1)
         while n * team < self.device.width and team < most:
             team *= 2
-        out = self.device.empty((n, outputs), np.float32)
-        self.device.launch(
-            kernel,
-            n * team,
-            team=team,
-            templates=templates,
-            n_segments=n_segments,
-            out=out,
-            **self._observation,
-            **self.arguments,
-        )
+        arguments |= self._observation | self.arguments
+        self.device.launch(kernel, n * team, team=team, templates=templates, **arguments)
+
+    def _walk(self, kernel: str, templates: Buffer, n_segments: int, outputs: int) -> Buffer:
+        out = self.device.empty((len(templates), outputs), np.float32)
+        self._launch(kernel, templates, len(templates), n_segments=n_segments, out=out)
         return out
 
     def measure(self, templates: Buffer, n_segments: int) -> Buffer:
@@ -156,6 +153,16 @@ class Table(CompiledStatistic):
         table = cls(resident, footprint, resident.tranche_edges(until), resolution)
         return table._fill("tabulate", gain_unit=table.gain_unit, **resident.arguments)
 
+    @classmethod
+    def along(cls, resident: Resident, template: Array, resolution: Resolution) -> "Table":
+        """A few bins around one track, in blocks so short that they lose next to nothing."""
+        table = cls.of(resident, Footprint.around(template), resolution)
+        f, fdot = table.layout["top_f"].astype(float), table.layout["top_fdot"].astype(float)
+        longest = np.minimum(np.minimum(SHORT_BLOCK, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
+        used = np.floor(np.cumsum(resident.tranches.length / longest))
+        edges = np.unique(np.r_[0, np.flatnonzero(np.diff(used)), len(used)])
+        return table.merged(edges, resolution)
+
     def merged(self, edges: Array, resolution: Resolution = COARSE) -> "Table":
         """A table with rows between `edges`, which must be among this table's own."""
         table = Table(self.resident, self.footprint, edges, resolution)
@@ -175,6 +182,11 @@ class Table(CompiledStatistic):
         if (self.edges.take(rows, mode="clip") != edges).any():
             raise ValueError("a block must consist of whole rows")
         return self.device.upload(rows, np.int32)
+
+    def keep_overlaps(self, templates: Buffer, part: range, kept: Buffer) -> None:
+        """Of some of the templates, row by row: see `Kept` in cuda/climb.h."""
+        where = {"first_point": part.start, "n_rows": len(self.layout), "kept": kept}
+        self._launch("keep_overlaps", templates, len(part), **where)
 
     def measure_maximised(self, templates: Buffer, n_segments: int) -> Buffer:
         """`maximised` as a `Measure`."""

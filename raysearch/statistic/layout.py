@@ -18,6 +18,7 @@ VECTOR = 16  # a layer holds a whole number of the widest vectors
 CELL_BYTES = 16
 MOST_CELLS = 250_000_000  # 4 GB
 DOPPLER = 1.03e-4  # LISA's top speed over c
+ROEMER = 510.0  # s: its greatest distance from the barycentre
 
 
 @dataclass(frozen=True)

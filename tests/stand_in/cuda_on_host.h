@@ -11,6 +11,7 @@
 #define __global__
 #define __shared__ static thread_local
 #define __forceinline__ inline
+#define __noinline__ inline
 
 static thread_local struct { unsigned x; } blockIdx, blockDim, threadIdx;
 inline int __float_as_int(float x) { int i; std::memcpy(&i, &x, 4); return i; }

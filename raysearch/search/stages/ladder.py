@@ -1,20 +1,31 @@
 """The ladder of segments: many points on the low rungs, few and careful on the top."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from raysearch.common import Array, require
-from raysearch.search.chart import NORTH
+from raysearch.common import require
+from raysearch.device.base import Buffer
+from raysearch.physics.constants import YEAR
+from raysearch.search.climb import Climb
 from raysearch.search.optimiser import Optimiser
+from raysearch.search.peaks import Ranked, copies, first
 from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table
 
-MOST_SEGMENTS = 128  # of the lattice: MAX_SEGMENTS in cuda/lattice.h
-RESTARTS = 12  # on each rung: more lose fewer sources to side lobes, at a cost in every tile
-FEWEST_SWARMS = 6
+DEPTHS = 0.01, 1000.0
+MOST_SEGMENTS = 256  # of the lattice: its fewest groups, times the most segments of one
+CLIMBING = 0.25  # points on the first rung, for each seed
+FALL = 1.3  # they fall as this power of the number of segments
+FEWEST_POINTS = 64
+STARTS = 40  # of a point, times its segments
+SPREAD = 0.7  # of those
+SIDE_LOBES = [Climb(n, 32, 12, 1.2) for n in (7, 3, 1)]
+# Climbs do not feel the antenna pattern. In less time than this it is what places a source, so
+# swarms help them.
+SHORT = 0.5 * YEAR
+OVER_THE_SKY = Rung(1, 12, 64, 0.4, resamples=2)
 MOST_CHECKS = 4  # of the best fit, for being a side lobe
 
 Ladder = tuple[int, ...]  # the segments of each rung
@@ -30,6 +41,7 @@ class LadderSettings:
     kernel: Literal["fast", "fresnel"] = "fast"
     particles: int = 20_000
     iterations: int = 30  # on each rung
+    budget_minutes: float | None = None  # for the tiles, on the workers at hand: it sets the depth
 
     def __post_init__(self) -> None:
         rungs = list(self.segments)
@@ -37,7 +49,15 @@ class LadderSettings:
             rungs[-1:] == [1] and rungs == sorted(set(rungs), reverse=True) and rungs[0] <= 1000,
             f"ladder.segments = {rungs} must fall strictly, from at most 1000 to 1",
         )
-        require(0.01 <= self.depth <= 1000, "ladder.depth must be 0.01 to 1000")
+        require(DEPTHS[0] <= self.depth <= DEPTHS[1], "ladder.depth must be 0.01 to 1000")
+        if self.budget_minutes is not None:
+            require(
+                0 < self.budget_minutes < 1e6, "ladder.budget_minutes must be positive, or null"
+            )
+            require(
+                self.depth == 1, "ladder.budget_minutes chooses the depth: leave ladder.depth at 1"
+            )
+            require(self.seeding == "lattice", "ladder.budget_minutes needs ladder.seeding=lattice")
         require(0.02 <= self.mismatch <= 0.6, "ladder.mismatch must be 0.02 to 0.6")
         require(64 <= self.particles <= 10**7, "ladder.particles must be 64 to 10000000")
         require(self.iterations >= 1, "ladder.iterations must be at least 1")
@@ -47,40 +67,52 @@ class LadderSettings:
         )
 
 
-def block_rungs(first: int, seeds: int, ladder: Ladder) -> list[Rung]:
-    """The rungs after a lattice of `first` segments.
+def block_rungs(lowest: int, seeds: int, ladder: Ladder) -> list[Climb]:
+    """The rungs after a lattice of `lowest` segments.
 
-    A source that can be found at all ranks high from the start, so the list is cut hard: a
-    twelfth of the seeds get a swarm, and a quarter of those are left when segments lengthen by
-    0.6. What loses sources is a side lobe near the top, hence the restarts on every rung.
+    Fewer points go up each, and each from more starts, since side lobes matter most near the top.
     """
-    rungs = [Rung(first, max(seeds // 12, FEWEST_SWARMS), 16, 0.3, resamples=1, restarts=RESTARTS)]
-    for segments in ladder:
-        if segments <= 0.8 * first or segments == 1:
-            swarms = max(int(seeds / 12 * (segments / first) ** 2.5), FEWEST_SWARMS)
-            rungs.append(Rung(segments, swarms, 32, 0.36, resamples=1, restarts=RESTARTS))
+    above = range(int(np.log(lowest / ladder[0]) / np.log(1.6)), 0, -1)  # rungs that it lacks
+    counts = (*(round(ladder[0] * 1.6**k) for k in above), *ladder)
+    rungs = [Climb(lowest, max(int(seeds * CLIMBING), FEWEST_POINTS), 1, 0)]
+    for segments in (n for n in counts if n <= 0.8 * lowest or n == 1):
+        points = max(int(seeds * CLIMBING * (segments / lowest) ** FALL), FEWEST_POINTS)
+        starts = int(np.clip(STARTS / segments, 2, 16))
+        rungs.append(Climb(segments, points, starts, SPREAD))
     return rungs
 
 
-def side_lobe_rungs(first: int, ladder: Ladder) -> list[Rung]:
-    """Rungs that search widely around the best fit, in case it is a side lobe."""
-    counts = [n for n in ladder if n <= max(first / 3, 4)]
-    return [Rung(n, FEWEST_SWARMS, 32, 0.45, resamples=3, restarts=4 * RESTARTS) for n in counts]
+def coherent(optimiser: Optimiser, table: Table, points: Buffer) -> Ranked:
+    """The points by their true Υ₁."""
+    if table.duration < SHORT:
+        return optimiser.run(table, copies(first(points, 6), 2), [OVER_THE_SKY])
+    return optimiser.best_first(table, points, 1, len(points))
+
+
+def escape(optimiser: Optimiser, table: Table, fits: Ranked, rungs: list[Climb]) -> Ranked:
+    """Search widely around the best fit, in case it is a side lobe.
+
+    A fit on one has given up part of the track, and short segments see the whole of it again.
+    """
+    for _ in range(MOST_CHECKS):
+        again = optimiser.run(table, copies(first(fits.points, 1), rungs[0].points), rungs)
+        again = coherent(optimiser, table, again.points)
+        gain = again.best - fits.best
+        fits = again if gain > 0 else fits
+        if gain < 2:
+            break
+    return fits
 
 
 def run_ladder(
-    optimiser: Optimiser, blocks: Table, points: Array, first: int, seeds: int, ladder: Ladder
-) -> Array:
-    """From the points of a lattice of `first` segments to coherent fits, the best first."""
-    # The maps cannot tell north from south. Υ can, and it has half their noise.
-    points = np.repeat(points, 2, axis=0)
-    points[1::2, NORTH] = -1
-    run = partial(optimiser.run_rungs, blocks.measure_maximised, blocks.duration)
-    points = optimiser.best_first(blocks.measure_maximised, points, first)
-    points, values = run(points, block_rungs(first, seeds, ladder))
-    for _ in range(MOST_CHECKS):
-        again, gained = run(points[:1], side_lobe_rungs(first, ladder))
-        if gained[0] < values[0] + 2:
-            break
-        points, values = again, gained
-    return points
+    optimiser: Optimiser, blocks: Table, points: Buffer, segments: int, seeds: int, ladder: Ladder
+) -> Buffer:
+    """From the points of a lattice of so many segments to coherent fits, the best first."""
+    climbs = block_rungs(segments, seeds, ladder)
+    # Υ has half the noise of the maps.
+    points = optimiser.best_first(
+        blocks, points, segments, min(climbs[0].points, len(points))
+    ).points
+    swarms = [Rung(segments, len(points), 16, 0.3, resamples=1)] * (blocks.duration < SHORT)
+    fits = coherent(optimiser, blocks, optimiser.run(blocks, points, [*swarms, *climbs]).points)
+    return escape(optimiser, blocks, fits, SIDE_LOBES[segments < 15 :]).points

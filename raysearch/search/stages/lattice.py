@@ -1,21 +1,28 @@
 """The exhaustive first rung: every distinct track of a tile, scored from maps of power."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
-from raysearch.device.base import Buffer, Device
+from raysearch.device.base import Buffer
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import mean_power
-from raysearch.search.geometry import POINTS, Geometry, remaining
+from raysearch.search.chart import Chart
+from raysearch.search.geometry import Geometry, remaining
+from raysearch.search.stages.crossings import Crossings
 from raysearch.statistic.compiled import Table
-from raysearch.statistic.layout import VECTOR
 
 THRESHOLD_SNR = 11.0  # segments and channels are weighted for a source this loud
-OFFSET = 1 << 30  # of the extents that `cross_rows` gives
+UNIT = 2.0  # counts of a map cell for a unit of power, at full weight
+LOUDEST_CELL, SHARED = 126, 4  # see cuda/lattice.h
+# A score is one byte. Each group gives up what lies this many standard deviations below the mean
+# of noise, which leaves so many of the whole score's above its mean.
+FLOOR, HEADROOM = 2.3, 10.0
+MOST_TIES = 100  # at the top of that byte: with more, a loud source needs a coarser scale
+SAMPLE = 20_000  # map cells, whose mean is held against that of noise
 RESPONSE_AT = np.geomspace(1e-4, 0.11, 700)  # Hz
 
 
@@ -24,84 +31,30 @@ def _response(orbits: Orbits) -> Array:
     return mean_power(RESPONSE_AT, orbits)
 
 
-class Lines(NamedTuple):
-    """The maps, as lines along ln f. Each holds one segment at one value of fdot / f."""
+def histogram(values: Buffer, stride: int) -> Array:
+    """Of every `stride`-th byte."""
+    device, counts = values.device, values.device.zeros(256, np.int32)
+    device.launch(
+        "count_bytes", -(-len(values) // stride), bytes=values, stride=stride, counts=counts
+    )
+    return device.download(counts)
 
-    starts: Array  # of each line's cells, and the end of the last
-    segment: Array
-    f: Array  # Hz, of the first cell
-    growth: Array  # 1/s
 
-
-class Crossings(NamedTuple):
-    """`Crossings` in cuda/lattice.h."""
-
-    row_line: Buffer
-    row_shift: Buffer
-    sky_line: Buffer
-    sky_shift: Buffer
-    line_origin: Buffer
+class Scores(NamedTuple):
+    sums: Buffer  # the groups' lines
+    best: Buffer  # each point's best score over the bends and the sky
+    best_variant: Buffer  # the low byte of the number of that bend and sky point
 
 
 class Lattice:
-    def __init__(self, device: Device, geometry: Geometry) -> None:
-        self.device, self.geometry = device, geometry
-        self.growth, self.first_log_f, counts = geometry.rows()
-        self.row_starts = np.concatenate([[0], np.cumsum(-(-counts // POINTS) * POINTS)])
-        self.points = int(self.row_starts[-1]) * len(geometry.sky)
-        self.rows = {
-            "rows": device.upload(np.column_stack([self.growth, self.first_log_f])),
-            "row_starts": device.upload(self.row_starts, np.int32),
-        }
+    def __init__(self, chart: Chart, geometry: Geometry) -> None:
+        self.device, self.geometry = chart.device, geometry
+        self.crossings = Crossings(chart, geometry)
+        self.plane = int(self.crossings.row_starts[-1])
+        self.points = self.plane * len(geometry.sky) * len(geometry.bends)
+        self.weights = UNIT * self._weights(chart.resident.tranches)
 
-    @cached_property
-    def layout(self) -> tuple[Lines, Crossings]:
-        """The lines that the lattice's tracks cross, each no longer than they need."""
-        g, device = self.geometry, self.device
-        # Offsets keep both terms of each sum positive and small, as float32 needs.
-        rise, (slowest, fastest) = g.tracks(self.growth[[0, -1]])
-        lowest = self.first_log_f.min() + rise[0]
-        shift, layer = g.sky @ g.doppler[0].T, g.sky @ g.doppler[1].T
-        base_f, base_rate = lowest + shift.min(0), slowest + layer.min(0)
-        sky_shift = ((shift - shift.min(0)) / g.log_step).astype(np.float32)
-        sky_line = ((layer - layer.min(0)) / g.layer_steps).astype(np.float32)
-        last_layer = (fastest - slowest) / g.layer_steps
-        counts = (last_layer + sky_line.max(0) + 1.03).astype(int)
-        first_line = np.cumsum(counts) - counts
-        segments = [g.times, lowest, slowest, g.layer_steps, first_line, last_layer]
-
-        shape = len(self.growth), len(counts)
-        row_line, row_shift = device.empty(shape, np.float32), device.empty(shape, np.float32)
-        extents = device.zeros((int(counts.sum()), 2), np.int32)
-        device.launch(
-            "cross_rows",
-            len(self.growth),
-            **self.rows,
-            segments=device.upload(np.transpose([*segments, sky_line.max(0), sky_shift.max(0)])),
-            n_segments=len(counts),
-            unit_pn=g.corrections[0],
-            unit_tail=g.corrections[1],
-            log_step=g.log_step,
-            row_line=row_line,
-            row_shift=row_shift,
-            extents=extents,
-        )
-        begins, ends = device.download(extents).T
-        first, last = np.where(ends > 0, [OFFSET - begins, ends - OFFSET], 0)
-        starts = np.concatenate([[0], np.cumsum(-((first - last) // VECTOR) * VECTOR)])
-        segment = np.repeat(np.arange(len(counts)), counts)
-        layer = np.arange(len(segment)) - first_line[segment] + 0.49
-        lines = Lines(
-            starts.astype(np.int32),
-            segment.astype(np.int32),
-            np.exp(base_f[segment] + first * g.log_step).astype(np.float32),
-            (base_rate[segment] + layer * g.layer_steps[segment]).astype(np.float32),
-        )
-        origin = (starts[:-1] - first).astype(np.int32)
-        uploaded = map(device.upload, (sky_line, sky_shift, origin))
-        return lines, Crossings(row_line, row_shift, *uploaded)
-
-    def weights(self, tranches: Tranches) -> Array:
+    def _weights(self, tranches: Tranches) -> Array:
         """(segment, channel), at most 1: s / (1 + s), for a typical source's power s over noise."""
         g = self.geometry
         rise = remaining(g.central_growth, g.times) ** (-3 / 8)
@@ -119,36 +72,57 @@ class Lattice:
         return weight / (weight.max() + 1e-300)
 
     def maps(self, blocks: Table) -> Buffer:
-        device, lines = self.device, self.layout[0]
+        device, lines = self.device, self.crossings.lines
         out = device.empty(int(lines.starts[-1]), np.uint8)
         device.launch(
             "power_maps",
-            len(out),
+            len(out) // SHARED,
             **{f"line_{name}": device.upload(array) for name, array in lines._asdict().items()},
             n_lines=len(lines.f),
             log_step=self.geometry.log_step,
             tranche=self.geometry.seen.tranche,
             parts=blocks.parts(self.geometry.edges),
-            weights=device.upload(self.weights(blocks.resident.tranches), np.float32),
+            weights=device.upload(self.weights, np.float32),
             out=out,
             **blocks.arguments,
         )
         return out
 
-    def scores(self, maps: Buffer) -> tuple[Buffer, Buffer]:
-        """Each point's best score over the sky, and that sky point: the even points first."""
-        n = int(self.row_starts[-1])
-        best, best_sky = self.device.zeros(n, np.uint16), self.device.zeros(n, np.uint16)
-        self.device.launch(
-            "lattice_scores",
-            n,
-            row_starts=self.rows["row_starts"],
-            n_rows=len(self.growth),
-            n_sky=len(self.geometry.sky),
-            n_segments=len(self.geometry.times),
-            **self.layout[1]._asdict(),
+    def scale(self, maps: Buffer) -> tuple[Array, int]:
+        """The groups' floors, and their gain in 256ths, for maps as loud as these."""
+        lines, starts = self.crossings.lines, self.geometry.groups[:-1]
+        means, counts = 2 * self.weights.sum(axis=1), histogram(maps, len(maps) // SAMPLE | 1)
+        expected = means[lines.segment] @ np.diff(lines.starts) / len(maps)
+        level = counts @ np.arange(256) / counts.sum() / (expected + 1e-9)
+        spreads = 2 * np.sqrt(np.add.reduceat((self.weights**2).sum(axis=1), starts))
+        floors = level * np.maximum(np.add.reduceat(means, starts) - FLOOR * spreads, 0)
+        span = max(level, 1) * (FLOOR * spreads.sum() + HEADROOM * np.linalg.norm(spreads))
+        return np.rint(floors), int(np.clip(255 * 256 / (span + 1), 1, 512))
+
+    def sweep(self, maps: Buffer, floors: Array, gain: int) -> Scores:
+        device, crossings = self.device, self.crossings
+        sums = device.empty(int(crossings.group_starts[-1]), np.uint8)
+        floors_there = device.upload(floors, np.int32)
+        device.launch(
+            "sum_groups",
+            len(sums),
+            **crossings.of_groups,
             maps=maps,
-            best=best,
-            best_sky=best_sky,
+            floors=floors_there,
+            gain=gain,
+            out=sums,
         )
-        return best, best_sky
+        scores = Scores(sums, *(device.zeros(self.plane, np.uint8) for _ in range(2)))
+        device.launch("lattice_scores", self.plane, **crossings.of_tracks, **scores._asdict())
+        return scores
+
+    def scores(self, maps: Buffer) -> Scores:
+        floors, gain = self.scale(maps)
+        scores, stride = (
+            self.sweep(maps, floors, gain),
+            min(self.plane // SAMPLE, MOST_TIES // 3) | 1,
+        )
+        if stride * histogram(scores.best, stride)[-1] <= MOST_TIES:
+            return scores
+        del scores
+        return self.sweep(maps, floors, max(255 * 256 // (LOUDEST_CELL * len(self.weights)), 1))

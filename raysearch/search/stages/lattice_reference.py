@@ -1,18 +1,17 @@
-"""The lattice's two kernels in NumPy: slow, and the measure of the compiled ones."""
+"""The lattice's maps and sums in NumPy: slow, and the measure of the compiled ones."""
 
 import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
-from raysearch.search.stages.lattice import Lattice
+from raysearch.device.base import Buffer
+from raysearch.search.stages.lattice import LOUDEST_CELL, Lattice
 from raysearch.statistic.reference import SLOWEST_CHIRP, fresnel_transform
-
-LOUDEST_CELL = 63
 
 
 def map_cells(lattice: Lattice, tranches: Tranches, cells: Array) -> Array:
     """The unrounded values of some cells of the maps, from the Fresnel sum over tranches."""
-    geometry, lines, weights = lattice.geometry, lattice.layout[0], lattice.weights(tranches)
+    geometry, lines, weights = lattice.geometry, lattice.crossings.lines, lattice.weights
     values = []
     for cell in cells:
         line = np.searchsorted(lines.starts, cell, side="right") - 1
@@ -34,20 +33,41 @@ def map_cells(lattice: Lattice, tranches: Tranches, cells: Array) -> Array:
     return np.array(values)
 
 
-def cells_crossed(lattice: Lattice) -> Array:
-    """(row, sky point, segment): the map cells under the first point of each row."""
-    crossings = map(lattice.device.download, lattice.layout[1])
-    row_line, row_shift, sky_line, sky_shift, origin = crossings
-    line, shift = row_line[:, None] + sky_line, row_shift[:, None] + sky_shift
-    return origin[line.astype(int)] + shift.astype(int)
+def _on_host(arguments: dict) -> dict:
+    return {k: v.device.download(v) if isinstance(v, Buffer) else v for k, v in arguments.items()}
 
 
-def scores(lattice: Lattice, maps: Array) -> tuple[Array, Array]:
-    """As `Lattice.scores`."""
-    best, best_sky = [], []
-    for cells, length in zip(cells_crossed(lattice), np.diff(lattice.row_starts), strict=True):
-        sums = maps[cells[..., None] + np.arange(length)].sum(axis=1)
-        best.append(sums.max(axis=0))
-        best_sky.append(sums.argmax(axis=0))
-    top, where = (np.concatenate(rows).reshape(-1, 2).T.ravel() for rows in (best, best_sky))
-    return top, where
+def map_origins(lattice: Lattice) -> list[Array]:
+    """For each slope, (line, segment of its group): the map cells under its lines' first cells."""
+    a, origins = _on_host(lattice.crossings.of_groups), []
+    for (group, first, length), own in zip(a["slopes"], a["crossings"], strict=True):
+        more = a["curves"][slice(*a["parts"][group : group + 2])]
+        line, shift = (own[: len(more), None] + more).T.astype(int) if length else (0, 0)
+        origins.append(a["line_origin"][line] + first + shift)
+    return origins
+
+
+def group_cells(lattice: Lattice) -> Array:
+    """(row, variant, group): the cells of the groups' lines under the first point of each row."""
+    a = _on_host(lattice.crossings.of_tracks)
+    both = a["row_crossings"][:, None] + a["sky_crossings"]
+    shift, slope, curve = both.reshape(a["n_rows"], -1, a["n_groups"], 3).T.astype(int)
+    origin, length = np.moveaxis(a["slope_lines"][slope], -1, 0)
+    return (origin + curve * length + shift).T
+
+
+def sweep(lattice: Lattice, maps: Array, floors: Array, gain: int) -> list[Array]:
+    """As `Lattice.sweep`."""
+    slopes, lines = lattice.device.download(lattice.crossings.of_groups["slopes"]), []
+    for (group, _, length), origins in zip(slopes, map_origins(lattice), strict=True):
+        if length:
+            total = maps[origins[..., None] + np.arange(length)].sum(axis=1) - floors[group]
+            lines.append((np.clip(total, 0, 255 * 256 // gain) * gain + 128).ravel() // 256)
+    sums, best, variants = np.concatenate(lines), [], []
+    for cells, length in zip(
+        group_cells(lattice), np.diff(lattice.crossings.row_starts), strict=True
+    ):
+        scores = np.minimum(sums[cells[..., None] + np.arange(length)].sum(axis=1), 255)
+        best.append(scores.max(axis=0))
+        variants.append((len(scores) - 1 - scores[::-1].argmax(axis=0)) % 256)
+    return [sums, np.concatenate(best), np.concatenate(variants)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.common import Array
+from raysearch.device.base import Buffer
 from raysearch.physics.source import with_values
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.optimiser import Optimiser
@@ -15,18 +15,19 @@ SIZE = 64  # particles in a swarm: smaller ones, being more, keep more peaks apa
 
 def run_random_swarms(
     optimiser: Optimiser, statistic: CompiledStatistic, ladder: LadderSettings
-) -> Array:
-    resident, bounds, rng = optimiser.chart.resident, optimiser.chart.bounds, optimiser.rng
+) -> Buffer:
+    resident, rng = optimiser.chart.resident, optimiser.rng
+    bounds = [with_values(bound, spin=0) for bound in optimiser.chart.bounds]
     count, iterations = max(ladder.particles // SIZE, 1), ladder.iterations
-    origins = rng.uniform(*bounds, (count, 9))
+    origins = rng.uniform(bounds[0], bounds[1], (count, 9))
     origins = with_values(origins, latitude=np.arcsin(rng.uniform(-1, 1, count)))
-    points = points_of(origins[by_track(origins, statistic.duration)])
+    points = points_of(origins[by_track(origins, statistic.duration)], resident.tranches.duration)
     rungs = [Rung(ladder.segments[0], count, SIZE, 3 / count**0.5, 0, iterations, wide=True)]
     rungs += [
         Rung(segments, max(count >> step, 1), SIZE, 0.5, iterations=iterations)
         for step, segments in enumerate(ladder.segments)
     ]
-    free = Optimiser(Chart(resident, *bounds, free_angles=True), rng)
-    points, _ = free.run_rungs(statistic.measure, resident.tranches.duration, points, rungs)
+    free = Optimiser(Chart(resident, bounds[0], bounds[1], free_angles=True), rng)
+    best = free.run(statistic, resident.device.upload(points), rungs, statistic.measure)
     optimiser.evaluations += free.evaluations
-    return points
+    return best.points

@@ -2,26 +2,20 @@
 
 import numpy as np
 
-from raysearch.common import Array
 from raysearch.device.base import Buffer
-from raysearch.search.chart import Chart
-from raysearch.search.geometry import TYPICAL_PN, Geometry
-from raysearch.search.peaks import COORDINATES, peaks
-from raysearch.search.stages.ladder import MOST_SEGMENTS
-from raysearch.search.stages.lattice import Lattice
-from raysearch.search.stages.lattice_reference import LOUDEST_CELL
+from raysearch.search.chart import POINT
+from raysearch.search.peaks import COORDINATES, first
+from raysearch.search.stages.lattice import Lattice, Scores, histogram
 
-CLUSTER_RADIUS = 0.62  # in the unit metric: just over one step of the lattice
-POINTS_PER_SEED = 1.8  # how many of the best points are clustered, for each seed wanted
-MATCHED_SEGMENTS = 6  # at least this many tie a template to its track
+CLUSTER_RADIUS = 0.65  # in the unit metric: just over one step of the lattice
+POINTS_PER_SEED = 1.15  # how many of the best points are clustered, for each seed wanted
+TRACK = 5  # see cuda/seeds.cu
 
 
 def threshold_for(best: Buffer, count: float) -> float:
     """The score that about `count` points reach, judged from a sample with 100 or more of them."""
-    device, stride = best.device, int(np.clip(count // 100, 1, 61))
-    counts = device.zeros(MOST_SEGMENTS * LOUDEST_CELL + 1, np.int32)
-    device.launch("count_scores", -(-len(best) // stride), best=best, stride=stride, counts=counts)
-    from_top = device.download(counts)[::-1]
+    stride = int(np.clip(count // 100, 1, 61))
+    from_top = histogram(best, stride)[::-1]
     above = from_top.cumsum()
     last = int(above.searchsorted(count / stride))
     if last == len(above):
@@ -29,22 +23,39 @@ def threshold_for(best: Buffer, count: float) -> float:
     return float(len(above) - 1 - last + (above[last] - count / stride) / from_top[last])
 
 
-def best_tracks(lattice: Lattice, best: Buffer, best_sky: Buffer, count: int) -> Array:
-    """Up to `count` local maxima of the scores, the best first, as (ln f_in, growth, x, y)."""
-    g, device, wanted = lattice.geometry, lattice.device, POINTS_PER_SEED * count
-    threshold, capacity = threshold_for(best, wanted), int(1.3 * wanted) + 1
+def _local_maxima(entries: Buffer, count: int) -> Buffer:
+    device = entries.device
+    listed = {"entries": entries, "dimensions": TRACK, "chains": device.zeros(2 * count, np.int32)}
+    total, points = device.zeros(1, np.int32), device.empty((2 * count, POINT))
+    device.launch("chain_entries", count, **listed)
+    device.launch("list_peaks", count, **listed, count=total, points=points)
+    return first(points, int(device.download(total)[0]))
+
+
+def best_points(lattice: Lattice, scores: Scores, count: int) -> Buffer:
+    """About `count` local maxima of the scores, as points in both hemispheres.
+
+    The maps cannot tell north from south.
+    """
+    g, crossings, device = lattice.geometry, lattice.crossings, lattice.device
+    wanted = POINTS_PER_SEED * count
+    threshold, capacity = threshold_for(scores.best, wanted), int(1.3 * wanted) + 1
     while True:
-        entries, total = device.empty((capacity, COORDINATES + 8)), device.zeros(1, np.int32)
+        entries = device.empty((capacity, COORDINATES + TRACK + POINT))
+        total = device.zeros(1, np.int32)
         device.launch(
             "select_points",
-            len(best),
-            best=best,
-            best_sky=best_sky,
+            len(scores.best),
+            **scores._asdict(),
+            **crossings.of_tracks,
             threshold=threshold,
-            **lattice.rows,
-            n_rows=len(lattice.growth),
+            chart=crossings.chart.limits,
+            rows=device.upload(np.column_stack([crossings.growth, crossings.first_log_f])),
             log_step=g.log_step,
+            bends=crossings.bends,
             sky=device.upload(g.sky),
+            clock_x=g.clock[0],
+            clock_y=g.clock[1],
             root=device.upload(g.root / CLUSTER_RADIUS),
             capacity=capacity,
             count=total,
@@ -56,28 +67,4 @@ def best_tracks(lattice: Lattice, best: Buffer, best_sky: Buffer, count: int) ->
         elif found > capacity:
             capacity = found
         else:
-            return peaks(entries, found, 4)[0][:count]
-
-
-def matched_points(chart: Chart, geometry: Geometry, tracks: Array) -> Array:
-    """The northern points of the chart whose templates follow these tracks most closely."""
-    device, stride = chart.device, max(len(geometry.times) // MATCHED_SEGMENTS, 1)
-    nodes = np.transpose([geometry.times, geometry.weights])[::-stride]
-    lisa_x, lisa_y, _ = geometry.seen.orbits.positions(0.0).mean(axis=0)
-    points = device.empty((len(tracks), 9))
-    device.launch(
-        "match_tracks",
-        len(tracks),
-        chart=chart.limits,
-        tracks=device.upload(tracks),
-        nodes=device.upload(nodes),
-        n_nodes=len(nodes),
-        least_growth=geometry.growth_range[0],
-        typical_pn=TYPICAL_PN,
-        unit_pn=geometry.corrections[0],
-        unit_tail=geometry.corrections[1],
-        lisa_x=lisa_x,
-        lisa_y=lisa_y,
-        points=points,
-    )
-    return device.download(points)
+            return _local_maxima(entries, found)

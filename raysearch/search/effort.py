@@ -1,0 +1,144 @@
+"""What a tile's search costs, and how many sources it finds: the effort at which that balances.
+
+Every tile gets the segments and seeds at which one more second would find the same small number
+of sources, the `price`. The constants only steer the plan; false alarms do not rest on them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from raysearch.common import Array, Real
+from raysearch.physics.population import BROAD, ECCENTRIC
+from raysearch.search.geometry import Geometry, Observation, is_shallow, longest_segment, span_used
+from raysearch.search.stages.ladder import CLIMBING, MOST_SEGMENTS, LadderSettings
+from raysearch.search.tiles import WHOLE, Region, Tile
+
+PRICE = 6e-4  # sources per second at depth 1
+EVERYWHERE = 0.65  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
+PRIZED = 25.0  # the broad part of the prior counts so many times: it has the mergers to warn of
+PRIZED_UPSILON = 130.0  # but only from this Υ₁
+FEWEST_SEGMENTS, FEWEST_SEEDS, MOST_SEEDS = 8, 400, 300_000
+CYCLES = 2e4  # in a typical segment: a first guess
+WIDEST_NET = 7e-5  # of the points: a source that ranks lower is often lost on the ladder
+FREE = 0.04  # s: any tile may take as much, however little it is expected to find
+KEPT = 0.85  # of a peak's Υ₁ in the part that is read, at the best lattice point near it
+
+# Seconds on one reference core. Changing them changes the plan; `dry_run` scales them.
+PER_SUM = 2.1e-11  # one group of one lattice point
+PER_GROUP_CELL = 4e-10  # of the groups' lines
+PER_ROW = 1.8e-6  # to follow one row with one bend
+PER_LOOKUP = 1.8e-9  # one block of one map cell
+PER_BLOCK_CELL, PER_TRANCHE_CELL = 7e-8, 1.4e-7  # of the two tables
+PER_BLOCK = 2.4e-8  # of one template on the ladder
+PER_SEED = 8e-6  # to cluster it
+PER_TILE = 0.06  # the polish, and the few points that every rung has
+EVALUATIONS = 2 + 8 * CLIMBING  # a seed costs as many templates
+
+SEED_OPTIONS = np.geomspace(FEWEST_SEEDS, MOST_SEEDS, 16)
+LOUDER = ((np.arange(8) + 0.5) / 8) ** (-2 / 3)  # quantiles of sources' Υ₁ over a threshold
+
+
+@dataclass(frozen=True)
+class PlannedTile:
+    tile: Tile
+    segments: int  # of the first rung
+    seeds: int  # lattice points that start up the ladder
+    lattice_points: float
+    seconds: float  # estimated, on the reference core
+    memory: float  # bytes
+
+
+class Effort:
+    """Of one tile, estimated from its lattice of so many segments."""
+
+    def __init__(
+        self, tile: Tile, seen: Observation, ladder: LadderSettings, region: Region, segments: int
+    ) -> None:
+        self.tile, self.seen, self.segments = tile, seen, segments
+        geometry = Geometry(tile, seen, segments, ladder.mismatch, region)
+        self.size = size = geometry.size
+        n, blocks, groups = (
+            len(e) - 1 for e in (geometry.edges, geometry.block_edges, geometry.groups)
+        )
+        table = 1.7 * size.cells * (n / blocks) ** 2
+        self._sweep = size.points * (groups + 1) * PER_SUM
+        self._maps = (
+            size.cells * blocks / n * PER_LOOKUP
+            + table * PER_BLOCK_CELL
+            + size.sums * PER_GROUP_CELL
+            + geometry.n_rows * len(geometry.bends) * PER_ROW
+        )
+        self._fixed = PER_TILE + size.tranche_cells * PER_TRANCHE_CELL
+        self._per_seed = PER_SEED + EVALUATIONS * (blocks + 30) * PER_BLOCK
+        self._memory = 2 * size.plane + size.cells + size.sums + 16 * table
+
+    def _scaled(self, segments: Real, seeds: Real) -> tuple[Real, Real]:
+        """The lattice points, and the seconds that depend on the effort."""
+        ratio, size = self.segments / segments, self.size
+        points = size.plane * ratio**2 * np.maximum(size.points / size.plane * ratio**2.2, 1)
+        lattice = self._sweep * points / size.points + self._maps * ratio**2.2
+        return points, lattice + seeds * self._per_seed * ratio**-0.6
+
+    def planned(self, segments: int, seeds: float) -> PlannedTile:
+        points, seconds = self._scaled(segments, seeds)
+        memory = self._memory * (self.segments / segments) ** 2 + 500 * seeds
+        estimates = float(points), float(self._fixed + seconds), memory
+        return PlannedTile(self.tile, segments, int(seeds), *estimates)
+
+    def _found(self, segments: Array, share: Array, lowest: Real) -> Array:
+        """Of the sources above SNR 8, those over `lowest` in Υ₁ that rank in this share of points."""
+        stays = np.minimum(self.tile.times_in_band(self.seen.f_max), self.seen.duration)
+        read = min(span_used(self.tile, self.seen) / (stays.mean() + 1), 1) ** 0.9
+        # The T channel comes in above 20 mHz.
+        dof = np.interp(self.tile.f_in[1], [0.02, 0.06], [4, 5.5]) * segments[..., None]
+        z, least = -special.ndtri(np.minimum(share, 0.01)), -special.ndtri(WIDEST_NET)
+        # A wider net helps half as much, and counts only where segments can be no longer.
+        z = np.maximum(z, np.where(segments == segments[0], (z + least) / 2, least))[..., None]
+        # Wilson and Hilferty's quantile of the χ² that the lattice's score is.
+        needed = dof * ((1 - 2 / (9 * dof) + z * np.sqrt(2 / (9 * dof))) ** 3 - 1)
+        kept = KEPT * read * lowest * LOUDER
+        chance = special.ndtr((kept - needed) / np.sqrt(1.3 * dof + 0.01 * kept**2))
+        return chance.mean(axis=-1) * (64 / lowest) ** 1.5
+
+    def best(self, depth: float, only: int | None = None) -> tuple[int, float]:
+        """The segments and seeds that gain most, by scaling this lattice's costs."""
+        tile, span = self.tile, span_used(self.tile, self.seen)
+        most = np.clip(span / self.seen.tranche / 4, FEWEST_SEGMENTS, MOST_SEGMENTS)
+        fewest = np.clip(np.ceil(span / longest_segment(tile)), FEWEST_SEGMENTS, most)
+        segments = np.rint([only] if only else np.geomspace(fewest, most, 32))[:, None]
+        points, seconds = self._scaled(segments, SEED_OPTIONS)
+        share = ECCENTRIC if tile.eccentric else 1
+        likely = share * (1 - BROAD) * tile.sources(self.seen.duration)
+        broad = (share if is_shallow(tile) else 1) * BROAD * EVERYWHERE * np.prod(tile.widths)
+        # A peak is detected from about this Υ₁, where its odds are even.
+        threshold = max(
+            2 * np.log(self.size.points * self.segments**4.5 / (likely + broad)) - 6, 40
+        )
+        taken = 3 * SEED_OPTIONS / points
+        found = likely * self._found(segments, taken, threshold)
+        found += PRIZED * broad * self._found(segments, taken, max(threshold, PRIZED_UPSILON))
+        spare = np.maximum(seconds - FREE * depth**0.5, 0)
+        row, column = np.unravel_index(np.argmax(found - PRICE / depth**1.5 * spare), found.shape)
+        return int(segments[row, 0]), float(SEED_OPTIONS[column])
+
+
+def plan_tile(
+    tile: Tile,
+    seen: Observation,
+    ladder: LadderSettings,
+    region: Region = WHOLE,
+    segments: int | None = None,
+) -> PlannedTile:
+    """At the ladder's depth, with the best number of segments unless it is given."""
+    if segments:
+        effort = Effort(tile, seen, ladder, region, segments)
+        return effort.planned(segments, effort.best(ladder.depth, segments)[1])
+    wanted = round(np.clip(span_used(tile, seen) * tile.f_in[1] / CYCLES, FEWEST_SEGMENTS, 100))
+    for _ in range(3):
+        effort = Effort(tile, seen, ladder, region, wanted)
+        wanted, seeds = effort.best(ladder.depth)
+        if 0.7 < wanted / effort.segments < 1.4:
+            break
+    return effort.planned(wanted, seeds)
