@@ -39,7 +39,9 @@ def described(row):
     spread = spread_over([tile], [skipped + PLACES], dataset, Region()).part(slice(skipped, None))
     own = peaks_at(np.array([peak["template"]]), [tile], dataset, Region())
     peaks = Peaks(*map(np.vstack, zip(spread, own, strict=True)))
-    source = Source("", *peak["template"][:6])
+    source = Source(
+        "", *peak["template"][:6], **dict.fromkeys(("spin1", "spin2"), peak["template"][8])
+    )
     same = is_same(np.array(row["template"]), source, dataset.duration, dataset.finest.f_max)
     upsilon = max(peak["upsilon"], same * row["upsilon"])
     return {
@@ -51,6 +53,7 @@ def described(row):
         "reached": same and row["upsilon"] > upsilon - 3,
         "years": row["years"],
         "f_in": tile.f_in[0],
+        "eccentric": tile.eccentric,
     }
 
 
@@ -93,7 +96,9 @@ def main(path):
     *_, above, chance = model(fit.x, t)
     two, band = t["years"] == 2, np.digitize(t["f_in"], [0.007, 0.012, 0.02, 0.04])
     groups = {f"2 years, band {i}": two & (band == i) for i in range(5)}
-    for name, own in (groups | {"shorter": t["years"] < 2, "longer": t["years"] > 2}).items():
+    for name, own in (
+        groups | {"shorter": t["years"] < 2, "longer": t["years"] > 2, "eccentric": t["eccentric"]}
+    ).items():
         p = -np.expm1(-above[own[t["noise"]]])
         print(
             f"{name}: {len(p)} of noise, KS p = {stats.kstest(p, 'uniform').pvalue:.2f}, "

@@ -37,6 +37,10 @@ RATES = np.exp(np.linspace(-6, 7, 131))  # of sources, over the prior's
 RATE_PRIOR = -((np.log(RATES) / np.log(3)) ** 2) / 2
 
 
+def _above(counts: Array) -> Array:
+    return np.append(np.cumsum(counts[::-1])[::-1], 0)
+
+
 class Ranking:
     """Of a search of these tiles. If not `modelled`, every peak is taken to be reached."""
 
@@ -76,7 +80,9 @@ class Ranking:
             -self.dataset.duration / LOOSE
         )
         sources = np.log(1.5 * COUNTED_SNR**3 * counted * preference * peaks.area)
-        noise = peaks.log_density(loud) + recovery.LOG_NORM - np.log(recovery.PLATEAU)
+        noise = (
+            peaks.log_density(loud) + recovery.LOG_NORM - np.log(recovery.PLATEAU / recovery.TAIL)
+        )
         return sources + SCATTERED / loud - 2.5 * np.log(loud) - noise + (upsilon - loud) / 2
 
     def _add(self, planned: PlannedTile, peaks: Peaks) -> None:
@@ -86,8 +92,10 @@ class Ranking:
             features = recovery.features(peaks, planned, self.dataset.duration)
             log += recovery.LOG_NORM + recovery.log_recovery(features, upsilon)
         reached = np.exp(log) * np.diff(EDGES) / len(log)
+        self._above[planned.tile] = fitted = _above(reached.sum(axis=0))
+        reached *= 1 + (recovery.TAIL - 1) * np.exp(-fitted[1:] / recovery.RARE)
         each = reached.sum(axis=0)
-        above = np.append(np.cumsum(each[::-1])[::-1], 0)
+        above = _above(each)
         # A tile gives its loudest peak alone, which need not be the one of highest rank.
         loudest = peaks.distinct * reached * np.exp(-above[1:]) * special.exprel(-each)
         bins = np.rint((self._log_odds(peaks, upsilon) - RANKS[0]) / (RANKS[1] - RANKS[0]))
@@ -95,7 +103,6 @@ class Ranking:
         at = np.bincount(bins.ravel(), loudest.ravel(), len(RANKS))
         chance = np.cumsum(at[::-1])[::-1] - at / 2
         self._noise -= np.log1p(-np.minimum(chance, 1 - 1e-9))
-        self._above[planned.tile] = above
         counted = self.prior.mixed(peaks.chirp_mass, peaks.f_in, peaks.reach_cubed)
         self._weights[planned.tile] = float((counted * peaks.area).mean())
 

@@ -13,22 +13,25 @@ from raysearch.inference.peaks import Peaks
 from raysearch.physics.constants import YEAR
 from raysearch.search.effort import PlannedTile
 
-STEEPNESS = 1.2  # between a logistic step's lower tail and a normal one's
+STEEPNESS = 1.1  # between a logistic step's lower tail and a normal one's
 PLATEAU = 0.93  # the share of loud peaks that are reached, rather than a side lobe
-LOG_NORM = -0.788  # of the peaks reached at the plateau, over those of `Peaks.log_density`
+LOG_NORM = -0.432  # of the peaks reached at the plateau, over those of `Peaks.log_density`
+# Below 12 mHz, where most false alarms arise, those tiles had so many times the fit's peaks among
+# the loudest that it expects this number of in each.
+TAIL, RARE = 1.25, 0.2
 # For each of the `features`: what it adds to the step's Υ₁, and to the logarithm of its width.
 COEFFICIENTS = np.array(
     [
-        [74.211, 1.738],
-        [2.533, -0.004],
-        [-2.426, 0.022],
-        [0.935, 0.002],
-        [39.134, 0.497],
-        [2.07, 0.034],
-        [-2.248, -0.032],
-        [1.335, 0.029],
-        [0.033, 0.01],
-        [0.0, 0.0],
+        [68.912, 1.555],
+        [1.586, -0.016],
+        [-2.168, -0.011],
+        [0.362, 0.007],
+        [74.8, 0.831],
+        [2.802, 0.033],
+        [-0.879, -0.018],
+        [2.279, 0.012],
+        [-0.7, -0.031],
+        [1.17, -0.006],
     ]
 )
 
