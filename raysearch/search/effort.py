@@ -15,9 +15,11 @@ from raysearch.search.geometry import Geometry, Observation, is_shallow, longest
 from raysearch.search.stages.ladder import CLIMBING, MOST_SEGMENTS, LadderSettings
 from raysearch.search.tiles import WHOLE, Region, Tile
 
-PRICE = 6e-4  # sources per second at depth 1
+PRICE = 8e-4  # sources per second at depth 1
 EVERYWHERE = 0.65  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
-PRIZED = 25.0  # the broad part of the prior counts so many times: it has the mergers to warn of
+# The broad part of the prior counts so many times, since it has the sources that merge soonest: the
+# second where they do so within the data, and telescopes can be warned of them.
+PRIZED = 33.0, 100.0
 PRIZED_UPSILON = 130.0  # but only from this Υ₁
 FEWEST_SEGMENTS, FEWEST_SEEDS, MOST_SEEDS = 8, 400, 300_000
 CYCLES = 2e4  # in a typical segment: a first guess
@@ -118,7 +120,12 @@ class Effort:
         )
         taken = 3 * SEED_OPTIONS / points
         found = likely * self._found(segments, taken, threshold)
-        found += PRIZED * broad * self._found(segments, taken, max(threshold, PRIZED_UPSILON))
+        merging = tile.lifetimes()[1, 1] < self.seen.duration and not tile.eccentric
+        found += (
+            PRIZED[bool(merging)]
+            * broad
+            * self._found(segments, taken, max(threshold, PRIZED_UPSILON))
+        )
         spare = np.maximum(seconds - FREE * depth**0.5, 0)
         row, column = np.unravel_index(np.argmax(found - PRICE / depth**1.5 * spare), found.shape)
         return int(segments[row, 0]), float(SEED_OPTIONS[column])
