@@ -113,7 +113,7 @@ def test_a_search_makes_gpu_nodes_appear_and_gives_the_local_tiles(isolated, sta
     one, other = (raysearch.read_results(tmp_path / name) for name in ("out", "local"))
     for column in ("name", "upsilon", *raysearch.PARAMETERS):
         np.testing.assert_array_equal(one.tiles[column], other.tiles[column])
-    assert len(one.tiles["name"]) == 8 and len(one.candidates["name"]) == 1
+    assert len(one.tiles["name"]) == 16 and len(one.candidates["name"]) == 1
 
 
 def test_the_slurm_script_runs_and_requeues(isolated, tmp_path):

@@ -63,7 +63,7 @@ def test_the_source_is_found_and_written(finished):
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
         "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
-        "log_odds, false_alarms, p_astro"
+        "log_odds, false_alarms, p_astro, spin"
     )
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
     assert max(float(row["fap_gumbel"]), float(row["fap_global"]), 1 - float(row["p_astro"])) < 1e-6
@@ -155,7 +155,7 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert len({point[:3] for point in points}) == len(points)
     assert len({point[0] for point in points}) == 1
     keys = [point[1] for point in points]
-    assert keys.count("tile_upsilon") == 8
+    assert keys.count("tile_upsilon") == 16
     assert {"detections", "candidate/simulated_16p30mHz/p_astro"} <= set(keys)
     assert min(keys) == "by_source/__img src_x onerror_alert_1__/upsilon"
     assert keys.count("candidate/simulated_16p30mHz/background") == 22
@@ -214,7 +214,7 @@ def test_a_follow_up_updates_the_candidate(finished, tmp_path):
 
 def test_a_dry_run_plans_and_writes_nothing(tmp_path):
     output = run(tmp_path, *SMALL, "dry_run=true")
-    assert "8 tiles" in output and "lattice points" in output and " GB" in output
+    assert "16 tiles" in output and "lattice points" in output and " GB" in output
     assert not (tmp_path / "out").exists()
 
 
