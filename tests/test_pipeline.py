@@ -68,7 +68,7 @@ def test_the_source_is_found_and_written(finished):
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
     assert max(float(row["fap_gumbel"]), float(row["fap_global"]), 1 - float(row["p_astro"])) < 1e-6
     assert row["name"] in output and "SIMULATED" in output and "raysearch ui" in output
-    assert len(read_csv(folder / "out" / "tiles.csv")) == 8
+    assert len(read_csv(folder / "out" / "tiles.csv")) == 16
     assert read_csv(folder / "out" / "sources.csv")[0]["source"].startswith("'=")
     with h5py.File(folder / "out" / "results.h5") as file:
         assert (file.attrs["format_version"], file["candidates/f_in"].attrs["units"]) == (1, "Hz")
