@@ -14,7 +14,7 @@ from leap.Waveform_modeling import PN_waveform
 from scipy.interpolate import CubicSpline
 
 SOLAR_MASS, YEAR = 4.925490947641267e-6, 31_557_600.0
-STEP, BLOCK = 10.0, 4096  # s between samples, and the samples that one point of a track averages
+STEP, BLOCK = 5.0, 8192  # s between samples, and the samples that one point of a track averages
 
 
 def track(mass, f, ratio, e):
