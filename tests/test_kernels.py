@@ -121,7 +121,7 @@ def test_peaks(any_device, seed, count, spread, keep):
     coordinates = rng.normal(0, spread, (count, 10)) * (np.arange(10) < 1 + seed % 4)
     values = rng.integers(-9, 9, size=count) * 10.0 ** (seed % 5)
     points = np.tile(-np.arange(count), (10, 1)).T  # of equal values, the earlier is the better
-    found = Entries(any_device.empty(1), count)
+    found = Entries(any_device, count)
     found.entries = any_device.upload(np.column_stack([values, coordinates, points]))
     any_device.launch(
         "chain_entries", count, entries=found.entries, dimensions=10, chains=found.chains
@@ -154,7 +154,10 @@ def test_a_climb_reaches_the_peak_and_knows_its_height(any_device, mass, f_in, e
     starts = twin.place(truth, frames_of(chart, truth, segments), steps)[0]
     before = table.maximised(twin.templates(starts), segments)[:, 0]
     found = optimiser.run(table, upload(starts[before < 90]), [Climb(segments, 8, 1, 0)])
-    templates, estimates = twin.templates(found.on_host()), any_device.download(found.values)
+    templates, estimates = (
+        twin.templates(any_device.download(found.points)),
+        any_device.download(found.values),
+    )
     true = table.maximised(templates, segments)[:, 0]
     assert (
         true[0] > 97

@@ -11,7 +11,7 @@ from raysearch.device.cpu import available_cores
 from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
 from raysearch.record.terminal import console, duration, show_table
-from raysearch.search.budget import Costs
+from raysearch.search.budget import Costs, spread_over_cost
 from raysearch.search.geometry import Observation
 from raysearch.search.jobs import BackgroundJob, Searcher
 from raysearch.search.plan import Plan, make_plan, plan_swarms
@@ -27,8 +27,7 @@ def _slowness(config: Config, plan: Plan, dataset: Dataset, device: Device) -> f
     particles = min(ladder.particles, 10**5 if device.is_gpu else 512)
     brief = replace(ladder, particles=particles, iterations=2)  # changes random seeding alone
     searcher, ratios = Searcher(device, dataset, config.tiles, brief, 0), []
-    total = np.cumsum([planned.seconds for planned in plan.tiles])
-    for index in np.unique(np.searchsorted(total, (np.arange(PROBES) + 0.5) / PROBES * total[-1])):
+    for index in np.unique(spread_over_cost([planned.seconds for planned in plan.tiles], PROBES)):
         planned = plan.tiles[index]
         if ladder.seeding == "random":
             seen = Observation.of(dataset.tranches(planned.tile.f_in[0]))

@@ -105,7 +105,7 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
     columns["polarisation"] = columns["polarisation"] % (np.pi / 2)
     if posterior.segments == 1:
         columns["distance"] = np.exp(chain[:, LOG_DISTANCE])
-    elif not templates[0, -1]:
+    elif not columns["spin"].any():
         del columns["spin"]
     chosen = rng.choice(len(chain), min(SAMPLES, len(chain)), replace=False)
     return {name: values[chosen] for name, values in columns.items()}, float(effective)

@@ -26,7 +26,8 @@ class ProbeJob(BackgroundJob):
         return f"timing of {self.planned.tile.name}"
 
 
-def _spread_over_cost(seconds: Sequence[float], count: int) -> list[int]:
+def spread_over_cost(seconds: Sequence[float], count: int) -> list[int]:
+    """Indices at equal steps of the running total. A costly one can repeat."""
     total = np.cumsum(seconds)
     return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1]).tolist()
 
@@ -43,12 +44,12 @@ class Costs:
 
     def probes(self, count: int) -> list[ProbeJob]:
         """Up to so many, spread over the time of the search at depth 1."""
-        chosen = _spread_over_cost([planned.seconds for planned in self.tiles], count)
+        chosen = spread_over_cost([planned.seconds for planned in self.tiles], count)
         return [ProbeJob(self.tiles[index], 0) for index in dict.fromkeys(chosen)]
 
     def at(self, depth: float) -> float:
         ladder, ratio = replace(self._ladder, depth=depth), 0.0
-        sample = np.unique(_spread_over_cost(self._seconds, SAMPLE), return_counts=True)
+        sample = np.unique(spread_over_cost(self._seconds, SAMPLE), return_counts=True)
         for index, count in zip(*sample, strict=True):
             tile, seen = self._cuts[index]
             parts = plan_parts(tile, seen, ladder, self._region)

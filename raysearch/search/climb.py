@@ -43,7 +43,7 @@ def run_climb(
     device, n_rows = chart.device, len(table.layout)
     segments = min(rung.segments, n_rows)
     per_segment = min(max(-(-FEWEST_PARTS // segments), PARTS_PER_SEGMENT), n_rows // segments)
-    found, templates = Entries(origins, len(origins)), chart.templates(origins)
+    found, templates = Entries(device, len(origins)), chart.templates(origins)
     frame = chart.frames(first(origins, 1), segments, table.duration)
 
     def batch(part: range) -> None:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common import Array
-from raysearch.device.base import Buffer
+from raysearch.device.base import Buffer, Device
 from raysearch.search.chart import POINT
 
 COORDINATES = 1  # the column of an entry at which they begin, after its value
@@ -25,9 +24,6 @@ class Ranked(NamedTuple):
         if not np.isfinite(value):
             raise FloatingPointError("the search met a value that is not finite")
         return value
-
-    def on_host(self) -> Array:
-        return self.points.device.download(self.points)
 
 
 def first(points: Buffer, count: int) -> Buffer:
@@ -76,9 +72,9 @@ def ranked(points: Buffer, values: Buffer, keep: int) -> Ranked:
 class Entries:
     """Room for points that are to be thinned: see `list_point` in cuda/chart.h."""
 
-    def __init__(self, like: Buffer, count: int) -> None:
-        self.entries = like.device.empty((count, COORDINATES + 2 * POINT))
-        self.chains = like.device.zeros(2 * count, np.int32)
+    def __init__(self, device: Device, count: int) -> None:
+        self.entries = device.empty((count, COORDINATES + 2 * POINT))
+        self.chains = device.zeros(2 * count, np.int32)
         self.arguments = {"entries": self.entries, "chains": self.chains, "n_entries": count}
 
     def peaks(self, keep: int) -> Ranked:

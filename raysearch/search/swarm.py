@@ -50,7 +50,7 @@ def run_swarms(
         "axes": chart.frames(origins, rung.segments, duration),
         "size": size,
     }
-    found = Entries(origins, len(origins) * size // group)
+    found = Entries(device, len(origins) * size // group)
 
     def batch(swarms: range) -> None:
         n = len(swarms) * size
