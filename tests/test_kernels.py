@@ -19,7 +19,8 @@ from raysearch.physics.orbits import centre
 from raysearch.physics.source import binary_of
 from raysearch.search.chart import CHI, F_IN, FDOT, NORTH, Chart, X, points_of
 from raysearch.search.climb import Climb
-from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.geometry import Geometry
+from raysearch.search.observation import Observation
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.peaks import Entries, copies, ranked
 from raysearch.search.stages import lattice_reference, seeds

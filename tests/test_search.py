@@ -15,8 +15,9 @@ from raysearch.search.budget import Costs
 from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.chart import NORTH, Chart, X, points_of
 from raysearch.search.effort import plan_tile
-from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.geometry import Geometry
 from raysearch.search.jobs import FollowJob, Searcher, TileJob
+from raysearch.search.observation import Observation
 from raysearch.search.plan import make_plan
 from raysearch.search.selfcheck import check_device
 from raysearch.search.stages import lattice_reference

@@ -15,7 +15,7 @@ from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.source import Source
 from raysearch.search.bands import band_of
 from raysearch.search.effort import plan_tile
-from raysearch.search.geometry import Observation
+from raysearch.search.observation import Observation
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile

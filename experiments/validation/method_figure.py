@@ -15,7 +15,8 @@ from raysearch.physics.source import Source
 from raysearch.record.figures import ACCENT
 from raysearch.search.chart import Chart
 from raysearch.search.climb import run_climb, unit_starts
-from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.geometry import Geometry
+from raysearch.search.observation import Observation
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.stages.ladder import LadderSettings, block_rungs
 from raysearch.search.stages.lattice import Lattice

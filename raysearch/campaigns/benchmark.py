@@ -26,7 +26,8 @@ from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import console, show_table
 from raysearch.search.chart import Chart
 from raysearch.search.effort import plan_tile
-from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.geometry import Geometry
+from raysearch.search.observation import Observation
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import FresnelStatistic, Table

@@ -17,8 +17,8 @@ from raysearch.record.terminal import console
 from raysearch.runners.base import ComputeSettings
 from raysearch.search.bands import bands_of
 from raysearch.search.effort import plan_tile
-from raysearch.search.geometry import Observation
 from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.observation import Observation
 from raysearch.search.selfcheck import check_device
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile

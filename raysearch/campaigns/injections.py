@@ -12,8 +12,8 @@ from raysearch.physics.population import SPIN, SPIN_WIDTH, draw_mass_ratio
 from raysearch.physics.source import Source
 from raysearch.search.bands import band_of
 from raysearch.search.effort import PlannedTile
-from raysearch.search.geometry import Observation
 from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.observation import Observation
 from raysearch.search.plan import Plan, plan_swarms
 from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.resident import Resident

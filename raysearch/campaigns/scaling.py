@@ -20,8 +20,8 @@ from raysearch.runners.base import ComputeSettings, Setup
 from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import bands_of
 from raysearch.search.effort import plan_tile
-from raysearch.search.geometry import Observation
 from raysearch.search.jobs import BackgroundJob, Job, Record
+from raysearch.search.observation import Observation
 from raysearch.search.tiles import Tile
 
 TILES = [Tile((35.0, 40.0), (0.011, 0.012)), Tile((25.0, 26.0), (0.0235, 0.024))]

@@ -12,8 +12,8 @@ from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
 from raysearch.record.terminal import console, duration, show_table
 from raysearch.search.budget import Costs, spread_over_cost
-from raysearch.search.geometry import Observation
 from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.observation import Observation
 from raysearch.search.plan import Plan, make_plan, plan_swarms
 
 PROBES = 4  # tiles that a dry run searches, on noise, to time this machine

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.device.cpu import CpuDevice, available_cores
 from raysearch.inference import vetoes
 from raysearch.inference.noise_check import check_near
+from raysearch.inference.ranking import Ranking
 from raysearch.physics.source import binary_of, with_values
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import Chart
@@ -25,6 +27,7 @@ SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
 ZOOM_GRID = (61, 61)
 ZOOM_PHASE = 5.0  # rad: the close-up reaches this far in Doppler phase
 CURVE_POINTS = 200
+NEIGHBOURS = 4000, 800  # that test the noise: the second if noise would likely give the candidate
 MOST_THREADS = 4  # each holds a copy of its candidate's band
 
 
@@ -42,7 +45,9 @@ def _sky_map(table: Table, template: Array, longitudes: Array, latitudes: Array)
     return table.upsilon(templates.reshape(-1, 9), 1).reshape(templates.shape[:2])
 
 
-def diagnose_candidate(candidate: Candidate, dataset: Dataset, region: Region) -> Diagnostics:
+def diagnose_candidate(
+    candidate: Candidate, dataset: Dataset, region: Region, fap: float = 0.0
+) -> Diagnostics:
     template, tranches = candidate.fit.template, candidate.own_data(dataset)
     overlap, norm = ReferenceStatistic(tranches).inner_products(template)
     resident = Resident.of(CpuDevice(), tranches)
@@ -79,12 +84,17 @@ def diagnose_candidate(candidate: Candidate, dataset: Dataset, region: Region) -
 
     subtract(tranches, candidate.best_template)
     seconds = dataset.duration * dataset.duty_cycle
-    misfit = None if dataset.noise_free else check_near(template, tranches, seconds)
+    count = NEIGHBOURS[bool(fap > 0.5)]
+    misfit = None if dataset.noise_free else check_near(template, tranches, seconds, count)
     return Diagnostics([*flags, "noise_misfit"] if misfit else flags, arrays, misfit)
 
 
 def diagnose_all(
-    candidates: Sequence[Candidate], dataset: Dataset, region: Region
+    candidates: Sequence[Candidate], dataset: Dataset, region: Region, ranking: Ranking | None
 ) -> list[Diagnostics]:
+    fits, tiles = [c.fit for c in candidates], [c.planned.tile for c in candidates]
+    faps = ranking.fap(ranking.log_odds(fits, tiles)) if ranking else np.zeros(len(fits))
     with ThreadPoolExecutor(min(available_cores(), MOST_THREADS)) as threads:
-        return list(threads.map(lambda c: diagnose_candidate(c, dataset, region), candidates))
+        return list(
+            threads.map(diagnose_candidate, candidates, repeat(dataset), repeat(region), faps)
+        )

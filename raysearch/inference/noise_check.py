@@ -4,6 +4,7 @@ In the whitened noise, Υ₁ of a template drawn blind has two degrees of freedo
 tail are tested, each in a way that a few loud sources do not upset.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.conditioning.whitening import ANTI_ALIAS
-from raysearch.device.cpu import CpuDevice
+from raysearch.device.cpu import CpuDevice, available_cores
 from raysearch.physics.source import Template, named
 from raysearch.statistic.compiled import FresnelStatistic
 from raysearch.statistic.footprint import Footprint
@@ -21,7 +22,7 @@ from raysearch.statistic.resident import Resident
 
 BANDS = 0.01 * 2 ** (np.arange(-8, 7) / 2)  # Hz, of f_in: 0.6 to 80 mHz
 MASSES = (5.0, 100.0)
-IN_A_BAND, NEAR_A_CANDIDATE = 1200, 4000  # templates
+IN_A_BAND = 1200  # templates
 NEAR = 0.2, 0.1, 1e-3  # in chirp mass and in f_in, as shares; and in Hz at most
 
 CLIP = 6.0  # the level is the mean of Υ₁ cut off here, at its 95th percentile
@@ -84,11 +85,13 @@ def check_bands(dataset: Dataset) -> list[str]:
         return []
     residents = {each: Resident.of(CpuDevice(), each) for each in dataset.by_length.values()}
     seconds = dataset.duration * dataset.duty_cycle
-    samples = {
-        band: _sample(residents[dataset.tranches(band[0])], MASSES, band, IN_A_BAND, seconds)
-        for band in pairwise(BANDS)
-        if band[1] <= 1.001 * ANTI_ALIAS * dataset.finest.f_max
-    }
+    tested = [b for b in pairwise(BANDS) if b[1] <= 1.001 * ANTI_ALIAS * dataset.finest.f_max]
+
+    def sample(band: tuple[float, float]) -> Sample:
+        return _sample(residents[dataset.tranches(band[0])], MASSES, band, IN_A_BAND, seconds)
+
+    with ThreadPoolExecutor(available_cores()) as threads:
+        samples = dict(zip(tested, threads.map(sample, tested), strict=True))
     notes = []
     for fits, group in groupby(samples, lambda band: samples[band].fits):
         if not fits:
@@ -102,8 +105,8 @@ def check_bands(dataset: Dataset) -> list[str]:
     return notes
 
 
-def check_near(template: Array, tranches: Tranches, seconds: float) -> str | None:
-    """What the template's neighbours give, if they fail.
+def check_near(template: Array, tranches: Tranches, seconds: float, count: int) -> str | None:
+    """What so many of the template's neighbours give, if they fail.
 
     It must have been subtracted from the tranches, which hold `seconds` of data.
     """
@@ -111,5 +114,5 @@ def check_near(template: Array, tranches: Tranches, seconds: float) -> str | Non
     masses = (1 - NEAR[0]) * p.chirp_mass, (1 + NEAR[0]) * p.chirp_mass
     reach = min(NEAR[1] * p.f_in, NEAR[2])
     f_in = p.f_in - reach, min(p.f_in + reach, tranches.f_max)
-    sample = _sample(Resident.of(CpuDevice(), tranches), masses, f_in, NEAR_A_CANDIDATE, seconds)
+    sample = _sample(Resident.of(CpuDevice(), tranches), masses, f_in, count, seconds)
     return None if sample.fits else f"random templates near it give {describe(sample.upsilon)}"

@@ -14,7 +14,7 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.tracks import Tracks
 from raysearch.physics.population import ECCENTRIC
 from raysearch.physics.source import named, with_values
-from raysearch.search.geometry import Observation, span_used
+from raysearch.search.observation import Observation, span_used
 from raysearch.search.tiles import Region, Tile
 
 REFERENCE = 60.0  # the Υ₁ at which cells are counted

@@ -139,6 +139,10 @@ class Config:
     def __post_init__(self) -> None:
         require(self.seed >= 0, "seed must not be negative")
         require(self.task == "search" or not self.dry_run, "dry_run applies only to a search")
+        require(
+            max(self.sensitivity.eccentricity or (0,)) <= self.tiles.max_eccentricity,
+            "sensitivity.eccentricity goes beyond tiles.max_eccentricity, which is all that is searched",
+        )
 
     def as_dict(self) -> dict[str, Any]:
         return json.loads(json.dumps(asdict(self), default=lambda scalar: scalar.item()))

@@ -54,7 +54,7 @@ def run_search(
         findings=findings,
         ranking=ranking,
         complete_above=selection.listed if config.background.trigger is None else inf,
-        diagnostics=diagnose_all(findings.candidates, dataset, config.tiles),
+        diagnostics=diagnose_all(findings.candidates, dataset, config.tiles, ranking),
         truth=sources_to_score(config.data, dataset) if known is None else known,
     )
     if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():

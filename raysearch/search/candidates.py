@@ -7,7 +7,7 @@ their side lobe. A tile that may hide more is then searched again without the kn
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress
 
 import numpy as np
@@ -78,12 +78,16 @@ class Findings:
     crowded: list[Tile]  # tiles that may hide more after the last round
 
 
+@lru_cache(1024)
+def _track(binary: Binary, duration: float) -> Array:
+    return binary.frequency(np.linspace(0, duration, 300))
+
+
 def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
     """Whether the template's track comes near any track of the box."""
-    t = np.linspace(0, tranches.duration, 300)
-    own = binary_of(template).frequency(t)
-    low = Binary(0.99 * box.chirp_mass[0], box.f_in[0]).frequency(t) - NEAR / tranches.length
-    high = fastest_in(box).frequency(t) + NEAR / tranches.length
+    binaries = binary_of(template), Binary(0.99 * box.chirp_mass[0], box.f_in[0]), fastest_in(box)
+    own, low, high = (_track(binary, tranches.duration) for binary in binaries)
+    low, high = low - NEAR / tranches.length, high + NEAR / tranches.length
     live = np.maximum(own, low)[:-1] < tranches.f_max
     under, over = own < low, own > high
     apart = (under[:-1] & under[1:]) | (over[:-1] & over[1:])

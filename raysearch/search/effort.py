@@ -11,7 +11,8 @@ from scipy import special
 
 from raysearch.common import Array, Real
 from raysearch.physics.population import BROAD, ECCENTRIC
-from raysearch.search.geometry import Geometry, Observation, is_shallow, longest_segment, span_used
+from raysearch.search.geometry import Geometry
+from raysearch.search.observation import Observation, is_shallow, longest_segment, span_used
 from raysearch.search.stages.ladder import CLIMBING, MOST_SEGMENTS, LadderSettings
 from raysearch.search.tiles import WHOLE, Region, Tile
 

@@ -13,17 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from raysearch.common import Array, Real
-from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import DAY, YEAR
-from raysearch.physics.orbits import Orbits, centre
+from raysearch.physics.orbits import centre
 from raysearch.search.chart import meeting, pn_coefficient, rate_range, slowing
+from raysearch.search.observation import Observation, span_used
 from raysearch.search.tiles import WHOLE, Region, Tile
 from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import DOPPLER, ROEMER
 
-LIFE_USED = 0.85  # of the tile's shortest life. The rest holds 9% of SNR², and most of the cost
-# Eccentric tiles read less. Above SHALLOW Hz their bends are so many that they read only half.
-ECCENTRIC_LIFE_USED, SHALLOW, SHALLOW_LIFE_USED = 0.8, 0.02, 0.55
 LONGEST_BLOCK = 4.5 * DAY  # the response must be constant over a block
 MOST_BLOCK_CHIRP = 300.0  # fdot T² of a block, so that its layers follow a template closely
 FEWEST_BLOCKS = 4  # in a segment, or the map cells that share their look-ups lose over 2%
@@ -37,24 +34,6 @@ FEWEST_GROUPS, MOST_GROUPS = 4, 64  # see cuda/lattice.h
 CUBIC = 2500.0  # sets the groups' length, so that a parabola follows the Doppler shift over each
 
 
-@dataclass(frozen=True)
-class Observation:
-    """What a lattice depends on, of the data."""
-
-    n_tranches: int
-    tranche: float  # s
-    f_max: float  # Hz
-    orbits: Orbits
-
-    @classmethod
-    def of(cls, tranches: Tranches) -> "Observation":
-        return cls(len(tranches.gain), tranches.length, tranches.f_max, tranches.orbits)
-
-    @property
-    def duration(self) -> float:
-        return self.n_tranches * self.tranche
-
-
 class Size(NamedTuple):
     """Estimates of a lattice's parts."""
 
@@ -63,27 +42,6 @@ class Size(NamedTuple):
     cells: float  # of the maps
     sums: float  # cells of the groups' lines
     tranche_cells: float  # of the first table
-
-
-def is_shallow(tile: Tile) -> bool:
-    return tile.eccentric and tile.f_in[0] >= SHALLOW
-
-
-def life_used(tile: Tile) -> float:
-    if is_shallow(tile):
-        return SHALLOW_LIFE_USED
-    return ECCENTRIC_LIFE_USED if tile.eccentric else LIFE_USED
-
-
-def span_used(tile: Tile, seen: Observation) -> float:
-    """The seconds of data that the lattice and the block ladder read."""
-    lasts = tile.times_in_band(seen.f_max)[0, 0]
-    return float(min(seen.duration, life_used(tile) * tile.lifetimes()[1, 1], lasts))
-
-
-def longest_segment(tile: Tile) -> float:
-    """Beyond this, the antenna pattern or the Doppler shift's curvature spoils a map cell."""
-    return float(min(YEAR / 6, (8 / (4e-18 * tile.f_in[1])) ** (1 / 3)))
 
 
 def remaining(growth: Real, t: Real) -> Real:

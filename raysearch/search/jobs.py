@@ -16,7 +16,7 @@ from raysearch.device.base import Device
 from raysearch.physics.source import named
 from raysearch.search.bands import band_of, reach_of
 from raysearch.search.effort import PlannedTile, plan_tile
-from raysearch.search.geometry import Observation
+from raysearch.search.observation import Observation
 from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.polish import Fit

@@ -8,8 +8,8 @@ from raysearch.common import Array
 from raysearch.physics.source import binary_of
 from raysearch.physics.waveform import newtonian_fdot
 from raysearch.search.effort import plan_tile
-from raysearch.search.geometry import Observation
 from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.observation import Observation
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 from raysearch.statistic.layout import DOPPLER

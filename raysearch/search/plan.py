@@ -14,7 +14,7 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.constants import DAY
 from raysearch.physics.population import ECCENTRIC
 from raysearch.search.effort import FEWEST_SEEDS, PER_TILE, Effort, PlannedTile, plan_tile
-from raysearch.search.geometry import SHALLOW, Observation, is_shallow, life_used, span_used
+from raysearch.search.observation import SHALLOW, Observation, is_shallow, life_used, span_used
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import MOST_TILES, Region, Tile, cut, paper_grid, regular_grid
 

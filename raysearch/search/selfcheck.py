@@ -10,7 +10,8 @@ from raysearch.device.base import Device
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.search.chart import Chart
-from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.geometry import Geometry
+from raysearch.search.observation import Observation
 from raysearch.search.stages import lattice_reference
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.lattice import Lattice

@@ -9,7 +9,8 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.search.chart import Chart, points_of
-from raysearch.search.geometry import Geometry, Observation
+from raysearch.search.geometry import Geometry
+from raysearch.search.observation import Observation
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.stages.ladder import LadderSettings, run_ladder
 from raysearch.search.stages.lattice import Lattice

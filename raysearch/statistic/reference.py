@@ -4,6 +4,7 @@ Equation names are the labels of the paper's source (arXiv:2510.19047).
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
+from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import observe, polarisation_weights
 from raysearch.physics.source import Template, binary_of, named
 from raysearch.physics.waveform import Binary
@@ -37,18 +39,30 @@ class Waveform(NamedTuple):
     values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
 
 
+@lru_cache(12)  # loud sources are taken out of many bands
+def _chirp(
+    binary: Binary, angles: Template, orbits: Orbits, length: float, count: int, bins: int
+) -> tuple[Array, Array, Array, Array]:
+    """In the first tranches: the track in bins, the bins around it, their kernel, the response."""
+    times = (np.arange(count) + 0.5) * length
+    track, response = observe(binary, angles.longitude, angles.latitude, orbits, times)
+    transfer = response @ polarisation_weights(angles.inclination, angles.polarisation)
+    centre = track.f[:, None] * length
+    columns = np.ceil(centre).astype(int) + np.arange(bins) - bins // 2
+    chirp = np.maximum(track.fdot * length**2, SLOWEST_CHIRP)[:, None]
+    kernel = fresnel_transform(centre - columns, chirp)
+    return centre, columns, kernel, transfer * np.exp(1j * track.phase)[:, None]
+
+
 def waveform(tranches: Tranches, binary: Binary, angles: Template, bins: int) -> Waveform:
     """Only the sky position and the orientation are taken from `angles`."""
-    times = tranches.times[tranches.times < binary.time_at(tranches.f_max)]
-    track, response = observe(binary, angles.longitude, angles.latitude, tranches.orbits, times)
-    transfer = response @ polarisation_weights(angles.inclination, angles.polarisation)
-    transfer = transfer * np.exp(1j * track.phase)[:, None]
-
-    rows, last = np.arange(len(times))[:, None], tranches.gain.shape[1] - 2
-    centre = (track.f * tranches.length - tranches.first_bin)[:, None]
-    columns = np.ceil(centre).astype(int) + np.arange(bins) - bins // 2
-    chirp = np.maximum(track.fdot * tranches.length**2, SLOWEST_CHIRP)[:, None]
-    kernel = fresnel_transform(centre - columns, chirp) * ((columns >= 0) & (columns <= last))
+    count = int((tranches.times < binary.time_at(tranches.f_max)).sum())
+    centre, columns, kernel, transfer = _chirp(
+        binary, angles, tranches.orbits, tranches.length, count, bins
+    )
+    rows, last = np.arange(count)[:, None], tranches.gain.shape[1] - 2
+    centre, columns = centre - tranches.first_bin, columns - tranches.first_bin
+    kernel = kernel * ((columns >= 0) & (columns <= last))
 
     below, above = np.divmod(np.clip(centre, 0, last - 0.01), 1)
     low, high = (tranches.gain[rows, below.astype(int) + step] for step in (0, 1))

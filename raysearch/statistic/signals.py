@@ -23,7 +23,8 @@ def subtract(tranches: Tranches, template: Array) -> None:
     y = waveform(tranches, binary_of(template), named(template), WIDE)
     stretch = segment_of(len(y.values), REFITS)
     overlap, norm = np.zeros((2, REFITS, 3), complex)
-    np.add.at(overlap, stretch, (np.conj(y.values) * tranches.spectra[y.where]).sum(axis=1))
-    np.add.at(norm, stretch, (np.abs(y.values) ** 2).sum(axis=1))
+    conjugate, data = np.conj(y.values), tranches.spectra[y.where]
+    np.add.at(overlap, stretch, np.einsum("tbc,tbc->tc", conjugate, data))
+    np.add.at(norm, stretch, np.einsum("tbc,tbc->tc", conjugate, y.values))
     amplitude = np.divide(overlap, norm, out=np.zeros_like(norm), where=norm.real > 0)
-    tranches.spectra[y.where] -= amplitude[stretch, None, :] * y.values
+    tranches.spectra[y.where] = data - amplitude[stretch, None, :] * y.values
