@@ -9,3 +9,5 @@ data:
   days: 1643.625
 noise:
   foreground_years: 4.5
+ladder:
+  depth: 1.5  # long tracks have more segments, and lose more at the default
