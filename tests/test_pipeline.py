@@ -14,7 +14,7 @@ import healpy
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
-from helpers import DATA, ROOT, SMALL, SOURCE, read_csv, run
+from helpers import DATA, ROOT, SMALL, SOURCE, configured, read_csv, run
 from playwright.sync_api import sync_playwright
 
 import raysearch
@@ -265,7 +265,9 @@ def test_a_budget_chooses_a_plan_that_resumes_and_repeats(tmp_path):
     data = load_dataset(config := parse(first.config))
     plan = make_plan(config.tiles, LadderSettings(depth=first.about["depth"]), data)
     assert sorted(first.tiles["segments"]) == sorted(planned.segments for planned in plan.tiles)
-    assert "leave ladder.depth" in run(tmp_path, "ladder=deep", "ladder.budget_minutes=1", code=2)
+    assert parse(
+        configured("+experiment=mission", "ladder.budget_minutes=60")
+    ).ladder.budget_minutes
 
 
 def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):

@@ -2,6 +2,7 @@
 # LISA's nominal mission: the whole space of 4.5 simulated years, at 85% duty cycle.
 defaults:
   - override /gaps: paper
+  - override /ladder: long
   - override /background: none
 
 name: mission
@@ -9,5 +10,3 @@ data:
   days: 1643.625
 noise:
   foreground_years: 4.5
-ladder:
-  depth: 1.5  # long tracks have more segments, and lose more at the default

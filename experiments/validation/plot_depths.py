@@ -8,6 +8,8 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
+from matplotlib.ticker import LogLocator
+
 from raysearch.physics.constants import YEAR
 from raysearch.record.figures import ACCENT, SECOND, Figure
 from raysearch.record.journal import open_journal
@@ -36,6 +38,9 @@ for (years, own), colour in zip(
     for *place, depth in zip(minutes, snrs, depths, strict=True):
         axes.annotate(f"{depth:g}", place, (6, 5), textcoords="offset points", color=colour)
 axes.set(xscale="log", xlabel="planned minutes for the tiles, on two cores", ylabel="effective SNR")
+axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 axes.xaxis.set_major_formatter("{x:g}")
+axes.xaxis.set_minor_formatter("")
+axes.margins(x=0.1)
 axes.legend(title="beside each point, its depth")
 figure.savefig(sys.argv[1], dpi=110)

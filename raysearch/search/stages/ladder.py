@@ -54,9 +54,6 @@ class LadderSettings:
             require(
                 0 < self.budget_minutes < 1e6, "ladder.budget_minutes must be positive, or null"
             )
-            require(
-                self.depth == 1, "ladder.budget_minutes chooses the depth: leave ladder.depth at 1"
-            )
             require(self.seeding == "lattice", "ladder.budget_minutes needs ladder.seeding=lattice")
         require(0.02 <= self.mismatch <= 0.6, "ladder.mismatch must be 0.02 to 0.6")
         require(64 <= self.particles <= 10**7, "ladder.particles must be 64 to 10000000")

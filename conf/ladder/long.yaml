@@ -1,0 +1,5 @@
+# For missions of over four years, whose tracks need more segments.
+defaults:
+  - default
+
+depth: 1.5
