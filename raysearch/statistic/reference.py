@@ -39,7 +39,6 @@ class Waveform(NamedTuple):
     values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
 
 
-@lru_cache(12)  # loud sources are taken out of many bands
 def _chirp(
     binary: Binary, angles: Template, orbits: Orbits, length: float, count: int, bins: int
 ) -> tuple[Array, Array, Array, Array]:
@@ -54,10 +53,18 @@ def _chirp(
     return centre, columns, kernel, transfer * np.exp(1j * track.phase)[:, None]
 
 
-def waveform(tranches: Tranches, binary: Binary, angles: Template, bins: int) -> Waveform:
-    """Only the sky position and the orientation are taken from `angles`."""
+_kept_chirp = lru_cache(12)(_chirp)
+
+
+def waveform(
+    tranches: Tranches, binary: Binary, angles: Template, bins: int, *, keep: bool = False
+) -> Waveform:
+    """Only the sky position and the orientation are taken from `angles`.
+
+    With `keep`, the part that is the same in every band is kept for the next such call.
+    """
     count = int((tranches.times < binary.time_at(tranches.f_max)).sum())
-    centre, columns, kernel, transfer = _chirp(
+    centre, columns, kernel, transfer = (_kept_chirp if keep else _chirp)(
         binary, angles, tranches.orbits, tranches.length, count, bins
     )
     rows, last = np.arange(count)[:, None], tranches.gain.shape[1] - 2

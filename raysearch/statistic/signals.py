@@ -20,7 +20,7 @@ def inject(tranches: Tranches, source: Source, snr: float) -> None:
 
 def subtract(tranches: Tranches, template: Array) -> None:
     """Remove the best fit of a template, stretch by stretch and channel by channel."""
-    y = waveform(tranches, binary_of(template), named(template), WIDE)
+    y = waveform(tranches, binary_of(template), named(template), WIDE, keep=True)
     stretch = segment_of(len(y.values), REFITS)
     overlap, norm = np.zeros((2, REFITS, 3), complex)
     conjugate, data = np.conj(y.values), tranches.spectra[y.where]
