@@ -19,6 +19,10 @@ output_dir: null
 seed: 0
 dry_run: false
 
+galaxy:
+  subtract: auto
+  catalogue: null
+
 population:
   model: gwtc3
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import SOURCE, at_snr
 
 import raysearch
-from raysearch.conditioning.prepare import NoiseSettings
+from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import condition
 from raysearch.simulation.simulate import simulate

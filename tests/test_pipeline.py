@@ -77,7 +77,7 @@ def test_the_source_is_found_and_written(finished):
 def test_find_sources_gives_the_same_tables(finished):
     sources = read_catalogue(DATA / "format1" / "catalogue.csv").sources
     own = raysearch.find_sources(
-        raysearch.simulate(sources, days=20, duty_cycle=0.85),
+        raysearch.simulate(sources, days=20, duty_cycle=0.85, galaxy="auto"),
         (30, 50),
         (0.016, 0.018),
         realisations=20,

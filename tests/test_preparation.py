@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import raysearch
 from raysearch.conditioning import inpainting
 from raysearch.conditioning.inpainting import whiten
-from raysearch.conditioning.prepare import NoiseSettings, diagnose, prepare
+from raysearch.conditioning.prepare import prepare
+from raysearch.conditioning.weighting import NoiseSettings, diagnose
 from raysearch.formats.catalogue import yorsh_catalogue
 from raysearch.formats.series import Series
 from raysearch.physics.constants import DAY

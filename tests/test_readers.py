@@ -9,8 +9,8 @@ from helpers import SOURCE, at_snr, ldc_table, resampled, write_h5
 
 import raysearch
 from raysearch.common import DataError
-from raysearch.conditioning.prepare import NoiseSettings, diagnose
 from raysearch.conditioning.summary import summarise
+from raysearch.conditioning.weighting import NoiseSettings, diagnose
 from raysearch.formats.catalogue import catalogue_in
 from raysearch.formats.files import read_series
 from raysearch.physics.constants import ARM, C

@@ -9,7 +9,8 @@ from scipy import stats
 
 import raysearch
 from raysearch.conditioning.inpainting import whiten
-from raysearch.conditioning.prepare import NoiseSettings, TrancheSettings, diagnose, prepare
+from raysearch.conditioning.prepare import TrancheSettings, prepare
+from raysearch.conditioning.weighting import NoiseSettings, diagnose
 from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise

@@ -11,7 +11,8 @@ import numpy as np
 
 import raysearch
 from raysearch.conditioning.inpainting import whiten
-from raysearch.conditioning.prepare import Dataset, NoiseSettings, diagnose
+from raysearch.conditioning.prepare import Dataset
+from raysearch.conditioning.weighting import NoiseSettings, diagnose
 from raysearch.formats.catalogue import yorsh_catalogue
 from raysearch.simulation.simulate import simulate
 

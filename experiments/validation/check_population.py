@@ -18,14 +18,15 @@ from raysearch.pipeline.inputs import load_dataset, sources_to_score
 from raysearch.record.journal import open_journal
 from raysearch.record.results import read_results, rows
 from raysearch.record.verdicts import DETECTION
+from raysearch.runners.local import LocalRunner
 from raysearch.search.jobs import Searcher, search_around
 from raysearch.search.plan import Plan
 from raysearch.search.tile_search import TileSearch
 
 results = read_results(sys.argv[1])
 config = parse(results.config)
-data = load_dataset(config)
 with open_journal(Path(sys.argv[1])) as journal:
+    data = load_dataset(config, journal, LocalRunner(config.compute))
     plan = Plan.from_record(journal.get("plan"))
 ranking = Ranking(plan.tiles, data, config.tiles, Prior(config.population, data.duration))
 ranking.scale = results.about["noise_scale"]

@@ -8,19 +8,24 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from raysearch.common import require
-from raysearch.conditioning.prepare import Dataset, NoiseSettings
+from raysearch.conditioning.prepare import Dataset
+from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.formats.arrays import recording_of
 from raysearch.formats.catalogue import check_limits, yorsh_catalogue
 from raysearch.formats.files import orbits_for
 from raysearch.formats.series import Series
+from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.inputs import condition, load_series
+from raysearch.runners.base import ComputeSettings
+from raysearch.runners.local import LocalRunner
 from raysearch.simulation import simulate as simulation
 from raysearch.simulation.gaps import GapSettings
 
 Psd = Literal["estimate", "model"]
+Galaxy = bool | str | Path
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +49,20 @@ def _settings(
     return DataSettings(path, orbits=str(orbits) if orbits else None, tdi_generation=generation)
 
 
-def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int) -> Config:
+def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int, galaxy: Galaxy) -> Config:
     require(psd in ("estimate", "model"), f"psd = '{psd}' must be 'estimate' or 'model'")
-    return Config(seed=seed, data=data, gaps=GapSettings(duty_cycle), noise=NoiseSettings(psd))
+    require(isinstance(galaxy, bool | str | Path), "galaxy must be 'auto', True, False or a file")
+    if isinstance(galaxy, bool):
+        lines = GalaxySettings(galaxy)
+    else:
+        lines = GalaxySettings(catalogue=None if galaxy == "auto" else str(galaxy))
+    gaps, noise = GapSettings(duty_cycle), NoiseSettings(psd)
+    return Config(seed=seed, data=data, gaps=gaps, noise=noise, galaxy=lines)
 
 
 def _data(config: Config, series: Series, known: Sequence[Source] | None) -> Data:
-    return Data(**vars(condition(config, series)), config=config, known=known)
+    runner = LocalRunner(ComputeSettings("cpu"))
+    return Data(**vars(condition(config, series, runner=runner)), config=config, known=known)
 
 
 def load(
@@ -60,10 +72,14 @@ def load(
     seed: int = 0,
     orbits: str | Path | None = None,
     tdi_generation: float | None = None,
+    galaxy: Galaxy = "auto",
 ) -> Data:
-    """A data file, or Mojito bricks, ready to search. `seed` places any injected gaps."""
+    """A data file, or Mojito bricks, ready to search. `seed` places any injected gaps.
+
+    `galaxy` says whether to subtract Galactic binaries, or is a catalogue to start their fits from.
+    """
     data = _settings(tuple(map(str, paths)), orbits, tdi_generation)
-    config = _config(data, psd, duty_cycle, seed)
+    config = _config(data, psd, duty_cycle, seed, galaxy)
     return _data(config, load_series(data, config.noise.foreground_years, seed), None)
 
 
@@ -81,6 +97,7 @@ def from_arrays(
     seed: int = 0,
     orbits: str | Path | None = None,
     tdi_generation: float | None = None,
+    galaxy: Galaxy = "auto",
 ) -> Data:
     """As `load`, from X, Y and Z, or A, E and optionally T, in fractional frequency at t seconds.
 
@@ -88,7 +105,7 @@ def from_arrays(
     toolbox's analytic ones, on the clock of t.
     """
     data = _settings("<arrays>", orbits, tdi_generation)
-    config = _config(data, psd, duty_cycle, seed)
+    config = _config(data, psd, duty_cycle, seed, galaxy)
     recording = replace(recording_of(t, X=X, Y=Y, Z=Z, A=A, E=E, T=T), generation=tdi_generation)
     return _data(config, recording.read(orbits_for(recording, data.orbits)), ())
 
@@ -101,10 +118,14 @@ def simulate(
     psd: Psd = "estimate",
     duty_cycle: float = 1.0,
     seed: int = 0,
+    galaxy: Galaxy = False,
 ) -> Data:
-    """These sources, by default the Yorsh catalogue, in Sangria noise, ready to search."""
+    """These sources, by default the Yorsh catalogue, in Sangria noise, ready to search.
+
+    None of them is subtracted as a Galactic binary, unless `galaxy` says so.
+    """
     data = DataSettings(catalogue=None if sources is None else "<sources>", days=days, noise=noise)
-    config = _config(data, psd, duty_cycle, seed)
+    config = _config(data, psd, duty_cycle, seed, galaxy)
     sources = yorsh_catalogue() if sources is None else list(sources)
     for source in sources:
         check_limits(vars(source), source.name)

@@ -16,10 +16,10 @@ class Results(stored.Results):
         return describe(self)
 
     def to_dataframe(self, table: str = "candidates") -> Any:
-        """`candidates`, `tiles`, `left_out` or `sources`; for a candidate's name, its posterior."""
+        """Any of the tables; for a candidate's name, its posterior."""
         import pandas
 
-        names = ("candidates", "tiles", "left_out", "sources")
+        names = ("candidates", "tiles", "left_out", "sources", *stored.OPTIONAL)
         tables = {name: getattr(self, name) for name in names} | self.posteriors
         require(table in tables, f"there is no table '{table}', only {', '.join(tables)}")
         return pandas.DataFrame(tables[table])

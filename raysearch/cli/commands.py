@@ -7,8 +7,8 @@ from pathlib import Path
 
 from raysearch.campaigns.check import check_devices
 from raysearch.common import DataError, OutputError
-from raysearch.conditioning.prepare import NoiseSettings
 from raysearch.conditioning.summary import summarise
+from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.inputs import condition, load_series
 from raysearch.record.artifacts import follow_move, local_database

@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
@@ -22,6 +23,11 @@ class RayRunner(ExitStack):
         self._compute, self._backend = compute, compute.backend
         if compute.address is None:  # on a cluster it is the nodes' GPUs that count
             self._backend = local_backend(compute.backend)
+
+    @classmethod
+    def on_cores(cls, compute: ComputeSettings) -> "RayRunner":
+        """For jobs that launch no kernel."""
+        return cls(replace(compute, backend="cpu"))
 
     def start(self, setup: Setup) -> None:
         compute, limit = self._compute, self._compute.workers

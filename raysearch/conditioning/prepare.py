@@ -1,36 +1,18 @@
 """From a time series to the weighted tranches that a search reads."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
 from raysearch.common import Array, DataError, require
-from raysearch.conditioning.glitches import find_glitches
-from raysearch.conditioning.inpainting import whiten
-from raysearch.conditioning.spectrum import FAR, Spectrum, is_noise_free, measure_spectrum
+from raysearch.conditioning.foreground import Foreground
+from raysearch.conditioning.mergers import cut_mergers
 from raysearch.conditioning.tranches import Tranches, cut_tranches, follow_noise, model_tranches
-from raysearch.conditioning.whitening import Whitening, model_whitening
+from raysearch.conditioning.weighting import NoiseSettings, Weighted, weigh
 from raysearch.formats.series import Series, runs
-from raysearch.physics.noise import SangriaNoise
-from raysearch.physics.orbits import arm_lengths
+from raysearch.physics.constants import DAY
 
-SPARING = (True, True, False, False)  # for each pass of the gating
-MOST_GATED = 0.2  # share of the data; more than this is not glitches
-UNLIKE = 2.0  # a level this many times off the model's is remarked on
-
-
-@dataclass(frozen=True)
-class NoiseSettings:
-    psd: Literal["estimate", "model"] = "estimate"
-    foreground_years: float = 2.0  # of the model, and of simulated data; 0 for no foreground
-    gate_glitches: bool = True
-
-    def __post_init__(self) -> None:
-        require(
-            self.foreground_years == 0 or 0.25 <= self.foreground_years <= 10,
-            "noise.foreground_years must be 0, or 0.25 to 10",
-        )
+MOST_NAMED = 10  # cuts in a note
 
 
 @dataclass(frozen=True)
@@ -65,6 +47,10 @@ class Dataset:
     notes: tuple[str, ...]  # what a reader of the results should know about the data
     noise_free: bool
     catalogue_time: float  # as in `Series`
+    _: KW_ONLY
+    # (stretch, 4): the start, end, and lowest and highest frequency of what was gated or cut out
+    given_up: Array = field(default_factory=lambda: np.empty((0, 4)))
+    foreground: Foreground = field(default_factory=Foreground)
 
     def tranches(self, f_in: float) -> Tranches:
         return self.by_length[self.settings.seconds(f_in)]
@@ -93,79 +79,59 @@ def model_dataset(duration: float) -> Dataset:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
-    """How the data compare with the noise model."""
-
-    spectrum: Spectrum
-    whitening: Whitening  # by the model
-    noise_free: bool
-    notes: list[str]
-    fault: str | None  # why the data cannot be searched
-
-    @property
-    def level(self) -> Array:
-        return self.spectrum.level(self.whitening.model, self.whitening.generation)
+def _cuts_note(cuts: Array) -> str:
+    places = [
+        f"days {begin / DAY:.1f} to {end / DAY:.1f}, {1e3 * low:.1f} to {1e3 * high:.1f} mHz"
+        for begin, end, low, high in cuts[:MOST_NAMED]
+    ]
+    more = f"; and {len(cuts) - MOST_NAMED} more" * (len(cuts) > MOST_NAMED)
+    return f"Passing signals, such as massive binaries, were cut out: {'; '.join(places)}{more}."
 
 
-def diagnose(series: Series, settings: NoiseSettings) -> Diagnosis:
-    arms = arm_lengths(series.orbits, series.duration)
-    model = SangriaNoise(settings.foreground_years, float(arms.mean()))
-    sound = series.trimmed()
-    spectrum = measure_spectrum(sound)
-    noise_free = is_noise_free(sound, spectrum, model)
-    misfit = {generation: spectrum.misfit(model, generation) for generation in (1.5, 2.0)}
-    likeliest = 2.0 if noise_free else min(misfit, key=lambda generation: misfit[generation])
-    generation = series.generation or likeliest
-    whitening = model_whitening(model, generation, series.dt, float(arms.std() / arms.mean()))
-    levels = spectrum.level(model, generation)
-    level = float(levels[:2].mean())
-    notes, fault = [], None
-    if noise_free:
-        notes.append(
-            f"The data hold no noise, so they are weighted by the model, as TDI {generation:g}."
+def cut_up(
+    weighted: Weighted,
+    tranche: TrancheSettings,
+    *,
+    drop_tranches: bool = False,
+    mergers: bool = False,
+) -> Dataset:
+    """With `mergers`, their inspirals are cut out."""
+    series, whitening, by_length = weighted.series, weighted.whitening, {}
+    for seconds in {tranche.seconds(0.0), tranche.seconds(np.inf)}:
+        cut = cut_tranches(
+            weighted.white,
+            weighted.sound,
+            whitening,
+            seconds,
+            tukey=tranche.tukey,
+            drop=drop_tranches,
         )
-    elif not 1 / FAR < level < FAR:
-        fault = (
-            f"the noise power is {level:.3g} times that of any LISA model. raysearch expects "
-            "fractional frequency; are the data in Hz, phase or metres?"
-        )
-    elif (series.has_t and levels[2] == 0) or min(levels[:2]) < level / FAR:
-        fault = "one of the channels A, E and T holds no noise"
-    elif misfit[generation] > 2 * misfit[likeliest]:
-        fault = (
-            f"the spectrum has the shape of TDI {likeliest:g}, not of TDI {generation:g}; "
-            "check data.tdi_generation"
-        )
-    elif series.generation is None and max(misfit.values()) < 1.3 * misfit[likeliest]:
-        fault = "the spectrum fits TDI 1.5 and TDI 2 equally badly; set data.tdi_generation"
-    elif not 1 / UNLIKE < level < UNLIKE:
-        notes.append(f"The noise power is {level:.3g} times the Sangria model's.")
-        if settings.psd == "model":
-            fault = f"the noise power is {level:.3g} times the model's; use noise.psd=estimate"
-    return Diagnosis(spectrum, whitening, noise_free, notes, fault)
-
-
-def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Array, Array]:
-    """(glitch, 2) in seconds, and the series whitened without them."""
-    before, white, gates = series, whiten(series, whitening), np.empty((0, 2))
-    for sparing in SPARING:
-        glitches = find_glitches(white, series, whitening.f_max, sparing=sparing)
-        if len(glitches) == 0:
-            break
-        series, gates = series.without(glitches), np.vstack([gates, glitches])
-        if series.duty_cycle < (1 - MOST_GATED) * before.duty_cycle:
-            raise DataError(
-                f"{series.origin}: over {MOST_GATED:.0%} of the data look like glitches. With "
-                "noise.gate_glitches=false they are searched as they are, but candidates in noise "
-                "that is not Gaussian get no false-alarm probability"
-            )
-        del white
-        white = whiten(series, whitening)
-    if len(gates):
-        count, share = len(runs(before.good & ~series.good)), before.duty_cycle - series.duty_cycle
-        notes.append(f"{count} glitches were gated, {share:.2%} of the time.")
-    return gates, white
+        if not series.has_t:
+            cut.gain[..., 2] = 0
+        if not cut.gain.any():
+            raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
+        if weighted.estimated:
+            follow_noise(cut, whitening)
+        by_length[seconds] = cut
+    cuts = np.empty((0, 4))
+    if mergers and not weighted.noise_free:
+        cuts = {s: cut_mergers(each) for s, each in by_length.items()}[tranche.seconds(0.0)]
+    gates = runs(~replace(series, good=np.ones_like(series.good)).without(weighted.gates).good)
+    gates = np.hstack([gates * series.dt, np.tile([0, whitening.f_max], (len(gates), 1))])
+    return Dataset(
+        tranche,
+        by_length,
+        gaps=series.gaps,
+        duty_cycle=series.duty_cycle,
+        duration=series.duration,
+        start=series.start,
+        dt=series.dt,
+        origin=series.origin,
+        notes=(*weighted.notes, *([_cuts_note(cuts)] if len(cuts) else []), *series.notes),
+        noise_free=weighted.noise_free,
+        catalogue_time=series.catalogue_time,
+        given_up=np.reshape(sorted([*gates.tolist(), *cuts.tolist()]), (-1, 4)),
+    )
 
 
 def prepare(
@@ -177,48 +143,6 @@ def prepare(
 ) -> Dataset:
     """Weight the series by its noise, gate its glitches, and cut it into tranches."""
     noise, tranche = noise or NoiseSettings(), tranche or TrancheSettings()
-    found = diagnose(series, noise)
-    if found.fault:
-        raise DataError(f"{series.origin}: {found.fault}")
-    notes, whitening = list(found.notes), found.whitening
-    estimate = noise.psd == "estimate" and not found.noise_free
-    if estimate:
-        whitening = whitening.with_likeliest_foreground(found.spectrum).fitted(found.spectrum)
-    elif not found.noise_free:
-        whitening = whitening.with_measured_t(found.spectrum)
-        if whitening.ratio[2].max() > UNLIKE:
-            notes.append("T is noisier than the model, and is weighted by its measured noise.")
-    if not series.has_t:
-        notes.append("There is no T channel, so only A and E are searched.")
-    sound = series.trimmed()
-    if noise.gate_glitches and not found.noise_free:
-        gates, white = _gate(sound, whitening, notes)
-        series, sound = series.without(gates), sound.without(gates)
-    else:
-        white = whiten(sound, whitening)
-
-    by_length = {}
-    for seconds in {tranche.seconds(0.0), tranche.seconds(np.inf)}:
-        cut = cut_tranches(
-            white, sound, whitening, seconds, tukey=tranche.tukey, drop=drop_tranches
-        )
-        if not series.has_t:
-            cut.gain[..., 2] = 0
-        if not cut.gain.any():
-            raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
-        if estimate:
-            follow_noise(cut, whitening)
-        by_length[seconds] = cut
-    return Dataset(
-        tranche,
-        by_length,
-        gaps=series.gaps,
-        duty_cycle=series.duty_cycle,
-        duration=series.duration,
-        start=series.start,
-        dt=series.dt,
-        origin=series.origin,
-        notes=(*notes, *series.notes),
-        noise_free=found.noise_free,
-        catalogue_time=series.catalogue_time,
+    return cut_up(
+        weigh(series, noise), tranche, drop_tranches=drop_tranches, mergers=noise.gate_glitches
     )

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.conditioning.prepare import Dataset, NoiseSettings, diagnose
+from raysearch.conditioning.prepare import Dataset
+from raysearch.conditioning.weighting import NoiseSettings, diagnose
 from raysearch.formats.series import Series
 from raysearch.physics.constants import DAY, C
 from raysearch.physics.orbits import SampledOrbits, arm_lengths

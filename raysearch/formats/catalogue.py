@@ -63,8 +63,8 @@ class Catalogue(NamedTuple):
     notes: list[str]
 
 
-def check_limits(values: dict[str, float], where: str) -> None:
-    for key, (low, high, unit) in LIMITS.items():
+def check_limits(values: dict[str, float], where: str, limits: dict = LIMITS) -> None:
+    for key, (low, high, unit) in limits.items():
         if key in values and not low - 1e-4 * abs(low) <= values[key] <= high * 1.0001:
             raise DataError(f"{where}: {key} = {values[key]:g} is not {low:g} to {high:g} {unit}")
 

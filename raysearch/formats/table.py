@@ -115,6 +115,8 @@ class Table:
     def numbers(self, key: str) -> Array:
         """In the vocabulary's unit."""
         cells, factor, wanted = self.cells(key), self._factor(key), self.vocabulary[key].unit or ""
+        if isinstance(cells, np.ndarray) and cells.dtype == float and np.isfinite(cells).all():
+            return cells * factor
         values = np.empty(len(cells))
         marks = thousands_or_decimals(c.cells for c in self.columns if self.lines)
         for row, cell in enumerate(cells):

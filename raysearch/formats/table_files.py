@@ -13,7 +13,9 @@ from raysearch.formats.text import ecsv_units, read_text
 ASTROPY_HEADER = ".__table_column_meta__"
 
 
-def _cells(array: np.ndarray) -> list[str]:
+def _cells(array: np.ndarray) -> list[str] | np.ndarray:
+    if array.dtype == float and array.ndim == 1:  # the Galaxy has tens of millions of rows
+        return array
     return [text_of(cell) for cell in array] if array.ndim else [text_of(array)]
 
 
@@ -60,8 +62,10 @@ def _fits_table(path: Path, label: str, vocabulary: Vocabulary) -> Table:
     return Table(label, vocabulary, columns)
 
 
-def read_tables(path: str | Path, key: str, vocabulary: Vocabulary, least: int) -> list[Table]:
-    """One, except from a Radler file, which has a group for each row."""
+def read_tables(
+    path: str | Path, key: str, vocabulary: Vocabulary, least: int, *, several: bool = False
+) -> list[Table]:
+    """One, unless `several` are allowed or it is a Radler file, with a group for each row."""
     kind, label = kind_of(path, key), f"{key}: {path}"
     if kind == "other":
         return [read_text(Path(path).expanduser(), label, vocabulary, least)]
@@ -74,7 +78,7 @@ def read_tables(path: str | Path, key: str, vocabulary: Vocabulary, least: int) 
                 f"{label} has no table with the columns needed (known: {', '.join(vocabulary)}; "
                 f"it holds: {', '.join(list(arrays)[:12]) or 'nothing'})"
             )
-    if len(tables) > 1 and not all("H5LISA/GWSources/" in table.label for table in tables):
+    if len(tables) > 1 and not (several or all("H5LISA/GWSources/" in t.label for t in tables)):
         names = ", ".join(table.label.removeprefix(f"{label}: ") for table in tables)
         raise DataError(f"{label} holds several such tables ({names}); save one on its own")
     return tables

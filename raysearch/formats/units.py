@@ -5,7 +5,7 @@ import unicodedata
 
 # Case is ignored here, unlike in Astropy: nobody gives a milliparsec or a megahertz to LISA.
 _SPELLINGS = {
-    "": "1 - -- --- none null n/a na dimensionless unitless masssquared",
+    "": "1 - -- --- none null n/a na dimensionless unitless strain masssquared",
     "solMass": "solmass msun msol msolar mo m☉ m⊙ modot solarmass solarmasses",
     "Hz": "hz hertz",
     "mHz": "mhz millihertz",

@@ -74,7 +74,7 @@ def counts(masses: Array, chirp_mass: Real, f: Real, reach_cubed: Real) -> Real:
 
 
 @cache
-def _sensitivity() -> tuple[Array, Array]:
+def sensitivity() -> tuple[Array, Array]:
     """Frequencies, and the mean SNR² per second of a unit amplitude there."""
     f = np.geomspace(5e-4, 0.1, 120)
     both = mean_power(f, AnalyticOrbits()) / SangriaNoise().reduced(f)
@@ -86,6 +86,6 @@ def expected(chirp_mass: Array, f: Array, duration: float) -> Array:
     life = newtonian_lifetime(chirp_mass, f)
     span = np.minimum(life, duration)
     left = 1 - (span / life)[..., None] * (np.arange(12) + 0.5) / 12
-    power = np.interp(f[..., None] * left ** (-3 / 8), *_sensitivity(), right=0) / np.sqrt(left)
+    power = np.interp(f[..., None] * left ** (-3 / 8), *sensitivity(), right=0) / np.sqrt(left)
     reach = strain_amplitude(chirp_mass, f, 1.0) * np.sqrt(span * power.mean(axis=-1))
     return counts(gwtc3_masses(), chirp_mass, f, CUBED * reach**3)

@@ -10,8 +10,10 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from raysearch.common import ConfigError, require
-from raysearch.conditioning.prepare import NoiseSettings, TrancheSettings
+from raysearch.conditioning.prepare import TrancheSettings
+from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.formats.series import MAX_DURATION, MIN_DURATION
+from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.posterior import PosteriorSettings
 from raysearch.inference.prior import PopulationSettings
 from raysearch.physics.constants import DAY
@@ -124,6 +126,7 @@ class Config:
     data: DataSettings = field(default_factory=DataSettings)
     gaps: GapSettings = field(default_factory=GapSettings)
     noise: NoiseSettings = field(default_factory=NoiseSettings)
+    galaxy: GalaxySettings = field(default_factory=GalaxySettings)
     tranche: TrancheSettings = field(default_factory=TrancheSettings)
     tiles: Region = field(default_factory=Region)
     ladder: LadderSettings = field(default_factory=LadderSettings)
@@ -151,6 +154,7 @@ class Config:
     def folder_name(self) -> str:
         """Differs between searches, and stays the same for a search that is resumed."""
         files = [self.data.path, self.data.catalogue, self.data.orbits, self.gaps.file]
+        files += [self.galaxy.catalogue] * bool(self.galaxy.catalogue)
         what = json.dumps([science_of(self.as_dict()), files, self.follow.results], sort_keys=True)
         return f"{self.name}-{hashlib.sha256(what.encode()).hexdigest()[:8]}"
 

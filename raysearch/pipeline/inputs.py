@@ -8,18 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.common import DataError, OutputError, log, require
-from raysearch.conditioning.prepare import Dataset, prepare
+from raysearch.conditioning.prepare import Dataset, cut_up
 from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import read_series
+from raysearch.formats.galactic import read_galaxy
 from raysearch.formats.series import Series
 from raysearch.formats.times import BLOCK
+from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.noise_check import check_bands
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
+from raysearch.pipeline.cleaning import Cleaner, clean
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.first_release import FirstOrderSource
 from raysearch.record.files import replacing
-from raysearch.record.journal import Journal
+from raysearch.record.journal import Journal, memory_journal
+from raysearch.runners.base import Runner
+from raysearch.search.jobs import digest
 from raysearch.simulation.gaps import inject_gaps
 from raysearch.simulation.simulate import simulate, simulated_series
 
@@ -113,23 +118,59 @@ def fingerprint(series: Series) -> dict[str, str | float]:
     }
 
 
-def condition(config: Config, series: Series, journal: Journal | None = None) -> Dataset:
-    """Add the config's gaps, weight by the noise, and check it. A journal refuses other data."""
+def _cleaner(
+    config: Config, series: Series, journal: Journal, runner: Runner | None
+) -> Cleaner | None:
+    """Also refuses data, or settings of their cleaning, other than the journal's."""
+    listed, settings = None, config.galaxy
+    if settings.catalogue is not None:
+        listed, notes = read_galaxy(settings.catalogue, series.start, series.catalogue_time)
+        for note in notes:
+            log.warning("%s", note)
+    marks = {
+        "galaxy.subtract": settings.subtract,
+        "galaxy.catalogue": None if listed is None else digest(listed.astype(np.float32)),
+    }
+    searched = series.reversed() if config.data.time_reversed else series
+    journal.require_same("data", fingerprint(searched) | marks)
+    return Cleaner(runner, journal, listed) if runner else None
+
+
+def condition(
+    config: Config, series: Series, journal: Journal | None = None, runner: Runner | None = None
+) -> Dataset:
+    """Add the config's gaps, clean, weight by the noise, and check it.
+
+    A journal refuses other data. Without a runner, no Galactic binary is subtracted.
+    """
     series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
-    series = series.reversed() if config.data.time_reversed else series
     days = series.duration / DAY
     log.info("Data: %s, %.6g days, duty cycle %.1f%%", series.origin, days, 100 * series.duty_cycle)
-    if journal:
-        journal.require_same("data", fingerprint(series))
+    cleaner = _cleaner(config, series, journal := journal or memory_journal(), runner)
+    if is_raw := "galaxy.subtract" not in (journal.get("data") or {}):
+        require(
+            config.galaxy.subtract is not True and config.galaxy.catalogue is None,
+            f"{config.folder} began without galaxy.subtract; choose another output_dir for it",
+        )
+        config = replace(config, galaxy=GalaxySettings(subtract=False))
     log.info("Weighting by the noise (%s)", config.noise.psd)
-    dataset = prepare(series, config.noise, config.tranche, drop_tranches=config.gaps.drop_tranches)
-    dataset = replace(dataset, notes=(*dataset.notes, *check_bands(dataset)))
+    weighted, foreground = clean(config, series, cleaner)
+    dataset = cut_up(
+        weighted,
+        config.tranche,
+        drop_tranches=config.gaps.drop_tranches,
+        mergers=config.noise.gate_glitches and not is_raw,
+    )
+    del weighted
+    dataset = replace(dataset, notes=(*dataset.notes, *check_bands(dataset)), foreground=foreground)
     for note in dataset.notes:
         log.warning("%s", note)
     return dataset
 
 
-def load_dataset(config: Config, journal: Journal | None = None) -> Dataset:
+def load_dataset(
+    config: Config, journal: Journal | None = None, runner: Runner | None = None
+) -> Dataset:
     begun = journal.get("data") if journal and journal.has_results else None
     is_old = begun is not None and "cadence" not in begun
     first_order = journal is not None and journal.began_in_format_1
@@ -137,4 +178,4 @@ def load_dataset(config: Config, journal: Journal | None = None) -> Dataset:
     series = load_series(
         config.data, years, config.seed, as_first_release=is_old, first_order=first_order
     )
-    return condition(config, series, journal)
+    return condition(config, series, journal, runner)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.conditioning.foreground import Foreground
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance
@@ -18,7 +19,7 @@ from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.physics.source import COLUMNS, PARAMETERS, Source, binary_of
-from raysearch.record.results import BOUNDS, RANKED, Columns, Results
+from raysearch.record.results import BOUNDS, GIVEN_UP, RANKED, Columns, Results
 from raysearch.record.verdicts import may_be_real
 from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
@@ -29,7 +30,15 @@ TEXT = ("name", "flags", "tile", "fap_note")
 POSTERIOR_SUMMARY = ("time_to_merger_low", "time_to_merger_high", "sky_area", "effective_samples")
 TILE_KEYS = (
     *("name", *BOUNDS, *PARAMETERS, "upsilon", "evaluations", "seconds", "segments"),
-    *("lattice_points", "upsilon_without_sources", "status", "data", "spin", "eccentric"),
+    *(
+        "lattice_points",
+        "upsilon_without_sources",
+        "status",
+        "data",
+        "spin",
+        "eccentric",
+        "crowded",
+    ),
 )
 CANDIDATE_KEYS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger", "flags", "tile", *BOUNDS),
@@ -49,6 +58,23 @@ def _columns(rows: Sequence[dict[str, Any]], keys: Iterable[str]) -> Columns:
 
 def _bounds(tile: Tile) -> dict[str, float]:
     return dict(zip(BOUNDS, (*tile.chirp_mass, *tile.f_in), strict=True))
+
+
+def _crowding(tiles: Columns, *, cleaned: bool) -> list[str]:
+    if not (crowded := tiles["crowded"]).any():
+        return []
+    low, high = 1e3 * tiles["f_in_low"][crowded].min(), 1e3 * tiles["f_in_high"][crowded].max()
+    note = f"{crowded.sum()} tiles from {low:.3g} to {high:.3g} mHz are crowded with lines"
+    if cleaned:
+        return [f"{note} that could not be subtracted. Sources there are partly lost."]
+    return [f"{note}. Expect false candidates and lost sources; see galaxy.subtract."]
+
+
+def _spectra(foreground: Foreground) -> Columns:
+    if foreground.spectra is None:
+        return {}
+    before, after = foreground.spectra
+    return {"spectrum_edges": foreground.edges, "spectrum_before": before, "spectrum_after": after}
 
 
 def names_of(candidates: Sequence[Candidate], prefix: str) -> list[str]:
@@ -133,6 +159,7 @@ class Assembly:
             row = {"name": tile.name, **_bounds(tile), "segments": job.planned.segments}
             row |= {"status": "done" if record else "failed", "data": self.dataset.origin}
             row["eccentric"] = tile.eccentric
+            row["crowded"] = self.dataset.foreground.is_crowded(*tile.f_in)
             if record:
                 row |= record | dict(zip(COLUMNS, record["template"], strict=True))
                 row["upsilon_without_sources"] = self.findings.quiet[tile]
@@ -198,6 +225,7 @@ class Assembly:
         for record in self.findings.first.values():
             stages.update(record["stages"])
         notes = [f"{t.name} may hold more sources than are listed." for t in findings.crowded]
+        notes += _crowding(self._tiles, cleaned=bool(dataset.foreground.binaries))
         noise: Columns = {}
         if self.ranking:
             notes += self.ranking.notes
@@ -228,7 +256,9 @@ class Assembly:
             self._tiles,
             _columns([_bounds(tile) for tile in self.plan.left_out], BOUNDS),
             _columns(scored, scored[0] if scored else ()),
-            self.overview | noise,
+            self.overview | noise | _spectra(dataset.foreground),
             details,
             {name: self._samples(name) for name in self.posteriors},
+            dataset.foreground.binaries,
+            dict(zip(GIVEN_UP, dataset.given_up.T, strict=True)) if len(dataset.given_up) else {},
         )

@@ -87,6 +87,20 @@ def spectrogram(results: Results) -> Figure:
     return figure
 
 
+def spectrum(results: Results) -> Figure:
+    figure = Figure((11, 3.6), layout="constrained")
+    axes, edges = figure.subplots(), 1e3 * results.data["spectrum_edges"]
+    for name, colour in (("before", GREY), ("after", SECOND)):
+        axes.stairs(
+            results.data[f"spectrum_{name}"], edges, baseline=None, color=colour, label=name
+        )
+    axes.set(xscale="log", yscale="log", xlim=edges[[0, -1]], xlabel="frequency (mHz)")
+    axes.set_ylabel("power of A and E over the model's")
+    _plain_log(axes.xaxis, *edges[[0, -1]])
+    axes.legend(title="Subtraction")
+    return figure
+
+
 def _boxes(table: Columns) -> Array:
     m0, m1, f0, f1 = (table[key] for key in BOUNDS)
     return np.array([[f0, m0], [f1, m0], [f1, m1], [f0, m1]]).transpose(2, 0, 1) * [1e3, 1]
@@ -104,6 +118,14 @@ def _draw_tiles(axes: Any, results: Results, own: Array, top: float) -> PolyColl
     ):
         if len(part):
             axes.add_collection(PolyCollection(list(part), facecolor=colour, label=label))
+    if len(crowded := boxes[tiles["crowded"]]):
+        style: dict[str, Any] = {
+            "facecolor": "none",
+            "edgecolor": "white",
+            "hatch": "//",
+            "linewidth": 0,
+        }
+        axes.add_collection(PolyCollection(list(crowded), label="crowded", **style))
     detections, others = split(rows(results.candidates))
     for marked, label, marker, size in (
         (detections, "detection", "o", 11),
@@ -134,7 +156,7 @@ def tile_map(results: Results) -> Figure:
     bar = figure.colorbar(cells, ax=panels, label="highest Υ₁ in the tile", pad=0.01)
     _plain_log(bar.ax.yaxis, 40, top)
     if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(loc="lower left")
+        panels[0].legend(loc="lower left", facecolor="0.8")
     return figure
 
 
@@ -255,6 +277,8 @@ def corner(samples: Columns, truth: dict | None) -> Figure:
 
 def report_figures(results: Results) -> dict[str, Figure]:
     drawn = {"spectrogram": spectrogram(results), "tiles": tile_map(results)}
+    if "spectrum_edges" in results.data:
+        drawn["spectrum"] = spectrum(results)
     if "log_odds" in results.data:
         drawn["ranks"] = rank_counts(results)
     for candidate in _plausible(results)[:MOST_DRAWN]:

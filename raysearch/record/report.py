@@ -50,6 +50,7 @@ def write_report(results: Results, folder: Path) -> None:
         sources=rows(results.sources),
         n_tiles=len(results.tiles["name"]),
         left_out=rows(results.left_out),
+        given_up=rows(results.given_up),
         images=images,
         meanings=FLAGS,
         DAY=DAY,

@@ -25,14 +25,26 @@ CANDIDATE_COLUMNS = (
 RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
+OPTIONAL = ("galactic_binaries", "given_up")  # tables that are empty for most simulations
+GIVEN_UP = ("start", "end", "f_low", "f_high")
 UNITS = {
     "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
-    "Hz": ("f_in", "f_in_low", "f_in_high", "frequency"),
+    "Hz": ("f_in", "f_in_low", "f_in_high", "frequency", "f_low", "f_high", "spectrum_edges"),
+    "Hz/s": ("fdot",),
     "rad": (
         *("longitude", "latitude", "inclination", "polarisation", "sky_error"),
         *("sky_longitude", "sky_latitude", "zoom_longitude", "zoom_latitude"),
     ),
-    "s": ("time_to_merger", "time_to_merger_low", "time_to_merger_high", "seconds", "time", "gaps"),
+    "s": (
+        "time_to_merger",
+        "time_to_merger_low",
+        "time_to_merger_high",
+        "seconds",
+        "time",
+        "gaps",
+        "start",
+        "end",
+    ),
     "Mpc": ("distance",),
     "deg2": ("sky_area",),
 }
@@ -51,6 +63,8 @@ class Results:
     data: Columns  # the whitened spectrogram with its axes, the gaps, and the noise by rank
     details: dict[str, Columns] = field(default_factory=dict)  # by candidate name
     posteriors: dict[str, Columns] = field(default_factory=dict)
+    galactic_binaries: Columns = field(default_factory=dict)  # those that were subtracted
+    given_up: Columns = field(default_factory=dict)  # the times and bands gated or cut out
 
 
 def rows(table: Columns) -> list[dict[str, Any]]:
@@ -79,7 +93,7 @@ def write_results(results: Results, folder: Path) -> None:
     with h5py.File(image, "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         file["about"], file["config"] = json.dumps(results.about), json.dumps(results.config)
-        for name in TABLES:
+        for name in (*TABLES, *OPTIONAL):
             _store(file.create_group(name, track_order=True), getattr(results, name))
         for kind in ("details", "posteriors"):
             group = file.create_group(kind, track_order=True)
@@ -90,7 +104,7 @@ def write_results(results: Results, folder: Path) -> None:
     tables = {
         "candidates": {name: results.candidates[name] for name in CANDIDATE_COLUMNS},
         "tiles": results.tiles,
-        **({"sources": results.sources} if results.sources else {}),
+        **{n: getattr(results, n) for n in ("sources", *OPTIONAL) if getattr(results, n)},
         **{f"posteriors/{name}": samples for name, samples in results.posteriors.items()},
     }
     for name, table in tables.items():
@@ -107,12 +121,15 @@ def read_results(path: str | Path) -> Results:
             raise DataError(f"{path} is not a raysearch results file")
         if version > FORMAT_VERSION:
             raise DataError(f"{path} has format {version}, from a newer raysearch: upgrade")
-        tables = {name: _load(file[name]) for name in TABLES}
+        tables = {
+            name: _load(file[name]) for name in (*TABLES, *(n for n in OPTIONAL if n in file))
+        }
         for key in RANKED:  # the first release did not rank
             tables["candidates"].setdefault(key, np.full(len(file["candidates/name"]), np.nan))
         for table in (tables["candidates"], tables["tiles"]):  # nor had its templates any spin
             table.setdefault("spin", 0 * table["chirp_mass"])
-        tables["tiles"].setdefault("eccentric", np.zeros(len(file["tiles/name"]), bool))
+        for key in ("eccentric", "crowded"):
+            tables["tiles"].setdefault(key, np.zeros(len(file["tiles/name"]), bool))
         return Results(
             json.loads(file["about"][()]),
             json.loads(file["config"][()]),

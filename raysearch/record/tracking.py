@@ -30,7 +30,7 @@ IMPATIENT = {
     "MLFLOW_LOGGING_LEVEL": "ERROR",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
-SCIENCE = ("data", "gaps", "noise", "tranche", "tiles", "ladder", "follow", "seed")
+SCIENCE = ("data", "gaps", "noise", "galaxy", "tranche", "tiles", "ladder", "follow", "seed")
 """The config groups that results depend on. They are fixed for a folder, and MLflow parameters."""
 PLACES = (
     "data.path",
@@ -38,10 +38,11 @@ PLACES = (
     "data.orbits",
     "data.cache_dir",
     "gaps.file",
+    "galaxy.catalogue",
     "follow.results",
 )
 """Where files lie may change; the fingerprint of the data covers what they hold."""
-UNSET = ("data.time_reversed", False), ("ladder.budget_minutes", None)
+UNSET = ("data.time_reversed", False), ("ladder.budget_minutes", None), ("galaxy.subtract", "auto")
 """A key that the first release lacked counts only when it is set, so that folders keep their names."""
 BATCH = 1000
 DESCRIBED = ("upsilon", "chirp_mass", "f_in", "log_odds", "false_alarms", "p_astro")

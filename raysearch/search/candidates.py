@@ -140,7 +140,8 @@ def _as_candidate(
         return None
     fit = Fit(own, fit.template)
     job = LineJob(planned, fit.template, removed)
-    record = run([job], "").get(job.key)
+    is_clean = dataset.foreground.is_clean(f, binary_of(fit.template).frequency(dataset.duration))
+    record = None if is_clean else run([job], "").get(job.key)
     line = fit_of(record) if record else None
     if line and (
         line.upsilon < fit.upsilon - AS_GOOD

@@ -1,0 +1,57 @@
+"""A user's list of Galactic binaries, from which their fits can start."""
+
+import numpy as np
+
+from raysearch.common import Array, DataError
+from raysearch.formats import catalogue
+from raysearch.formats.table import Known, Table
+from raysearch.formats.table_files import read_tables
+from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
+from raysearch.physics.response import sky_basis
+
+KEY = "galaxy.catalogue"
+# fmt: off
+COLUMNS = {
+    "frequency": Known("Hz", "fin frequency gw22frequencyssbframe f0 fgw f"),
+    "fdot": Known("Hz/s", "fdot frequencyderivative gw22frequencyderivativessbframe gw22frequencyderivativesourceframe"),
+    "amplitude": Known("", "amplitude amp"),
+    **{key: catalogue.COLUMNS[key] for key in ("longitude", "latitude", "ra", "dec", "reference_time")},
+}
+# fmt: on
+LIMITS = catalogue.LIMITS | {
+    "frequency": (0, 0.1, "Hz"),
+    "fdot": (-1e-9, 1e-9, "Hz/s"),
+    "amplitude": (0, 1e-15, ""),
+}
+
+
+def _checked(table: Table, key: str) -> Array:
+    values = table.numbers(key)
+    for row in (int(values.argmin()), int(values.argmax())) if len(values) else ():
+        catalogue.check_limits({key: values[row]}, table.place(row), LIMITS)
+    return values
+
+
+def _rows(table: Table, start: float, default_time: float) -> Array:
+    sky = ("ra", "dec") if "ra" in table and "longitude" not in table else ("longitude", "latitude")
+    table.require(("frequency", "fdot", *sky))
+    f, fdot, longitude, latitude = (_checked(table, key) for key in ("frequency", "fdot", *sky))
+    if "ra" in sky:
+        x, y, z = -ECLIPTIC_FROM_EQUATORIAL @ sky_basis(longitude, latitude)[0].T
+        longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    assumed = start if table.title("frequency") == "f_in" else default_time
+    time = table.numbers("reference_time") if "reference_time" in table else assumed
+    amplitude = _checked(table, "amplitude") if "amplitude" in table else np.full_like(f, np.inf)
+    return np.column_stack([f + fdot * (start - time), fdot, longitude, latitude, amplitude])
+
+
+def read_galaxy(path: str, start: float, default_time: float) -> tuple[Array, list[str]]:
+    """(binary, 5): f at the first sample, fdot, longitude, latitude and amplitude; and notes.
+
+    The amplitude is infinite if it is not given. All such tables of a file are joined.
+    """
+    tables = read_tables(path, KEY, COLUMNS, least=3, several=True)
+    rows = np.vstack([_rows(table, start, default_time) for table in tables])
+    if not len(rows):
+        raise DataError(f"{KEY}: {path} lists no binary")
+    return rows, [note for table in tables for note in table.notes]

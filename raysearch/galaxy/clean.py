@@ -1,0 +1,108 @@
+"""Clean one band: refit its lines, find more, loudest first, and drop those no longer needed."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from raysearch.common import Array
+from raysearch.galaxy.finder import Finder
+from raysearch.galaxy.fit import Band, Fit, climb
+from raysearch.galaxy.lines import LATITUDE
+
+MARGIN = 12  # bins between a line and the edge of a band that may fit it
+PASSES = 8
+ON_GRID = 0.6  # of its Υ, that a line keeps on the finder's grid
+SHADOW = 0.03  # of a peak's power: a weaker one may be its sideband, and waits until it has gone
+STRETCHES, STEADY = 12, 0.5  # a line's Υ is at least this share of the sum of its stretches' own
+ENTANGLED = 0.5  # a line is, if others could make up all but this share of its Υ
+BINS_PER_LINE = 10  # at the least: a band with more lines is confusion noise
+
+
+def least_upsilon(f: float) -> float:
+    """Of a line, in unit noise. It follows the number of templates."""
+    return 56 + 13 * max(float(np.log(f / 4e-3)), 0)
+
+
+def is_within(extent: Array, first: int, size: int) -> Array:
+    return (extent[0] >= first + MARGIN) & (extent[1] <= first + size - MARGIN)
+
+
+def noise_level(fit: Fit) -> float:
+    """The power of what is left, allowing for the noise that the lines absorb."""
+    power = np.abs(fft.fft(fit.residual, norm="ortho")) ** 2 / (2 * fit.band.present.mean())
+    return float(np.median(power) / np.log(2) / (1 - 8 * len(fit.lines) / (2 * power.size)))
+
+
+def is_steady(fit: Fit, level: float) -> bool:
+    """A line that follows a faster chirp for a while gains its Υ in a few stretches."""
+    signal = fit.signals[0]
+    norm = (np.abs(signal) ** 2).sum(axis=0) * fit.band.present
+    stretch = np.minimum(np.cumsum(norm) / norm.sum() * STRETCHES, STRETCHES - 1).astype(int)
+    overlaps = np.zeros(STRETCHES, complex)
+    np.add.at(overlaps, stretch, (np.conj(signal) * fit.band.values).sum(axis=0))
+    apart = (np.abs(overlaps) ** 2).sum() * STRETCHES / norm.sum() - 2 * STRETCHES * level
+    return bool(fit.upsilon > STEADY * apart)
+
+
+def _alone(band: Band, guesses: list[Array], level: float) -> Fit:
+    """The Doppler shift is the same north and south of the ecliptic, so both are tried."""
+    fit = max((climb(Fit(band, line[None]), 4, level) for line in guesses), key=lambda f: f.upsilon)
+    fit = climb(fit, 12, level)
+    mirrored = Fit(band, fit.lines * np.where(np.arange(9) == LATITUDE, -1, 1))
+    if mirrored.upsilon > 0.6 * fit.upsilon:
+        mirrored = climb(mirrored, 8, level)
+    return max(fit, mirrored, key=lambda each: each.upsilon)
+
+
+def _new_lines(finder: Finder, values: Array, level: float) -> Array:
+    band, least = finder.band, least_upsilon(finder.f) * level
+    found, loudest = [np.empty((0, 9))], 0.0
+    for peak in finder.peaks(values, level):
+        if peak.power < SHADOW * (loudest := max(loudest, peak.power)):
+            break
+        if not is_within(peak.extent, band.first, band.sampling.size):
+            continue
+        if finder.power_at(values, peak, level) < peak.power / 2:  # it went with a line just found
+            continue
+        if guesses := finder.lines_at(values, peak, ON_GRID * least):
+            fit = _alone(replace(band, values=values), guesses, level)
+            if fit.upsilon > least and is_steady(fit, level):
+                found.append(fit.lines)
+                values = fit.residual
+    return np.vstack(found)
+
+
+def _pruned(fit: Fit, least: float) -> Fit:
+    while len(fit.lines) and fit.needed.min() < least:
+        fit = Fit(fit.band, np.delete(fit.lines, fit.needed.argmin(), axis=0))
+    return fit
+
+
+def _completed(finder: Finder, lines: Array) -> Fit:
+    band, fit = finder.band, Fit(finder.band, lines)
+    for number in range(PASSES):
+        fit = climb(fit, 4, noise_level(fit))
+        level = noise_level(fit)
+        fit = _pruned(fit, 0.8 * least_upsilon(finder.f) * level)
+        if number == PASSES - 1 or len(fit.lines) > band.sampling.size / BINS_PER_LINE:
+            break
+        if not len(new := _new_lines(finder, fit.residual, level)):
+            break
+        fit = Fit(band, np.vstack([fit.lines, new]))
+    return fit
+
+
+def clean_band(band: Band, lines: Array) -> Array:
+    """The band's values are without these lines, and so without all others that are known.
+
+    Several wrong lines can share one true one, and hold each other there. They are sought afresh.
+    """
+    finder = Finder(replace(band, values=band.values + band.signal(lines)))
+    fit = _completed(finder, lines)
+    own = (np.abs(fit.signals) ** 2 * band.present).sum(axis=(1, 2))
+    if (entangled := fit.needed < ENTANGLED * own).any():
+        other = _completed(finder, fit.lines[~entangled])
+        price = least_upsilon(finder.f) * noise_level(fit)
+        fit = max(fit, other, key=lambda each: each.upsilon - price * len(each.lines))
+    return fit.lines

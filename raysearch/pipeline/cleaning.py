@@ -1,0 +1,150 @@
+"""Take the Galaxy's binaries out of a series, and weight what is left by its own noise."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from raysearch.common import Array, BackendError, log, require
+from raysearch.conditioning.foreground import Foreground
+from raysearch.conditioning.prepare import model_dataset
+from raysearch.conditioning.weighting import Weighted, weigh
+from raysearch.formats.series import Series, runs
+from raysearch.galaxy import subtract
+from raysearch.galaxy.excess import line_excess
+from raysearch.galaxy.lines import BAND, CHIRPING, FDOT, F
+from raysearch.galaxy.residual import Residual
+from raysearch.galaxy.rounds import BandJob, find_lines
+from raysearch.physics.constants import DAY
+from raysearch.physics.waveform import Binary
+from raysearch.pipeline.config import Config
+from raysearch.record.journal import Journal
+from raysearch.runners.base import Runner, Setup
+from raysearch.runners.queue import JobQueue
+from raysearch.search.jobs import Record
+
+SHORTEST = 10 * DAY
+MARGIN = 1.15  # of frequency, cleaned around the tracks: the noise estimate reaches so far
+FEWEST_CROWDING = 3  # lines: fewer may be the sources that are sought
+POINTS = 1200  # of the spectra that are kept
+
+
+class Cleaner(NamedTuple):
+    runner: Runner
+    journal: Journal
+    listed: Array | None  # the binaries of `galaxy.catalogue`
+
+
+def _band(config: Config, residual: Residual) -> tuple[float, float]:
+    (_, mass), (low, high) = config.tiles.chirp_mass, config.tiles.f_in
+    top = float(Binary(mass, high).frequency(residual.span.duration))
+    return max(low / MARGIN, BAND[0]), min(top * MARGIN, residual.top)
+
+
+def _ranges(config: Config, residual: Residual, f: Array, excess: Array) -> Array:
+    """Those that are to be cleaned."""
+    settings, ranges = config.galaxy, np.empty((0, 2))
+    if settings.subtract is True or settings.catalogue is not None:
+        ranges = f[None, [0, -1]]
+    elif settings.subtract == "auto" and config.tiles.chirp_mass[0] > CHIRPING:
+        ranges = subtract.where_called_for(residual.span, f, excess)
+    low, high = _band(config, residual)
+    return np.clip(ranges[(ranges[:, 0] < high) & (ranges[:, 1] > low) & (low < high)], low, high)
+
+
+def _lines(config: Config, residual: Residual, ranges: Array, cleaner: Cleaner) -> Array:
+    if stored := cleaner.journal.get("galaxy"):
+        residual.remove(lines := np.reshape(stored["lines"], (-1, 9)))
+        return lines
+    # The jobs bring their own data.
+    nothing = replace(model_dataset(DAY), by_length={})
+    setup = Setup(nothing, config.tiles, config.ladder, config.seed)
+    queue = JobQueue(cleaner.runner, setup, cleaner.journal)
+
+    def run(jobs: Sequence[BandJob], title: str) -> dict[str, Record]:
+        done = queue.run(jobs, title)
+        for key, reason in queue.failures.items():
+            raise BackendError(f"{key} failed ({reason}). Run again to resume")
+        return done
+
+    seeds = np.empty((0, 9))
+    if cleaner.listed is not None:
+        seeds = subtract.seeds_from(cleaner.listed, residual.span, ranges.min(), ranges.max())
+        log.info("The fits start from %d of %d listed binaries", len(seeds), len(cleaner.listed))
+    lines = find_lines(residual, ranges, seeds, run)
+    cleaner.journal.put("galaxy", {"lines": lines.tolist()})
+    return lines
+
+
+def _binned(edges: Array, f: Array, values: Array) -> Array:
+    return np.histogram(f, edges, weights=values)[0] / np.maximum(np.histogram(f, edges)[0], 1)
+
+
+def _spectrum(weighted: Weighted, residual: Residual, edges: Array) -> Array:
+    """The mean power of A and E, over the model's."""
+    f, whitening = np.sqrt(edges[1:] * edges[:-1]), weighted.whitening
+    bins = np.arange(residual.spectrum.shape[1]) / residual.span.period
+    power = np.array([_binned(edges, bins, np.abs(own) ** 2) for own in residual.spectrum])
+    share = weighted.sound.duty_cycle * residual.span.duration / residual.span.period
+    noise = 2 * share * (whitening.gain(f) ** 2 * whitening.model.reduced(f))[:2]
+    return (power / noise).mean(axis=0)
+
+
+def _residual(weighted: Weighted) -> Residual:
+    return Residual(weighted.sound, weighted.white, weighted.whitening)
+
+
+def _cleaned(
+    config: Config, series: Series, cleaner: Cleaner | None
+) -> tuple[Weighted, Foreground]:
+    weighted, settings = weigh(series, config.noise), config.galaxy
+    if weighted.noise_free or series.duration < SHORTEST or series.dt > 0.2 / BAND[0]:
+        require(
+            settings.subtract is not True and settings.catalogue is None,
+            f"galaxy.subtract needs data with noise, of at least {SHORTEST / DAY:g} days",
+        )
+        return weighted, Foreground()
+    residual = _residual(weighted)
+    f, excess = line_excess(residual)
+    count, ranges = len(runs(excess > 0)), _ranges(config, residual, f, excess)
+    edges = np.geomspace(f[0], f[-1], min(POINTS, len(f) // 20) + 1)
+    found = Foreground(edges, _binned(edges, f, excess) * (count >= FEWEST_CROWDING))
+    if len(ranges) and not cleaner:
+        log.info("Lines stand above the noise in %d places. A search subtracts them first", count)
+    if not (len(ranges) and cleaner):
+        return weighted, found
+
+    before, (low, high) = _spectrum(weighted, residual, edges), (ranges.min(), ranges.max())
+    lines = _lines(config, residual, ranges, cleaner)
+    snr = subtract.snr_of(lines, residual, weighted.whitening)
+    lines = lines[lines[:, FDOT] < subtract.fastest_line(residual.span, lines[:, F], snr)]
+    excess, rest = subtract.leftovers(residual, low, high)
+    found = Foreground(edges, _binned(edges, f, excess))
+    if not (len(lines) or rest.any()):
+        return weighted, found
+    del weighted
+    cleaned = replace(series, aet=residual.series_without(residual.model(lines) + rest))
+    weighted = weigh(cleaned, config.noise)
+    share = np.mean(excess[(low <= f) & (f <= high)] > 0)
+    weighted.notes.append(
+        f"{len(lines)} Galactic binaries were subtracted from {1e3 * low:.3g} to {1e3 * high:.3g} "
+        f"mHz. Lines that are left are weighted down, in {share:.2%} of that band."
+    )
+    snr = subtract.snr_of(lines, residual, weighted.whitening)
+    return weighted, replace(
+        found,
+        cleaned=ranges,
+        binaries=subtract.table_of(lines, residual.span, snr),
+        spectra=np.array([before, _spectrum(weighted, _residual(weighted), edges)]),
+    )
+
+
+def clean(config: Config, series: Series, cleaner: Cleaner | None) -> tuple[Weighted, Foreground]:
+    """Without a cleaner, lines are only counted. Data are reversed last, as lines must be fitted."""
+    weighted, foreground = _cleaned(config, series, cleaner)
+    if config.data.time_reversed:
+        notes = weighted.notes[-1:] * bool(foreground.binaries)
+        weighted = weigh(replace(series, aet=weighted.series.aet).reversed(), config.noise)
+        weighted.notes.extend(notes)
+    return weighted, foreground
