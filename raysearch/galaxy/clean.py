@@ -8,15 +8,20 @@ from scipy import fft
 from raysearch.common import Array
 from raysearch.galaxy.finder import Finder
 from raysearch.galaxy.fit import Band, Fit, climb
-from raysearch.galaxy.lines import LATITUDE
+from raysearch.galaxy.lines import FDOT, LATITUDE
+from raysearch.physics.waveform import newtonian_fdot
 
 MARGIN = 12  # bins between a line and the edge of a band that may fit it
-PASSES = 8
+PASSES, STEPS = 8, 8  # of finding lines, and of each joint fit
 ON_GRID = 0.6  # of its Υ, that a line keeps on the finder's grid
 SHADOW = 0.03  # of a peak's power: a weaker one may be its sideband, and waits until it has gone
-STRETCHES, STEADY = 12, 0.5  # a line's Υ is at least this share of the sum of its stretches' own
+STRETCHES, STEADY = 12, 0.35  # a line's Υ is at least this share of the sum of its stretches' own
+MISFIT = 1e-3  # of a line's power: less, beside it, is the error of its waveform and no line
 ENTANGLED = 0.5  # a line is, if others could make up all but this share of its Υ
+TYPICAL = 0.35  # chirp mass of a pair of white dwarfs
 BINS_PER_LINE = 10  # at the least: a band with more lines is confusion noise
+
+Mark = tuple[int, int]  # of a peak: its place, and roughly its power
 
 
 def least_upsilon(f: float) -> float:
@@ -55,16 +60,23 @@ def _alone(band: Band, guesses: list[Array], level: float) -> Fit:
     return max(fit, mirrored, key=lambda each: each.upsilon)
 
 
-def _new_lines(finder: Finder, values: Array, level: float) -> Array:
+def _new_lines(finder: Finder, known: Fit, level: float, tried: set[Mark]) -> Array:
+    """A peak that was tried and has not changed is not tried again."""
     band, least = finder.band, least_upsilon(finder.f) * level
-    found, loudest = [np.empty((0, 9))], 0.0
+    found, loudest, values = [np.empty((0, 9))], 0.0, known.residual
+    (low, high), errors = finder.span.extent(known.lines), MISFIT * known.loudness
     for peak in finder.peaks(values, level):
         if peak.power < SHADOW * (loudest := max(loudest, peak.power)):
             break
         if not is_within(peak.extent, band.first, band.sampling.size):
             continue
+        if (errors[np.abs(peak.extent.mean() - (low + high) / 2) < high - low] > peak.power).any():
+            continue
         if finder.power_at(values, peak, level) < peak.power / 2:  # it went with a line just found
             continue
+        if (mark := (peak.cells[0], round(10 * np.log(peak.power)))) in tried:
+            continue
+        tried.add(mark)
         if guesses := finder.lines_at(values, peak, ON_GRID * least):
             fit = _alone(replace(band, values=values), guesses, level)
             if fit.upsilon > least and is_steady(fit, level):
@@ -81,28 +93,33 @@ def _pruned(fit: Fit, least: float) -> Fit:
 
 def _completed(finder: Finder, lines: Array) -> Fit:
     band, fit = finder.band, Fit(finder.band, lines)
+    tried: set[Mark] = set()
     for number in range(PASSES):
-        fit = climb(fit, 4, noise_level(fit))
+        fit = climb(fit, STEPS, noise_level(fit))
         level = noise_level(fit)
         fit = _pruned(fit, 0.8 * least_upsilon(finder.f) * level)
         if number == PASSES - 1 or len(fit.lines) > band.sampling.size / BINS_PER_LINE:
             break
-        if not len(new := _new_lines(finder, fit.residual, level)):
+        if not len(new := _new_lines(finder, fit, level, tried)):
             break
         fit = Fit(band, np.vstack([fit.lines, new]))
     return fit
 
 
-def clean_band(band: Band, lines: Array) -> Array:
+def clean_band(band: Band, lines: Array, thorough: bool) -> Array:
     """The band's values are without these lines, and so without all others that are known.
 
-    Several wrong lines can share one true one, and hold each other there. They are sought afresh.
+    Several wrong lines can share a blend of true ones, and hold each other there. A `thorough`
+    cleaning then starts again: from the loudest with a typical chirp, and from none.
     """
     finder = Finder(replace(band, values=band.values + band.signal(lines)))
     fit = _completed(finder, lines)
-    own = (np.abs(fit.signals) ** 2 * band.present).sum(axis=(1, 2))
-    if (entangled := fit.needed < ENTANGLED * own).any():
-        other = _completed(finder, fit.lines[~entangled])
-        price = least_upsilon(finder.f) * noise_level(fit)
-        fit = max(fit, other, key=lambda each: each.upsilon - price * len(each.lines))
+    for share in (0.1, 1.0) if thorough else ():
+        if (fit.needed > ENTANGLED * fit.loudness).all():
+            break
+        loudest = fit.lines[fit.loudness > share * fit.loudness.max()]
+        loudest[:, FDOT] = newtonian_fdot(TYPICAL, finder.f)
+        fits = fit, _completed(finder, loudest)
+        price = least_upsilon(finder.f) * min(map(noise_level, fits))
+        fit = fits[np.argmax([each.upsilon - price * len(each.lines) for each in fits])]
     return fit.lines

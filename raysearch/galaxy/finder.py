@@ -18,6 +18,7 @@ SMEAR = 1.5  # of a segment's own bins, that the fastest line crosses in it
 PARTS = 4  # of a segment, for the coherent grid
 SKY_STEP, DRIFT_STEP = 1.4, 3.0  # of that grid: in rad of Doppler phase, and in bins over the data
 TRACKS = 3  # that are tried for one peak, at most
+TOP = 0.8  # of a peak: the tracks above this share place its middle
 LOBES, AS_HIGH = 3, 0.75  # so many maxima of the grid are climbed, if they are so near the best
 EXPLAINED = 0.9  # of a track's power: a line with so much ends the trials
 
@@ -100,9 +101,13 @@ class Finder:
             scores, chosen = sums[:, near].copy(), []
             for _ in range(TRACKS):
                 track, cell = np.unravel_index(scores.argmax(), scores.shape)
-                chosen.append([f[near[cell]], *tracks[track]])
-                apart = np.abs(tracks - tracks[track]) / [self.fdot_step, *[self.sky_step] * 2]
-                scores[apart.max(axis=1) < 1.1, max(cell - 1, 0) : cell + 2] = -np.inf
+                steps = [self.fdot_step, self.sky_step, self.sky_step]
+                apart = (np.abs(tracks - tracks[track]) / steps).max(axis=1)
+                # Shifts are rounded to cells, so the best track is often a neighbour of the true one.
+                high = np.maximum(scores[apart < 2.1] - TOP * scores[track, cell], 1e-9)
+                middle = np.average(tracks[apart < 2.1], axis=0, weights=high.sum(axis=1))
+                chosen.append([np.average(f[near], weights=high.sum(axis=0)), *middle])
+                scores[apart < 1.1, max(cell - 1, 0) : cell + 2] = -np.inf
                 scores[~slow] = -np.inf
             half = self.span.half_width(f[at], chosen[0][1])
             taken |= np.abs(f - f[at]) * self.span.period <= max(1.3 * half, self.count)

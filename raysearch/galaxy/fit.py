@@ -58,6 +58,11 @@ class Fit:
         return self.band.values - self.band.present * self.signals.sum(axis=0)
 
     @property
+    def loudness(self) -> Array:
+        """Each line's SNR²."""
+        return (np.abs(self.signals) ** 2 * self.band.present).sum(axis=(1, 2))
+
+    @property
     def needed(self) -> Array:
         """For each line, the Υ that the others' amplitudes could not make up."""
         count, a = len(self.lines), self._amplitudes[..., None]

@@ -15,6 +15,7 @@ from raysearch.galaxy.lines import F, Span
 from raysearch.galaxy.residual import Residual
 
 MOST_ROUNDS = 12
+QUICK_ROUNDS = 2  # lines that lie across the edges are still there, so no fit is final
 STIRRED = 50.0  # the change of a band, in Υ, from which it is cleaned again
 
 
@@ -35,7 +36,7 @@ class BandJob:
         return 0.05 + 0.02 * len(self.lines)
 
     def run(self, searcher: object) -> dict[str, Any]:
-        return {"lines": clean_band(self.band, self.lines).tolist()}
+        return {"lines": clean_band(self.band, self.lines, self.number >= QUICK_ROUNDS).tolist()}
 
 
 def _edges(span: Span, low: float, high: float) -> Iterator[int]:
@@ -68,8 +69,9 @@ def find_lines(
             now = residual.spectrum[:, first:end]
             change = (np.abs(now - before.get((first, end), np.inf)) ** 2).sum()
             if change > STIRRED * np.median(np.abs(now) ** 2) / np.log(4):
-                before[first, end] = now.copy()
                 taken.append(is_within(extent, first, end - first))
+                if number >= QUICK_ROUNDS or not taken[-1].any():
+                    before[first, end] = now.copy()
                 jobs.append(BandJob(number, residual.band(first, end - first), lines[taken[-1]]))
         idle = 0 if jobs else idle + 1
         if idle == 2:

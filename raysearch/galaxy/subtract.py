@@ -81,7 +81,7 @@ def leftovers(residual: Residual, low: float, high: float) -> tuple[Array, Array
 
     The second is like a `Residual.model`, and only from `low` to `high`.
     """
-    f, excess = line_excess(residual)
+    f, excess = line_excess(residual, passing=True)
     level = 1 + ndimage.maximum_filter1d(excess, 3) * (low <= f) * (f <= high)
     bins = np.arange(residual.spectrum.shape[1]) / residual.span.period
     share = 1 - 1 / np.interp(bins, f, level, left=1, right=1)
