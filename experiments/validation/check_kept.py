@@ -14,7 +14,7 @@ import raysearch
 from raysearch.physics.constants import YEAR
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
-from raysearch.simulation.simulate import optimal_snr, random_orientation
+from raysearch.simulation.simulate import optimal_snr, random_orientation, simulate
 
 COUNT, SNR = 40, 100
 
@@ -26,8 +26,12 @@ def main(seed: str = "0", duty_cycle: str = "1") -> None:
         source = raysearch.Source("", mass, f, **random_orientation(rng))
         snr = optimal_snr(source, 2 * YEAR, SangriaNoise(), AnalyticOrbits())
         sources.append(replace(source, distance=source.distance * snr / SNR))
-    options = {"seed": int(seed), "duty_cycle": float(duty_cycle), "psd": "model"}
-    kept, cleaned = (raysearch.simulate(sources, galaxy=g, **options) for g in (False, True))
+    series = simulate(sources, seed=int(seed))
+    t, channels = series.dt * np.arange(len(series.good)), dict(zip("AET", series.aet, strict=True))
+    kept, cleaned = (
+        raysearch.from_arrays(t, **channels, psd="model", duty_cycle=float(duty_cycle), galaxy=g)
+        for g in (False, True)
+    )
     templates = np.array([source.template for source in sources])
     before, after = (raysearch.upsilon(data, templates) for data in (kept, cleaned))
     print(*cleaned.notes, "chirp mass, mHz, Υ, and the share of it that is kept:", sep="\n")

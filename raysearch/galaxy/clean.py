@@ -15,7 +15,7 @@ MARGIN = 12  # bins between a line and the edge of a band that may fit it
 PASSES, STEPS = 8, 8  # of finding lines, and of each joint fit
 ON_GRID = 0.6  # of its Υ, that a line keeps on the finder's grid
 SHADOW = 0.03  # of a peak's power: a weaker one may be its sideband, and waits until it has gone
-STRETCHES, STEADY = 12, 0.35  # a line's Υ is at least this share of the sum of its stretches' own
+STRETCHES, STEADY = 12, 0.45  # of a line's amplitude, that it has in the weaker half of them
 MISFIT = 1e-3  # of a line's power: less, beside it, is the error of its waveform and no line
 ENTANGLED = 0.5  # a line is, if others could make up all but this share of its Υ
 TYPICAL = 0.35  # chirp mass of a pair of white dwarfs
@@ -44,10 +44,9 @@ def is_steady(fit: Fit, level: float) -> bool:
     signal = fit.signals[0]
     norm = (np.abs(signal) ** 2).sum(axis=0) * fit.band.present
     stretch = np.minimum(np.cumsum(norm) / norm.sum() * STRETCHES, STRETCHES - 1).astype(int)
-    overlaps = np.zeros(STRETCHES, complex)
-    np.add.at(overlaps, stretch, (np.conj(signal) * fit.band.values).sum(axis=0))
-    apart = (np.abs(overlaps) ** 2).sum() * STRETCHES / norm.sum() - 2 * STRETCHES * level
-    return bool(fit.upsilon > STEADY * apart)
+    overlaps = np.bincount(stretch, (np.conj(signal) * fit.band.values).real.sum(axis=0), STRETCHES)
+    error = np.sqrt(level / fit.upsilon)
+    return bool(np.sort(overlaps)[: STRETCHES // 2].mean() > (STEADY - error) * overlaps.mean())
 
 
 def _alone(band: Band, guesses: list[Array], level: float) -> Fit:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.formats.series import runs
 from raysearch.galaxy.clean import clean_band, is_within
+from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.fit import Band
 from raysearch.galaxy.lines import F, Span
 from raysearch.galaxy.residual import Residual
 
-MOST_ROUNDS = 12
+MOST_ROUNDS = 8
 QUICK_ROUNDS = 2  # lines that lie across the edges are still there, so no fit is final
 STIRRED = 50.0  # the change of a band, in Υ, from which it is cleaned again
 
@@ -39,46 +41,70 @@ class BandJob:
         return {"lines": clean_band(self.band, self.lines, self.number >= QUICK_ROUNDS).tolist()}
 
 
+RunBands = Callable[[Sequence[BandJob], str], dict[str, dict[str, Any]]]
+
+
+def _size(span: Span, f: float) -> int:
+    """Of bands so wide that a line lies well within one, or within one halfway between."""
+    return 2 ** int(np.ceil(np.log2(3 * span.widest(f) + 64)))
+
+
 def _edges(span: Span, low: float, high: float) -> Iterator[int]:
-    """Of bands so wide that a line lies well within one, here or halfway between."""
     edge = int(low * span.period)
     while edge < high * span.period:
         yield edge
-        edge += 2 ** int(np.ceil(np.log2(3 * span.widest(edge / span.period) + 64)))
+        edge += _size(span, edge / span.period)
     yield min(edge, int(1.005 * high * span.period))
 
 
-def find_lines(
-    residual: Residual,
-    ranges: Array,
-    lines: Array,
-    run: Callable[[Sequence[BandJob], str], dict[str, dict[str, Any]]],
+def _around_leftovers(residual: Residual) -> Iterator[tuple[int, int]]:
+    """Bands of twice the size. They hold a slow black hole binary whole, so that it is known."""
+    (f, excess), span, end = line_excess(residual), residual.span, 0
+    for middle in f[runs(excess > 0) - [0, 1]].mean(axis=1):
+        size, at = _size(span, middle), int(middle * span.period)
+        if end <= at - size and at + size <= residual.spectrum.shape[1]:
+            yield at - size, (end := at + size)
+
+
+def _round(
+    residual: Residual, lines: Array, bands: list[tuple[int, int]], number: int, run: RunBands
 ) -> Array:
+    extent = residual.span.extent(lines)
+    taken = [is_within(extent, first, end - first) for first, end in bands]
+    jobs = [
+        BandJob(number, residual.band(first, end - first), lines[own])
+        for (first, end), own in zip(bands, taken, strict=True)
+    ]
+    done = run(jobs, f"Galactic binaries, round {number + 1} ({len(lines)} so far)")
+    others = lines[~np.any(taken, axis=0)]
+    lines = np.vstack([others, *(np.reshape(done[job.key]["lines"], (-1, 9)) for job in jobs)])
+    residual.remove(lines := lines[np.argsort(lines[:, F], kind="stable")])
+    return lines
+
+
+def find_lines(residual: Residual, ranges: Array, lines: Array, run: RunBands) -> Array:
     """All those in the (range, 2) frequencies, from these guesses. They are left `remove`d."""
     span = residual.span
     before: dict[tuple[int, int], Array] = {}
     edges = np.array([*_edges(span, 0.99 * ranges.min(), min(1.01 * ranges.max(), residual.top))])
     starts, ends = span.period * ranges.T
-    idle = 0
+
+    def is_due(first: int, end: int) -> bool:
+        if end - first < 64 or not ((starts < end) & (ends > first)).any():
+            return False
+        now = residual.spectrum[:, first:end]
+        change = (np.abs(now - before.get((first, end), np.inf)) ** 2).sum()
+        return bool(change > STIRRED * np.median(np.abs(now) ** 2) / np.log(4))
+
     for number in range(MOST_ROUNDS):
         own = (edges[1:] + edges[:-1]) // 2 if number % 2 else edges
-        jobs, taken, extent = [], [], span.extent(lines)
-        for first, end in pairwise(own.tolist()):
-            if end - first < 64 or not ((starts < end) & (ends > first)).any():
-                continue
-            now = residual.spectrum[:, first:end]
-            change = (np.abs(now - before.get((first, end), np.inf)) ** 2).sum()
-            if change > STIRRED * np.median(np.abs(now) ** 2) / np.log(4):
-                taken.append(is_within(extent, first, end - first))
-                if number >= QUICK_ROUNDS or not taken[-1].any():
-                    before[first, end] = now.copy()
-                jobs.append(BandJob(number, residual.band(first, end - first), lines[taken[-1]]))
-        idle = 0 if jobs else idle + 1
-        if idle == 2:
-            break
-        done = run(jobs, f"Galactic binaries, round {number + 1} ({len(lines)} so far)")
-        others = lines[~np.any([np.zeros(len(lines), bool), *taken], axis=0)]
-        lines = np.vstack([others, *(np.reshape(done[job.key]["lines"], (-1, 9)) for job in jobs)])
-        lines = lines[np.argsort(lines[:, F], kind="stable")]
-        residual.remove(lines)
+        bands = [band for band in pairwise(own.tolist()) if is_due(*band)]
+        bins = lines[:, F] * span.period
+        for first, end in bands:
+            if number >= QUICK_ROUNDS or not ((first < bins) & (bins < end)).any():
+                before[first, end] = residual.spectrum[:, first:end].copy()
+        if bands:
+            lines = _round(residual, lines, bands, number, run)
+    if bands := [band for band in _around_leftovers(residual) if is_due(*band)]:
+        lines = _round(residual, lines, bands, MOST_ROUNDS, run)
     return lines
