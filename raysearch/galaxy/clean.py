@@ -8,7 +8,7 @@ from scipy import fft
 from raysearch.common import Array
 from raysearch.galaxy.finder import Finder
 from raysearch.galaxy.fit import Band, Fit, climb
-from raysearch.galaxy.lines import FDOT, LATITUDE
+from raysearch.galaxy.lines import BAND, FDOT, LATITUDE, F
 from raysearch.physics.waveform import newtonian_fdot
 
 MARGIN = 12  # bins between a line and the edge of a band that may fit it
@@ -16,9 +16,13 @@ PASSES, STEPS = 8, 8  # of finding lines, and of each joint fit
 ON_GRID = 0.6  # of its Υ, that a line keeps on the finder's grid
 SHADOW = 0.03  # of a peak's power: a weaker one may be its sideband, and waits until it has gone
 STRETCHES, STEADY = 12, 0.45  # of a line's amplitude, that it has in the weaker half of them
-MISFIT = 1e-3  # of a line's power: less, beside it, is the error of its waveform and no line
+# Of a line's power at the top of the BAND, and falling as f³: less, beside it, is taken for the
+# error of its waveform. The LDC's FastGB differs from ours by half as much.
+MISFIT = 2e-3
 ENTANGLED = 0.5  # a line is, if others could make up all but this share of its Υ
-TYPICAL = 0.35  # chirp mass of a pair of white dwarfs
+TYPICAL, UNUSUAL = 0.35, 0.7  # chirp masses of a pair of white dwarfs
+CLOSE = 12  # bins, within which lines blend
+BLENDS = 3  # of a band, that are fitted afresh in one round
 BINS_PER_LINE = 10  # at the least: a band with more lines is confusion noise
 
 Mark = tuple[int, int]  # of a peak: its place, and roughly its power
@@ -63,7 +67,8 @@ def _new_lines(finder: Finder, known: Fit, level: float, tried: set[Mark]) -> Ar
     """A peak that was tried and has not changed is not tried again."""
     band, least = finder.band, least_upsilon(finder.f) * level
     found, loudest, values = [np.empty((0, 9))], 0.0, known.residual
-    (low, high), errors = finder.span.extent(known.lines), MISFIT * known.loudness
+    low, high = finder.span.extent(known.lines)
+    errors = MISFIT * (finder.f / BAND[1]) ** 3 * known.loudness
     for peak in finder.peaks(values, level):
         if peak.power < SHADOW * (loudest := max(loudest, peak.power)):
             break
@@ -105,20 +110,42 @@ def _completed(finder: Finder, lines: Array) -> Fit:
     return fit
 
 
-def clean_band(band: Band, lines: Array, thorough: bool) -> Array:
-    """The band's values are without these lines, and so without all others that are known.
+def blends(fit: Fit, level: float) -> list[Array]:
+    """Masks of lines that are likely to share fewer true ones, the loudest first.
 
-    Several wrong lines can share a blend of true ones, and hold each other there. A `thorough`
-    cleaning then starts again: from the loudest with a typical chirp, and from none.
+    They lie around one that others could stand in for, or whose chirp few white dwarfs have.
     """
+    f, fdot, duration = fit.lines[:, F], fit.lines[:, FDOT], fit.band.sampling.span.duration
+    usual = newtonian_fdot(UNUSUAL, f) + 20 * np.sqrt(level / fit.loudness) / duration**2
+    odd = (fit.needed < ENTANGLED * fit.loudness) | (np.abs(fdot) > usual)
+    found: list[Array] = []
+    for i in np.argsort(-fit.loudness):
+        near = np.abs(f - f[i]) * duration < CLOSE
+        if odd[i] and near.sum() > 1 and not any(mask[i] for mask in found):
+            found.append(near)
+    return found
+
+
+def _unblended(finder: Finder, fit: Fit) -> Fit:
+    """Wrong lines hold each other in place. So each blend is fitted afresh: from its louder lines
+    with a typical chirp, and from none."""
+    span = finder.span
+    for middle in [fit.lines[mask, F].mean() for mask in blends(fit, noise_level(fit))[:BLENDS]]:
+        for share in (0.1, 1.0):
+            near = np.abs(fit.lines[:, F] - middle) * span.duration < 1.5 * CLOSE
+            if not any((mask & near).any() for mask in blends(fit, noise_level(fit))):
+                break
+            lines = fit.lines.copy()
+            lines[near, FDOT] = newtonian_fdot(TYPICAL, finder.f)
+            loud = fit.loudness > share * fit.loudness[near].max()
+            fits = fit, _completed(finder, lines[~near | loud])
+            price = least_upsilon(finder.f) * min(map(noise_level, fits))
+            fit = fits[np.argmax([each.upsilon - price * len(each.lines) for each in fits])]
+    return fit
+
+
+def clean_band(band: Band, lines: Array, thorough: bool) -> Array:
+    """The band's values are without these lines, and so without all others that are known."""
     finder = Finder(replace(band, values=band.values + band.signal(lines)))
     fit = _completed(finder, lines)
-    for share in (0.1, 1.0) if thorough else ():
-        if (fit.needed > ENTANGLED * fit.loudness).all():
-            break
-        loudest = fit.lines[fit.loudness > share * fit.loudness.max()]
-        loudest[:, FDOT] = newtonian_fdot(TYPICAL, finder.f)
-        fits = fit, _completed(finder, loudest)
-        price = least_upsilon(finder.f) * min(map(noise_level, fits))
-        fit = fits[np.argmax([each.upsilon - price * len(each.lines) for each in fits])]
-    return fit.lines
+    return (_unblended(finder, fit) if thorough else fit).lines

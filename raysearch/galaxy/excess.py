@@ -57,7 +57,7 @@ def _passing(power: Array, f: Array) -> Array:
 def line_excess(residual: Residual, passing: bool = False) -> tuple[Array, Array]:
     """Frequencies, and the lines' power there over the noise's. It is zero where none is seen.
 
-    They must be steady, unless `passing`.
+    They must be steady, unless `passing`, which also gives each its whole width.
     """
     span, size = residual.span, residual.spectrum.shape[1]
     length = int(size * span.duration / span.period / STRETCHES)
@@ -75,6 +75,8 @@ def line_excess(residual: Residual, passing: bool = False) -> tuple[Array, Array
     mean = excess.mean(axis=0)
     seen = np.flatnonzero(mean > _limit(widths, present[used].sum()) - 1)
     seen = seen[np.quantile(excess[:, seen], 0.25, axis=0) > STEADY * mean[seen]]
-    lines = _passing(power, f) if passing else np.zeros_like(f)
-    lines[seen] = np.maximum(lines[seen], mean[seen])
+    lines = np.zeros_like(f)
+    lines[seen] = mean[seen]
+    if passing:
+        lines = np.max([lines, 2 * _means(lines[None], 2 * widths)[0], _passing(power, f)], axis=0)
     return f, lines

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,10 +10,10 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.formats.series import runs
-from raysearch.galaxy.clean import clean_band, is_within
+from raysearch.galaxy.clean import blends, clean_band, is_within, noise_level
 from raysearch.galaxy.excess import line_excess
-from raysearch.galaxy.fit import Band
-from raysearch.galaxy.lines import F, Span
+from raysearch.galaxy.fit import Band, Fit
+from raysearch.galaxy.lines import BAND, F, Span
 from raysearch.galaxy.residual import Residual
 
 MOST_ROUNDS = 8
@@ -80,6 +80,17 @@ def _round(
     lines = np.vstack([others, *(np.reshape(done[job.key]["lines"], (-1, 9)) for job in jobs)])
     residual.remove(lines := lines[np.argsort(lines[:, F], kind="stable")])
     return lines
+
+
+def are_blended(residual: Residual, lines: Array) -> Array:
+    span, blended = residual.span, np.zeros(len(lines), bool)
+    extent, edges = span.extent(lines), np.array([*_edges(span, BAND[0], residual.top)])
+    for first, end in (*pairwise(edges), *pairwise((edges[1:] + edges[:-1]) // 2)):
+        if (own := is_within(extent, first, end - first)).sum() > 1:
+            band = residual.band(first, end - first)
+            fit = Fit(replace(band, values=band.values + band.signal(lines[own])), lines[own])
+            blended[own] |= np.any(blends(fit, noise_level(fit)), axis=0)
+    return blended
 
 
 def find_lines(residual: Residual, ranges: Array, lines: Array, run: RunBands) -> Array:

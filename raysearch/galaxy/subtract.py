@@ -21,6 +21,7 @@ from raysearch.physics.waveform import newtonian_fdot
 from raysearch.statistic.layout import DOPPLER
 
 CROWD = 10  # lines: so many are the Galaxy, and so few may be black holes
+BLENDED = 0.6  # of the amplitude, that is weighted away under a blend
 FAINTEST_SEED = 6.0  # SNR in the model's noise, for a mean orientation
 
 
@@ -76,16 +77,24 @@ def snr_of(lines: Array, residual: Residual, whitening: Whitening) -> Array:
     return np.sqrt(share * weighted[:, : 2 + residual.series.has_t].sum(axis=1))
 
 
-def leftovers(residual: Residual, low: float, high: float) -> tuple[Array, Array]:
-    """The `line_excess` that is left, and the part of the residual that it weights away.
+def leftovers(
+    residual: Residual, blends: Array, chirps: Array, low: float, high: float
+) -> tuple[Array, Array]:
+    """The share of each frequency of `line_excess` that is weighted away, and that part of the data.
 
-    The second is like a `Residual.model`, and only from `low` to `high`.
+    The second is like a `Residual.model`, and only from `low` to `high`. `blends` are lines whose
+    fits are in doubt, and `chirps` those that stay in the data.
     """
-    f, excess = line_excess(residual, passing=True)
-    level = 1 + ndimage.maximum_filter1d(excess, 3) * (low <= f) * (f <= high)
-    bins = np.arange(residual.spectrum.shape[1]) / residual.span.period
-    share = 1 - 1 / np.interp(bins, f, level, left=1, right=1)
-    return excess, np.vstack([residual.spectrum * share / residual.gain, 0 * share])
+    span, (f, excess) = residual.span, line_excess(residual, passing=True)
+    # What is left is coherent, so the weight of noise as strong would leave too much of it.
+    steady = 1 - (1 + ndimage.maximum_filter1d(excess, 3) * (low <= f) * (f <= high)) ** -2
+    starts, ends = (np.sort(own).searchsorted(f * span.period) for own in span.extent(blends))
+    blended = BLENDED * (starts > ends)
+    bins = np.arange(residual.spectrum.shape[1]) / span.period
+    lost = np.maximum(steady, blended)
+    rest = residual.model(chirps) * np.interp(bins, f, blended, left=0, right=0)
+    rest[:2] += residual.spectrum / residual.gain * np.interp(bins, f, lost, left=0, right=0)
+    return lost, rest
 
 
 def table_of(lines: Array, span: Span, snr: Array) -> dict[str, Array]:

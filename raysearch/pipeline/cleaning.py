@@ -15,7 +15,7 @@ from raysearch.galaxy import subtract
 from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.lines import BAND, CHIRPING, FDOT, F
 from raysearch.galaxy.residual import Residual
-from raysearch.galaxy.rounds import BandJob, find_lines
+from raysearch.galaxy.rounds import BandJob, are_blended, find_lines
 from raysearch.physics.constants import DAY
 from raysearch.physics.waveform import Binary
 from raysearch.pipeline.config import Config
@@ -118,8 +118,10 @@ def _cleaned(
     before, (low, high) = _spectrum(weighted, residual, edges), (ranges.min(), ranges.max())
     lines = _lines(config, residual, ranges, cleaner)
     snr = subtract.snr_of(lines, residual, weighted.whitening)
-    lines = lines[lines[:, FDOT] < subtract.fastest_line(residual.span, lines[:, F], snr)]
-    excess, rest = subtract.leftovers(residual, low, high)
+    slow = lines[:, FDOT] < subtract.fastest_line(residual.span, lines[:, F], snr)
+    blends = lines[slow & are_blended(residual, lines)]
+    excess, rest = subtract.leftovers(residual, blends, lines[~slow], low, high)
+    lines = lines[slow]
     found = Foreground(edges, _binned(edges, f, excess))
     if not (len(lines) or rest.any()):
         return weighted, found
