@@ -36,6 +36,11 @@ follow:
   results: null
   weak: 10
 
+archival:
+  events: null
+  start_gps: null
+  shifts: [20, 100]
+
 sensitivity:
   snrs: null
   injections: 100

@@ -31,17 +31,20 @@ RS_FN Row box_of(const Reach* reach, int n_masses, const Reach& all, F fdot_per_
   const double span = clip(fastest - slowest, 1e-6 * slowest, 1e300), fdot = fastest * per_rate;
   const double layers = ceil(span * per_rate * seconds * seconds / resolution.chirp_step), scale = layers / span;
   const auto middle = [&](int m) { return (double(get(reach[m].f_low, lane)) + get(reach[m].f_high, lane)) / 2; };
-  const double shear = layers > 1 ? clip(middle(n_masses - 1) - middle(0), 0, 1) / layers : 0;
+  const double shear = layers > 1 ? clip(middle(n_masses - 1) - middle(0), -1, 1) / layers : 0;
   const auto sheared = [&](F f, F rate, double slack) {
     return get(f, lane) - shear * clip(floor((get(rate, lane) - slowest) * scale + slack), 0, layers - 1);
   };
-  // Between two sampled masses, a track is above the lighter one and below the heavier. The
+  // Between two sampled masses, a track lies between theirs. The
   // slack covers tables merged from this one, whose layers begin elsewhere.
   double low = 1e300, high = -1e300;
   for (int m = 0; m == 0 || m < n_masses - 1; ++m) {
     const Reach &light = reach[m], &heavy = reach[smaller(m + 1, n_masses - 1)];
-    low = clip(sheared(light.f_low, heavy.rate_high, 0.25), -1e300, low);
-    high = clip(sheared(heavy.f_high, light.rate_low, -0.25), high, 1e300);
+    const F bottom = lower(light.f_low, heavy.f_low), peak = higher(light.f_high, heavy.f_high);
+    const auto reach_at = [&](F rate, double slack) {
+      low = clip(sheared(bottom, rate, slack), -1e300, low), high = clip(sheared(peak, rate, slack), high, 1e300);
+    };
+    reach_at(heavy.rate_high, 0.25), reach_at(light.rate_low, -0.25);
   }
   const double margin = resolution.margin / seconds + DOPPLER * top + ROEMER * fdot;
   const double density = resolution.cells_per_bin * seconds;

@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 from raysearch.api.data import from_arrays, load, simulate
 from raysearch.api.results import read_results
-from raysearch.api.search import find_sources, search_tile
+from raysearch.api.search import find_events, find_sources, search_tile
 from raysearch.api.statistic import upsilon
 from raysearch.common import RaysearchError
 from raysearch.physics.source import PARAMETERS, Source

@@ -6,8 +6,8 @@ from typing import Any
 from raysearch.common import OutputError, require
 from raysearch.record import results as stored
 from raysearch.record.alerts import write_alerts
-from raysearch.record.figures import Figure, report_figures
-from raysearch.record.report import write_report
+from raysearch.record.figures import Figure
+from raysearch.record.report import report_figures, write_report
 from raysearch.record.terminal import describe
 
 
@@ -25,7 +25,7 @@ class Results(stored.Results):
         return pandas.DataFrame(tables[table])
 
     def figures(self) -> dict[str, Figure]:
-        """The report's: `ranks`, `spectrogram`, `tiles`, `<candidate>` and `<candidate>_corner`."""
+        """The report's, by name."""
         return report_figures(self)
 
     def save(self, folder: str | Path) -> None:

@@ -1,6 +1,6 @@
-"""Blind searches."""
+"""Blind searches, and the archival one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,8 @@ from raysearch.api.results import Results
 from raysearch.common import require
 from raysearch.device.backends import Backend, open_device
 from raysearch.physics.source import COLUMNS
-from raysearch.pipeline.config import parse
+from raysearch.pipeline.archive import read_events, run_archive
+from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.search import run_search
 from raysearch.runners.local import LocalRunner
 from raysearch.search.candidates import Selection, find_candidates
@@ -17,8 +18,29 @@ from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
-GROUPS = ("tiles", "ladder", "population", "posterior", "follow")  # that `settings` can hold
+# The keys that `settings` can hold.
+GROUPS = "tiles", "ladder", "population", "posterior", "follow", "archival"
 COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
+
+
+def _config(
+    data: Data,
+    seed: int | None,
+    arguments: Mapping[str, Any],
+    settings: Mapping[str, Any] | None,
+    **top: str,
+) -> Config:
+    for key in settings or ():
+        require(key not in arguments, f"settings: {key} is an argument of the function itself")
+        require(
+            key in COMPUTE or key.rpartition(".")[0] in GROUPS,
+            f"settings: {key} is not a key of {', '.join(GROUPS)}, nor {' or '.join(COMPUTE)}",
+        )
+    values: dict[str, Any] = data.config.as_dict() | top | ({} if seed is None else {"seed": seed})
+    for key, value in {**arguments, **(settings or {})}.items():
+        group, name = key.split(".")
+        values[group][name] = str(value) if isinstance(value, Path) else value
+    return parse(values)
 
 
 def find_sources(
@@ -49,18 +71,37 @@ def find_sources(
         "ladder.depth": depth,
         "compute.backend": backend,
     }
-    for key in settings or ():
-        require(key not in arguments, f"settings: {key} is an argument of find_sources itself")
-        require(
-            key in COMPUTE or key.rpartition(".")[0] in GROUPS,
-            f"settings: {key} is not a key of {', '.join(GROUPS)}, nor {' or '.join(COMPUTE)}",
-        )
-    values: dict[str, Any] = data.config.as_dict() | ({} if seed is None else {"seed": seed})
-    for key, value in {**arguments, **(settings or {})}.items():
-        group, name = key.split(".")
-        values[group][name] = str(value) if isinstance(value, Path) else value
-    config = parse(values)
+    config = _config(data, seed, arguments, settings)
     return Results(**vars(run_search(config, data, LocalRunner(config.compute), known=data.known)))
+
+
+def find_events(
+    data: Data,
+    events: str | Path | Sequence[str | Path],
+    start_gps: float,
+    *,
+    posterior: bool = True,
+    depth: float = 1.0,
+    seed: int | None = None,
+    backend: Backend = "auto",
+    settings: Mapping[str, Any] | None = None,
+) -> Results:
+    """Look for mergers that were seen from the ground, given as posterior files or a folder of them.
+
+    `start_gps` is the GPS time of the first sample. The rest is as in `find_sources`.
+    """
+    check_data(data)
+    paths = events if isinstance(events, list | tuple) else [events]
+    arguments = {
+        "archival.events": [str(path) for path in paths],
+        "archival.start_gps": start_gps,
+        "posterior.enabled": posterior,
+        "ladder.depth": depth,
+        "compute.backend": backend,
+    }
+    config = _config(data, seed, arguments, settings, task="archival", name="archival")
+    runner = LocalRunner(config.compute)
+    return Results(**vars(run_archive(config, read_events(config), data, runner)))
 
 
 def search_tile(

@@ -19,7 +19,7 @@ from raysearch.campaigns.benchmark import run_benchmark
 from raysearch.campaigns.sensitivity import run_sensitivity
 from raysearch.cli import commands
 from raysearch.cli.quoting import HINT, quoted
-from raysearch.cli.search import search
+from raysearch.cli.search import archival, search
 from raysearch.cli.stopping import Stopped, stoppable
 from raysearch.common import ConfigError, RaysearchError, locate
 from raysearch.pipeline import first_release
@@ -27,7 +27,12 @@ from raysearch.pipeline.config import Config, parse
 from raysearch.record.terminal import show_messages
 from raysearch.search.tiles import Region
 
-TASKS = {"search": search, "benchmark": run_benchmark, "sensitivity": run_sensitivity}
+TASKS = {
+    "search": search,
+    "archival": archival,
+    "benchmark": run_benchmark,
+    "sensitivity": run_sensitivity,
+}
 BAD_INPUT = 2  # exit code
 
 

@@ -63,7 +63,7 @@ class CpuDevice(Device):
         return self._buffer(np.array(array, dtype, order="C", copy=None if constant else True))
 
     def download(self, buffer: Buffer) -> Array:
-        return buffer.memory.copy()
+        return buffer.memory.reshape(buffer.shape).copy()  # as on a GPU, only a whole buffer
 
     def wait(self) -> None:
         """A launch returns only when it has ended."""

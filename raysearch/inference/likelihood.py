@@ -65,10 +65,13 @@ class Posterior:
         scale = amplitude * self.table.gain_unit * np.sqrt(sums[:, 9])
         return scale * np.sqrt(np.maximum(x, 0)), scale * np.sqrt(np.maximum(m, 0))
 
-    def templates(self, x: Array) -> Array:
-        return self._templates_of_sheared(self.shear(x))
+    def sheared(self, x: Array) -> Array:
+        return self.shear(x)
 
-    def _templates_of_sheared(self, x: Array) -> Array:
+    def templates(self, x: Array) -> Array:
+        return self.templates_of_sheared(self.sheared(x))
+
+    def templates_of_sheared(self, x: Array) -> Array:
         if self.segments > 1:
             x[:, SPIN] = named(self.template).spin
         return self.ridge.templates(x)
@@ -94,23 +97,25 @@ class Posterior:
 
     def allowed(self, x: Array) -> tuple[Array, Array]:
         """The indices of the positions that the prior allows, and their templates."""
-        true = self.shear(x)
+        true = self.sheared(x)
         index = np.flatnonzero(((true >= self.low) & (true <= self.high)).all(axis=1))
-        t = self._templates_of_sheared(true[index])
+        t = self.templates_of_sheared(true[index])
         p, (m0, m1), (f0, f1) = named(t), self.region.chirp_mass, self.region.f_in
         inside = (m0 <= p.chirp_mass) & (p.chirp_mass <= m1) & (f0 <= p.f_in) & (p.f_in <= f1)
         return index[inside], t[inside]
+
+    def log_prior(self, x: Array, templates: Array) -> Array:
+        mass, e = named(templates).chirp_mass, named(templates).eccentricity
+        prior = np.log(np.cos(x[:, LAT]) + 1e-300) - 2 / 3 * np.log(mass)
+        prior -= np.log1p(157 / 24 * e**2)  # with the chirp mass's, the Jacobian of fdot
+        if self.region.has_eccentric_tiles:
+            low, high = self.region.eccentricities(eccentric=True)
+            prior += np.log(ECCENTRIC * low / (high - low)) * (e > low)
+        return prior + 3 * x[:, LOG_DISTANCE] * (self.segments == 1)
 
     def __call__(self, x: Array) -> Array:
         """The log density at (n, 10) positions."""
         density, (allowed, t) = np.full(len(x), -np.inf), self.allowed(x)
         x = x[allowed]
-        prior = np.log(np.cos(x[:, LAT]) + 1e-300) - 2 / 3 * np.log(named(t).chirp_mass)
-        e = named(t).eccentricity
-        prior -= np.log1p(157 / 24 * e**2)  # with the chirp mass's, the Jacobian of fdot
-        if self.region.has_eccentric_tiles:
-            low, high = self.region.eccentricities(eccentric=True)
-            prior += np.log(ECCENTRIC * low / (high - low)) * (e > low)
-        prior += 3 * x[:, LOG_DISTANCE] * (self.segments == 1)
-        density[allowed] = prior + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
+        density[allowed] = self.log_prior(x, t) + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
         return density

@@ -62,6 +62,13 @@ def draw_mass_ratio(
     return float(np.clip(rng.choice(RATIOS, p=weights / weights.sum()), *limits))
 
 
+def detectable_inclinations(count: int, rng: np.random.Generator) -> Array:
+    """Of sources above some SNR. Most are seen nearly face on, where they are loudest."""
+    cosines = np.linspace(-1, 1, 200)
+    volumes = np.cumsum((1 + 6 * cosines**2 + cosines**4) ** 1.5)
+    return np.arccos(np.interp(rng.uniform(volumes[0], volumes[-1], count), volumes, cosines))
+
+
 def counts(masses: Array, chirp_mass: Real, f: Real, reach_cubed: Real) -> Real:
     """Sources above COUNTED_SNR per unit of ln chirp_mass and ln f_in.
 

@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
+from raysearch.archival.outcome import FEWEST_SHIFTS
+from raysearch.archival.search import MOST_SHIFTS
 from raysearch.common import ConfigError, require
 from raysearch.conditioning.prepare import TrancheSettings
 from raysearch.conditioning.weighting import NoiseSettings
@@ -17,10 +19,11 @@ from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.posterior import PosteriorSettings
 from raysearch.inference.prior import PopulationSettings
 from raysearch.physics.constants import DAY
+from raysearch.physics.earth import GPS_RANGE
 from raysearch.record.tracking import TrackingSettings, science_of
 from raysearch.runners.base import ComputeSettings
 from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.tiles import Region
+from raysearch.search.tiles import NEARLY_CIRCULAR, Region
 from raysearch.simulation.gaps import GapSettings
 from raysearch.simulation.simulate import Disturbances
 
@@ -85,6 +88,28 @@ class FollowSettings:
 
 
 @dataclass(frozen=True)
+class ArchivalSettings:
+    events: str | tuple[str, ...] | None = None  # posterior files, or folders of them
+    start_gps: float | None = None  # of the data's first sample
+    shifts: tuple[int, int] = (20, MOST_SHIFTS)  # for every event, and for one that is in doubt
+
+    def __post_init__(self) -> None:
+        low, high = GPS_RANGE
+        require(
+            self.start_gps is None or low <= self.start_gps <= high,
+            f"archival.start_gps must be GPS seconds, from {low:g} to {high:g}",
+        )
+        require(
+            FEWEST_SHIFTS <= self.shifts[0] <= self.shifts[1] <= MOST_SHIFTS,
+            f"archival.shifts must be [least,most], from {FEWEST_SHIFTS} to {MOST_SHIFTS}",
+        )
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        return (self.events,) if isinstance(self.events, str) else self.events or ()
+
+
+@dataclass(frozen=True)
 class SensitivitySettings:
     snrs: tuple[float, ...] | None = None  # by default, all that the effective SNR needs
     injections: int = 100  # at each SNR
@@ -119,7 +144,7 @@ class BenchmarkSettings:
 @dataclass(frozen=True)
 class Config:
     name: str = "search"
-    task: Literal["search", "benchmark", "sensitivity"] = "search"
+    task: Literal["search", "archival", "benchmark", "sensitivity"] = "search"
     output_dir: str | None = None
     seed: int = 0
     dry_run: bool = False
@@ -134,6 +159,7 @@ class Config:
     population: PopulationSettings = field(default_factory=PopulationSettings)
     posterior: PosteriorSettings = field(default_factory=PosteriorSettings)
     follow: FollowSettings = field(default_factory=FollowSettings)
+    archival: ArchivalSettings = field(default_factory=ArchivalSettings)
     compute: ComputeSettings = field(default_factory=ComputeSettings)
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     sensitivity: SensitivitySettings = field(default_factory=SensitivitySettings)
@@ -142,6 +168,20 @@ class Config:
     def __post_init__(self) -> None:
         require(self.seed >= 0, "seed must not be negative")
         require(self.task == "search" or not self.dry_run, "dry_run applies only to a search")
+        if self.task == "archival":
+            require(
+                any(self.archival.paths), "archival.events must name posterior files, or a folder"
+            )
+            require(
+                self.archival.start_gps is not None,
+                "archival.start_gps must give the GPS time of the data's first sample",
+            )
+            require(
+                self.tiles.max_eccentricity >= NEARLY_CIRCULAR and self.ladder.seeding == "lattice",
+                "an archival search needs ladder.seeding=lattice, and tiles.max_eccentricity from 0.01",
+            )
+        else:
+            require(self.archival.events is None, "archival.events needs +experiment=archival")
         require(
             max(self.sensitivity.eccentricity or (0,)) <= self.tiles.max_eccentricity,
             "sensitivity.eccentricity goes beyond tiles.max_eccentricity, which is all that is searched",
@@ -155,6 +195,7 @@ class Config:
         """Differs between searches, and stays the same for a search that is resumed."""
         files = [self.data.path, self.data.catalogue, self.data.orbits, self.gaps.file]
         files += [self.galaxy.catalogue] * bool(self.galaxy.catalogue)
+        files += self.archival.paths
         what = json.dumps([science_of(self.as_dict()), files, self.follow.results], sort_keys=True)
         return f"{self.name}-{hashlib.sha256(what.encode()).hexdigest()[:8]}"
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from raysearch.inference.sky import SkyMap, sky_map
 from raysearch.record.files import write_bytes
+from raysearch.record.for_ground import write_for_ground
 from raysearch.record.results import RANKED, Results, rows
 
 FORMAT_VERSION = 1
@@ -68,6 +69,7 @@ def write_alerts(results: Results, folder: Path) -> None:
     """For each candidate with a coherent posterior, unless noise is likely to give it."""
     if results.config["data"].get("time_reversed"):
         return
+    write_for_ground(results, folder)
     settings, written = results.config["posterior"], set()
     for candidate in rows(results.candidates):
         name = candidate["name"]
@@ -80,6 +82,6 @@ def write_alerts(results: Results, folder: Path) -> None:
         write_bytes(folder / "alerts" / alert["sky_map"], _fits(sky, name))
         write_bytes(folder / "alerts" / f"{name}.json", json.dumps(alert, indent=2).encode())
         written.add(name)
-    for withdrawn in set(results.candidates["name"].tolist()) - written:
+    for withdrawn in {row["name"] for row in rows(results.candidates)} - written:
         for suffix in (".json", ".fits.gz"):
             (folder / "alerts" / f"{withdrawn}{suffix}").unlink(missing_ok=True)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.conditioning.foreground import Foreground
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance
@@ -70,11 +69,38 @@ def _crowding(tiles: Columns, *, cleaned: bool) -> list[str]:
     return [f"{note}. Expect false candidates and lost sources; see galaxy.subtract."]
 
 
-def _spectra(foreground: Foreground) -> Columns:
-    if foreground.spectra is None:
-        return {}
-    before, after = foreground.spectra
-    return {"spectrum_edges": foreground.edges, "spectrum_before": before, "spectrum_after": after}
+def about_of(
+    dataset: Dataset,
+    config: dict[str, Any],
+    search_id: str,
+    failures: dict[str, str],
+    stages: Counter[str],
+) -> dict[str, Any]:
+    return {
+        "version": version("raysearch"),
+        "search_id": search_id,
+        "simulated": config["data"]["path"] is None,
+        "failures": failures,
+        "origin": dataset.origin,
+        "notes": list(dataset.notes),
+        "start": dataset.start,
+        "duration": dataset.duration,
+        "duty_cycle": dataset.duty_cycle,
+        "stages": dict(stages),
+    }
+
+
+def data_tables(dataset: Dataset, overview: Columns) -> dict[str, Any]:
+    """The fields of `Results` that describe the data."""
+    found, given_up = dataset.foreground, dataset.given_up
+    if found.spectra is not None:
+        names = "spectrum_edges", "spectrum_before", "spectrum_after"
+        overview = overview | dict(zip(names, (found.edges, *found.spectra), strict=True))
+    return {
+        "data": overview,
+        "galactic_binaries": found.binaries,
+        "given_up": dict(zip(GIVEN_UP, given_up.T, strict=True)) if len(given_up) else {},
+    }
 
 
 def names_of(candidates: Sequence[Candidate], prefix: str) -> list[str]:
@@ -123,7 +149,7 @@ class Assembly:
 
     @cached_property
     def names(self) -> list[str]:
-        prefix = "simulated" if self._simulated else "SOBHB"
+        prefix = "simulated" if self.config["data"]["path"] is None else "SOBHB"
         prefix = "reversed" if self.config["data"]["time_reversed"] else prefix
         return names_of(self.findings.candidates, prefix)
 
@@ -146,10 +172,6 @@ class Assembly:
         """The names of the candidates that may be real."""
         ranks = zip(self.names, self._ranks, strict=True)
         return {name for name, rank in ranks if may_be_real(rank, self.config)}
-
-    @property
-    def _simulated(self) -> bool:
-        return self.config["data"]["path"] is None
 
     @cached_property
     def _tiles(self) -> Columns:
@@ -233,17 +255,8 @@ class Assembly:
                 "log_odds": RANKS[::5],
                 "false_alarms": np.array(self.ranking.false_alarms(RANKS[::5])),
             }
-        about = {
-            "version": version("raysearch"),
-            "search_id": self.search_id,
-            "simulated": self._simulated,
-            "failures": self.failures,
-            "origin": dataset.origin,
+        about = about_of(dataset, self.config, self.search_id, self.failures, stages) | {
             "notes": [*dataset.notes, *notes],
-            "start": dataset.start,
-            "duration": dataset.duration,
-            "duty_cycle": dataset.duty_cycle,
-            "stages": dict(stages),
             "depth": self.plan.depth,
             "noise_scale": self.ranking.scale if self.ranking else None,
         }
@@ -256,9 +269,7 @@ class Assembly:
             self._tiles,
             _columns([_bounds(tile) for tile in self.plan.left_out], BOUNDS),
             _columns(scored, scored[0] if scored else ()),
-            self.overview | noise | _spectra(dataset.foreground),
-            details,
-            {name: self._samples(name) for name in self.posteriors},
-            dataset.foreground.binaries,
-            dict(zip(GIVEN_UP, dataset.given_up.T, strict=True)) if len(dataset.given_up) else {},
+            details=details,
+            posteriors={name: self._samples(name) for name in self.posteriors},
+            **data_tables(dataset, self.overview | noise),
         )

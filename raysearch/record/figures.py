@@ -56,10 +56,10 @@ def _plausible(results: Results) -> list[dict[str, Any]]:
     return [row for row in rows(results.candidates) if may_be_real(row, results.config)]
 
 
-def _draw_tracks(axes: Any, results: Results) -> None:
+def _draw_tracks(axes: Any, results: Results, names: list[str]) -> None:
     """The loudest first, each named at the earliest point where there is room."""
     taken = np.empty((0, 2))
-    for name in (candidate["name"] for candidate in _plausible(results)):
+    for name in names:
         detail = results.details[name]
         track = np.column_stack([detail["time"] / DAY, 1e3 * detail["frequency"]])
         axes.plot(*track.T, color=ACCENT, lw=1.3)
@@ -71,14 +71,14 @@ def _draw_tracks(axes: Any, results: Results) -> None:
         axes.annotate(name, track[best], (4, 3), textcoords="offset points", fontsize=7)
 
 
-def spectrogram(results: Results) -> Figure:
+def spectrogram(results: Results, tracks: list[str]) -> Figure:
     figure = Figure((11, 4.6), layout="constrained")
     image, strip = figure.subplots(2, sharex=True, height_ratios=[18, 1])
     days, millihertz = results.data["time"] / DAY, 1e3 * results.data["frequency"]
     power = results.data["spectrogram"].T
     mesh = image.pcolormesh(days, millihertz, power, vmin=0, vmax=2, cmap="Blues")
     image.set(yscale="log", ylabel="frequency (mHz)", ylim=millihertz[[0, -1]], xlim=days[[0, -1]])
-    _draw_tracks(image, results)
+    _draw_tracks(image, results, tracks)
     _plain_log(image.yaxis, *millihertz[[0, -1]])
     figure.colorbar(mesh, ax=[image, strip], label="whitened power of A and E", pad=0.01)
     gaps = [(begin / DAY, (end - begin) / DAY) for begin, end in results.data["gaps"]]
@@ -275,10 +275,16 @@ def corner(samples: Columns, truth: dict | None) -> Figure:
     return figure
 
 
-def report_figures(results: Results) -> dict[str, Figure]:
-    drawn = {"spectrogram": spectrogram(results), "tiles": tile_map(results)}
+def data_figures(results: Results, tracks: list[str]) -> dict[str, Figure]:
+    drawn = {"spectrogram": spectrogram(results, tracks)}
     if "spectrum_edges" in results.data:
         drawn["spectrum"] = spectrum(results)
+    return drawn
+
+
+def search_figures(results: Results) -> dict[str, Figure]:
+    drawn = data_figures(results, [candidate["name"] for candidate in _plausible(results)])
+    drawn["tiles"] = tile_map(results)
     if "log_odds" in results.data:
         drawn["ranks"] = rank_counts(results)
     for candidate in _plausible(results)[:MOST_DRAWN]:

@@ -5,10 +5,11 @@ import json
 from math import isnan
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.record import figures
+from raysearch.record.event_figures import event_figures
 from raysearch.record.files import write_bytes
 from raysearch.record.results import Results, rows
 from raysearch.record.verdicts import headline, may_be_real, split
@@ -27,19 +28,27 @@ def _number(value: float, spec: str) -> str:
     return "" if isnan(value) else format(value, spec)
 
 
+def report_figures(results: Results) -> dict[str, figures.Figure]:
+    return event_figures(results) if results.events else figures.search_figures(results)
+
+
 def write_report(results: Results, folder: Path) -> None:
     """report.html, and each of its figures under figures/."""
     images = {}
-    for name, figure in figures.report_figures(results).items():
+    for name, figure in report_figures(results).items():
         content = figures.png(figure)
         write_bytes(folder / "figures" / f"{Path(name).name}.png", content)
         images[name] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
     detections, others = split(rows(results.candidates))
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
     environment.filters["number"] = _number
-    template = Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(
+    page = environment.get_template("report.html.jinja").render(
         about=results.about,
         config=results.config,
         config_text=json.dumps(results.config, indent=2, ensure_ascii=False),
@@ -48,7 +57,8 @@ def write_report(results: Results, folder: Path) -> None:
         others=others,
         described=[c for c in detections + others if may_be_real(c, results.config)],
         sources=rows(results.sources),
-        n_tiles=len(results.tiles["name"]),
+        n_tiles=len(results.tiles.get("name", ())),
+        events=rows(results.events),
         left_out=rows(results.left_out),
         given_up=rows(results.given_up),
         images=images,

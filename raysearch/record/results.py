@@ -14,7 +14,7 @@ from raysearch.formats.containers import opened
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a blind search still writes 1, which has no events and is otherwise the same
 Columns = dict[str, Array]
 
 CANDIDATE_COLUMNS = (
@@ -25,7 +25,7 @@ CANDIDATE_COLUMNS = (
 RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
-OPTIONAL = ("galactic_binaries", "given_up")  # tables that are empty for most simulations
+OPTIONAL = ("galactic_binaries", "given_up", "events")  # tables that are often empty
 GIVEN_UP = ("start", "end", "f_low", "f_high")
 UNITS = {
     "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
@@ -45,7 +45,7 @@ UNITS = {
         "start",
         "end",
     ),
-    "Mpc": ("distance",),
+    "Mpc": ("distance", "excluded_distance"),
     "deg2": ("sky_area",),
 }
 
@@ -65,6 +65,7 @@ class Results:
     posteriors: dict[str, Columns] = field(default_factory=dict)
     galactic_binaries: Columns = field(default_factory=dict)  # those that were subtracted
     given_up: Columns = field(default_factory=dict)  # the times and bands gated or cut out
+    events: Columns = field(default_factory=dict)  # of an archival search, which has no tiles
 
 
 def rows(table: Columns) -> list[dict[str, Any]]:
@@ -91,7 +92,7 @@ def write_results(results: Results, folder: Path) -> None:
     """results.h5 and the CSV files. HDF5 is built in memory: it handles a full disk badly."""
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = FORMAT_VERSION if results.events else 1
         file["about"], file["config"] = json.dumps(results.about), json.dumps(results.config)
         for name in (*TABLES, *OPTIONAL):
             _store(file.create_group(name, track_order=True), getattr(results, name))
@@ -102,13 +103,25 @@ def write_results(results: Results, folder: Path) -> None:
     write_bytes(folder / "results.h5", image.getvalue())
 
     tables = {
-        "candidates": {name: results.candidates[name] for name in CANDIDATE_COLUMNS},
-        "tiles": results.tiles,
-        **{n: getattr(results, n) for n in ("sources", *OPTIONAL) if getattr(results, n)},
+        "candidates": {
+            name: results.candidates[name] for name in CANDIDATE_COLUMNS if results.tiles
+        },
+        **{name: getattr(results, name) for name in ("tiles", "sources", *OPTIONAL)},
         **{f"posteriors/{name}": samples for name, samples in results.posteriors.items()},
     }
     for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", table, map(dict.values, rows(table)))
+        if table:
+            write_csv(folder / f"{name}.csv", table, map(dict.values, rows(table)))
+
+
+def _complete(candidates: Columns, tiles: Columns) -> None:
+    """With the columns that the first release lacked."""
+    for key in RANKED:
+        candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
+    for table in (candidates, tiles):
+        table.setdefault("spin", 0 * table["chirp_mass"])
+    for key in ("eccentric", "crowded"):
+        tiles.setdefault(key, np.zeros(len(tiles["name"]), bool))
 
 
 def read_results(path: str | Path) -> Results:
@@ -124,12 +137,8 @@ def read_results(path: str | Path) -> Results:
         tables = {
             name: _load(file[name]) for name in (*TABLES, *(n for n in OPTIONAL if n in file))
         }
-        for key in RANKED:  # the first release did not rank
-            tables["candidates"].setdefault(key, np.full(len(file["candidates/name"]), np.nan))
-        for table in (tables["candidates"], tables["tiles"]):  # nor had its templates any spin
-            table.setdefault("spin", 0 * table["chirp_mass"])
-        for key in ("eccentric", "crowded"):
-            tables["tiles"].setdefault(key, np.zeros(len(file["tiles/name"]), bool))
+        if version == 1:
+            _complete(tables["candidates"], tables["tiles"])
         return Results(
             json.loads(file["about"][()]),
             json.loads(file["config"][()]),

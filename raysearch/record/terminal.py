@@ -26,6 +26,14 @@ LINE_EVERY = 60.0  # s between lines of progress, where there is no terminal to 
 LEAST_SHOWN = 3  # of the candidates that are no detections
 HEADER = "name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP all", "p_astro", "FAP tile", "flags"
 CHANCES = {"fap_global": ".2g", "p_astro": ".2f", "fap_gumbel": ".2g"}
+OF_EVENTS = {
+    "upsilon": ".1f",
+    "fap": ".2g",
+    "fap_all_events": ".2g",
+    "expected_snr": ".3g",
+    "excluded_snr": ".1f",
+    "excluded_distance": ".4g",
+}
 
 console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
 
@@ -110,10 +118,23 @@ def _candidate_line(c: dict[str, Any]) -> tuple[str, ...]:
     )
 
 
-def describe(results: Results) -> str:
-    found, about = rows(results.candidates), results.about
+def _event_lines(results: Results) -> list[str]:
+    events = rows(results.events)
+    cells = [
+        [
+            e["event"],
+            e["status"],
+            *("" if isnan(e[k]) else format(e[k], s) for k, s in OF_EVENTS.items()),
+        ]
+        for e in events
+    ]
+    notes = [f"{event['event']}: {event['note']}." for event in events if event["note"]]
+    return [_table(("event", "status", *OF_EVENTS), cells), *notes]
+
+
+def _candidate_lines(results: Results) -> list[str]:
+    found, lines = rows(results.candidates), []
     detections, others = split(found)
-    lines = [f"{about['origin']}: {headline(results)}"]
     if detections:
         lines.append(_table(HEADER, [*map(_candidate_line, detections)]))
     if others:
@@ -136,6 +157,12 @@ def describe(results: Results) -> str:
     for word, own in outcomes.items():
         if names := [s["source"] for s in known if s["candidate"] in own]:
             lines.append(f"Known sources {word}: {', '.join(names)}")
+    return lines
+
+
+def describe(results: Results) -> str:
+    about, own = results.about, _event_lines if results.events else _candidate_lines
+    lines = [f"{about['origin']}: {headline(results)}", *own(results)]
     if about["failures"]:
         lines.append(f"The search is incomplete: {len(about['failures'])} of its jobs failed.")
     return "\n".join([*lines, *about["notes"]])

@@ -50,6 +50,7 @@ FITTED = (
     *("fap_gumbel", "fap_power_law", "fap_global"),
     *("gumbel_location", "gumbel_scale", "power_law_index", "power_law_cut"),
 )
+OF_EVENTS = ("upsilon", "rank", "fap", "expected_snr", "excluded_snr", "excluded_distance")
 
 Series = dict[str, dict[int, float]]  # by key, then by step
 
@@ -78,7 +79,24 @@ def _key(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_ -]|^$", "_", name.replace(".", "p"))[:100]
 
 
+def _event_series(results: Results) -> Series:
+    events = rows(results.events)
+    series: Series = {
+        "events": {0: len(events)},
+        "detections": {0: sum(event["status"] == "detected" for event in events)},
+        "duty_cycle": {0: results.about["duty_cycle"]},
+    }
+    for event in events:
+        prefix = f"event/{_key(event['event'])}"
+        series |= {f"{prefix}/{name}": {event["shifts"]: event[name]} for name in OF_EVENTS}
+        if details := results.details.get(event["event"]):
+            series[f"{prefix}/background"] = dict(enumerate(details["background"].tolist()))
+    return series
+
+
 def _series(results: Results) -> Series:
+    if results.events:
+        return _event_series(results)
     maxima = results.tiles["upsilon"].tolist()
     series: Series = {"tile_upsilon": dict(enumerate(maxima))}
     summary = {

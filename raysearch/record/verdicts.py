@@ -30,7 +30,19 @@ def split(candidates: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], list[
     return [*filter(is_detection, candidates)], [c for c in candidates if not is_detection(c)]
 
 
+def _events_headline(events: list[dict[str, Any]]) -> str:
+    found = [event for event in events if event["status"] == "detected"]
+    searched = sum(not isnan(event["fap"]) for event in events)
+    text = f"Events found at a false-alarm probability of {DETECTION:.0%} each: {len(found)} of {searched}."
+    if found and searched > 1:
+        names = ", ".join(event["event"] for event in found if event["survives_trials"])
+        text += f" At {DETECTION:.0%} for all of them together: {names or 'none'}."
+    return text + f" Not searched for: {len(events) - searched}." * (searched < len(events))
+
+
 def headline(results: Results) -> str:
+    if results.events:
+        return _events_headline(rows(results.events))
     candidates = rows(results.candidates)
     count = sum(map(is_detection, candidates))
     unjudged = sum(isnan(c["fap_global"]) for c in candidates)

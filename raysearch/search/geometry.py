@@ -57,10 +57,18 @@ class Geometry:
     mismatch: float  # the mean loss of Υ that the grids allow
     region: Region = WHOLE  # for the ranges of mass ratio and eccentricity
 
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.region.bounds(self.tile, padded=False)
+
+    @property
+    def span(self) -> float:
+        return span_used(self.tile, self.seen)
+
     @cached_property
     def _rates(self) -> tuple[float, float]:
         """The least and the most growth / f_in^(8/3)."""
-        return rate_range(*self.region.bounds(self.tile, padded=False), self.seen.duration)
+        return rate_range(*self.bounds, self.seen.duration)
 
     @cached_property
     def growth_range(self) -> tuple[float, float]:
@@ -74,7 +82,7 @@ class Geometry:
     @cached_property
     def edges(self) -> Array:
         """Of the segments, in tranches. Each holds as many cycles, so all resolve ln f alike."""
-        count = max(round(span_used(self.tile, self.seen) / self.seen.tranche), 1)
+        count = max(round(self.span / self.seen.tranche), 1)
         rate = 8 / 3 * self.central_growth * self.seen.tranche
         shares = np.linspace(0, 1, self.target_segments + 1)
         cycles = np.expm1(5 / 8 * np.log1p(-rate * count)) * shares

@@ -44,10 +44,11 @@ class Optimiser:
         points: Buffer,
         rungs: Sequence[Climb | Rung],
         measure: Measure | None = None,
+        kept: int = KEPT,
     ) -> Ranked:
         """On a `Table`, with the orientation maximised. Swarms alone can take any statistic's `measure`."""
         keys, counts = self.rng.integers(2**63, size=len(rungs)), [rung.points for rung in rungs]
-        for rung, key, keep in zip(rungs, keys.tolist(), [*counts[1:], KEPT], strict=True):
+        for rung, key, keep in zip(rungs, keys.tolist(), [*counts[1:], kept], strict=True):
             origins = first(points, rung.points)
             if isinstance(rung, Climb):
                 self.evaluations += len(origins)

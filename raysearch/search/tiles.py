@@ -147,6 +147,7 @@ class Region:
 
 
 WHOLE = Region()
+WIDEST_REGION = Region((1.0, HEAVIEST), (6e-4, 0.1), (0.02, 1.0))
 
 
 def cut(band: tuple[float, float], at: float) -> list[tuple[float, float]]:

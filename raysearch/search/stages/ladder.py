@@ -9,7 +9,7 @@ from raysearch.common import require
 from raysearch.device.base import Buffer
 from raysearch.physics.constants import YEAR
 from raysearch.search.climb import Climb
-from raysearch.search.optimiser import Optimiser
+from raysearch.search.optimiser import KEPT, Optimiser
 from raysearch.search.peaks import Ranked, copies, first
 from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table
@@ -101,15 +101,22 @@ def escape(optimiser: Optimiser, table: Table, fits: Ranked, rungs: list[Climb])
     return fits
 
 
-def run_ladder(
-    optimiser: Optimiser, blocks: Table, points: Buffer, segments: int, seeds: int, ladder: Ladder
-) -> Buffer:
-    """From the points of a lattice of so many segments to coherent fits, the best first."""
+def climb_ladder(
+    optimiser: Optimiser,
+    blocks: Table,
+    points: Buffer,
+    segments: int,
+    seeds: int,
+    ladder: Ladder,
+    kept: int = KEPT,
+) -> Ranked:
+    """From the points of a lattice of so many segments to coherent fits."""
     climbs = block_rungs(segments, seeds, ladder)
     # Υ has half the noise of the maps.
     points = optimiser.best_first(
         blocks, points, segments, min(climbs[0].points, len(points))
     ).points
     swarms = [Rung(segments, len(points), 16, 0.3, resamples=1)] * (blocks.duration < SHORT)
-    fits = coherent(optimiser, blocks, optimiser.run(blocks, points, [*swarms, *climbs]).points)
-    return escape(optimiser, blocks, fits, SIDE_LOBES[segments < 15 :]).points
+    return coherent(
+        optimiser, blocks, optimiser.run(blocks, points, [*swarms, *climbs], kept=kept).points
+    )

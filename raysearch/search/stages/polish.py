@@ -14,6 +14,7 @@ from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.orientation import oriented
+from raysearch.statistic.resident import Resident
 
 # The lattice leaves out the end of a merger's track, into which its fit cannot be extrapolated.
 EXTEND = [Climb(n, 32, 12, 0.8) for n in (16, 8, 4, 2, 1)]
@@ -62,6 +63,11 @@ def polish(optimiser: Optimiser, points: Buffer, covered: float, price: float = 
     plain = spinless.run(table, fits.points, rungs)
     optimiser.evaluations += spinless.evaluations
     template = optimiser.best_template((plain if plain.best > fits.best - price else fits).points)
-    table = Table.of(chart.resident.widened(), Footprint.around(template))
+    return final_fit(chart.resident, template)
+
+
+def final_fit(resident: Resident, template: Array) -> Fit:
+    """With its best orientation, and the Υ₁ that is reported."""
+    table = Table.of(resident.widened(), Footprint.around(template))
     sums = table.maximised(template[None], 1)
     return Fit(float(sums[0, 0]), oriented(template[None], sums)[0])

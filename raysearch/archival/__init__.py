@@ -1,0 +1,1 @@
+"""Search the data for binaries whose mergers were seen from the ground."""

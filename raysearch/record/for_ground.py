@@ -1,0 +1,47 @@
+"""Our posteriors as tables that PESummary opens, in the conventions of ground-based detectors."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from raysearch.inference.sky import angles, equatorial
+from raysearch.physics.earth import GPS_RANGE, earth_position, lead
+from raysearch.record.files import write_bytes
+from raysearch.record.results import Columns, Results
+
+
+def _columns(samples: Columns, start_gps: float | None) -> Columns:
+    """The eccentricity is named apart, since that word means its value at 10 or 20 Hz there."""
+    q, sky = samples["mass_ratio"], (samples["longitude"], samples["latitude"])
+    heavier = samples["chirp_mass"] * (1 + q) ** 0.2 / q**0.6
+    columns = {
+        "chirp_mass": samples["chirp_mass"],
+        "mass_ratio": q,
+        "mass_1": heavier,
+        "mass_2": q * heavier,
+        **dict.fromkeys(("spin_1z", "spin_2z", "chi_eff"), samples.get("spin", 0 * q)),
+        **dict(zip(("ra", "dec"), angles(equatorial(*sky)), strict=True)),
+        **dict.fromkeys(("iota", "theta_jn"), samples["inclination"]),
+        "luminosity_distance": samples["distance"],
+        "lisa_f_in": samples["f_in"],
+        "lisa_eccentricity": samples["eccentricity"],
+        "lisa_time_to_merger": samples["time_to_merger"],
+    }
+    if (
+        start_gps is not None
+        and (gps := start_gps + samples["time_to_merger"]).max() < GPS_RANGE[1]
+    ):
+        columns["geocent_time"] = gps - lead(earth_position(gps), *sky)
+    return columns
+
+
+def write_for_ground(results: Results, folder: Path) -> None:
+    """Each coherent posterior."""
+    start_gps = results.config.get("archival", {}).get("start_gps")
+    for name, samples in results.posteriors.items():
+        if "distance" in samples:
+            columns, text = _columns(samples, start_gps), io.BytesIO()
+            table = np.column_stack(list(columns.values()))
+            np.savetxt(text, table, "%.17g", "\t", header="\t".join(columns), comments="")
+            write_bytes(folder / "posteriors" / f"{name}.dat", text.getvalue())
