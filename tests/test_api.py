@@ -150,7 +150,7 @@ def test_results_print_tabulate_draw_and_save(data, tmp_path, monkeypatch, capsy
         ({"chirp_mass": 38}, "tiles.chirp_mass"),
         ({"realisations": -1}, "realisations"),
         ({"backend": "tpu"}, "backend"),
-        ({"settings": {"ladder.depth": 2}}, "an argument of find_sources"),
+        ({"settings": {"ladder.depth": 2}}, "an argument of the function itself"),
         ({"settings": {"gaps.duty_cycle": 0.5}}, "gaps.duty_cycle is not a key of"),
         ({"settings": {"ladder.deep": 2}}, "no such key"),
     ],

@@ -22,7 +22,9 @@ def test_every_option_is_valid_documented_and_changes_its_own_group(path):
     group, choice = path.parent.name, f"{path.parent.name}={path.stem}"
     manual = (ROOT / "docs" / "configuration.md").read_text()
     if group == "experiment":
-        assert parse(configured(f"+{choice}")).name == path.stem and f"`{path.stem}`" in manual
+        needed = ["archival.events=events", "archival.start_gps=1.8e9"] * (path.stem == "archival")
+        assert parse(configured(f"+{choice}", *needed)).name == path.stem
+        assert f"`{path.stem}`" in manual
     else:
         values = parse(configured(choice)).as_dict()
         assert [key for key, value in Config().as_dict().items() if values[key] != value] == [group]

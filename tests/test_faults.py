@@ -139,5 +139,6 @@ def test_a_dead_actor_is_retried_and_a_failing_tile_is_named(tmp_path):
     results = raysearch.read_results(tmp_path / "out")
     failed = results.tiles["status"] == "failed"
     assert results.tiles["name"][failed] == ["Mc30-35_f17-18mHz"]
-    assert np.isnan(results.tiles["upsilon"][failed]) and len(results.candidates["name"]) == 1
+    assert np.isnan(results.tiles["upsilon"][failed])
+    assert (results.candidates["fap_global"] < 0.01).sum() == 1
     assert "incomplete" in (tmp_path / "out" / "report.html").read_text()

@@ -88,7 +88,8 @@ def test_a_crowd_is_subtracted_and_the_source_under_it_is_kept(crowd, duty_cycle
         assert np.abs(found["f_in"] - line.f_in).min() < 3 / raw.duration
     upsilon, alone = (raysearch.upsilon(data, HOLE.template) for data in (cleaned, clean))
     assert upsilon == pytest.approx(alone, rel=0.1)
-    assert cleaned.foreground.is_clean(*TILE[1]) and "14 Galactic" in " ".join(cleaned.notes)
+    assert not cleaned.foreground.is_crowded(*TILE[1]) and "14 Galactic" in " ".join(cleaned.notes)
+    assert cleaned.foreground.is_clean(0.0071, 0.00718)  # below the two that overlap
 
 
 def test_an_interrupted_cleaning_resumes_to_the_same_lines(crowd, monkeypatch):

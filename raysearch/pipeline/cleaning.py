@@ -82,13 +82,12 @@ def _binned(edges: Array, f: Array, values: Array) -> Array:
 
 
 def _spectrum(weighted: Weighted, residual: Residual, edges: Array) -> Array:
-    """The mean power of A and E, over the model's."""
-    f, whitening = np.sqrt(edges[1:] * edges[:-1]), weighted.whitening
+    """Of A and E, in the units of the noise model's `reduced`."""
+    f = np.sqrt(edges[1:] * edges[:-1])
     bins = np.arange(residual.spectrum.shape[1]) / residual.span.period
     power = np.array([_binned(edges, bins, np.abs(own) ** 2) for own in residual.spectrum])
     share = weighted.sound.duty_cycle * residual.span.duration / residual.span.period
-    noise = 2 * share * (whitening.gain(f) ** 2 * whitening.model.reduced(f))[:2]
-    return (power / noise).mean(axis=0)
+    return power / (2 * share * weighted.whitening.gain(f)[:2] ** 2)
 
 
 def _residual(weighted: Weighted) -> Residual:
@@ -134,11 +133,13 @@ def _cleaned(
         f"mHz. Lines that are left are weighted down, in {share:.2%} of that band."
     )
     snr = subtract.snr_of(lines, residual, weighted.whitening)
+    spectra = np.array([before, _spectrum(weighted, _residual(weighted), edges)])
+    model = weighted.whitening.model.reduced(np.sqrt(edges[1:] * edges[:-1]))[:2]
     return weighted, replace(
         found,
         cleaned=ranges,
         binaries=subtract.table_of(lines, residual.span, snr),
-        spectra=np.array([before, _spectrum(weighted, _residual(weighted), edges)]),
+        spectra=(spectra / model).mean(axis=1),
     )
 
 
