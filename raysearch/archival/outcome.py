@@ -57,7 +57,7 @@ def unsearchable(event: Event, dataset: Dataset, region: Region) -> tuple[str, s
     left = newtonian_lifetime(mass, f_max)
     if event.wait - left < min(region.least_days_in_band * DAY, dataset.duration):
         return "out_of_band", (
-            f"it passes {f_max:g} Hz {left / DAY:.4g} days before its merger, which is "
+            f"it passes {f_max:.3g} Hz {left / DAY:.4g} days before its merger, which is "
             f"{event.wait / DAY:.4g} days after the data begin"
         )
     if event.wait > newtonian_lifetime(mass, 1.3 * lowest):
