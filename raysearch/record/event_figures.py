@@ -19,6 +19,7 @@ from raysearch.record.results import Columns, Results, rows
 
 COLOURS = {"ground": GREY, "LISA": SECOND, "joint": ACCENT}
 COMPARED = "chirp_mass", "mass_ratio", "spin", "distance", "eccentricity"
+SKY_POINTS = 300  # of each posterior: more would hide those that were drawn first
 
 
 def background(event: dict[str, Any], ranks: np.ndarray) -> Figure:
@@ -48,8 +49,9 @@ def together(posteriors: dict[str, Columns]) -> Figure:
                 counts, edges = np.histogram(samples[name], 30)
                 axes.stairs(counts / counts.max(), edges, lw=1.4, **style)
             axes.set(xlabel=CORNER[name], yticks=[])
-        longitude = (np.degrees(samples["longitude"]) - middle + 180) % 360 - 180 + middle
-        sky.plot(longitude, np.degrees(samples["latitude"]), ".", ms=1.5, **style)
+        some = np.linspace(0, len(samples["longitude"]) - 1, SKY_POINTS).astype(int)
+        longitude = (np.degrees(samples["longitude"][some]) - middle + 180) % 360 - 180 + middle
+        sky.plot(longitude, np.degrees(samples["latitude"][some]), ".", ms=2, **style)
     sky.set(xlabel="ecliptic longitude (°)", ylabel="latitude (°)")
     panels[0].legend(fontsize=8)
     return figure
