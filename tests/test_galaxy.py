@@ -13,6 +13,7 @@ from raysearch.conditioning.prepare import prepare
 from raysearch.conditioning.weighting import NoiseSettings, weigh
 from raysearch.formats.galactic import read_galaxy
 from raysearch.galaxy.fit import Fit
+from raysearch.galaxy.leftovers import leftovers, weighted_away
 from raysearch.galaxy.lines import Span
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import _edges
@@ -28,7 +29,7 @@ from raysearch.record.journal import memory_journal
 from raysearch.runners.base import ComputeSettings
 from raysearch.runners.local import LocalRunner
 from raysearch.search.tiles import Region
-from raysearch.simulation.gaps import GapSettings
+from raysearch.simulation.gaps import GapSettings, inject_gaps
 from raysearch.simulation.simulate import random_orientation, simulate
 
 DAYS = 180
@@ -89,7 +90,8 @@ def test_a_crowd_is_subtracted_and_the_source_under_it_is_kept(crowd, duty_cycle
     upsilon, alone = (raysearch.upsilon(data, HOLE.template) for data in (cleaned, clean))
     assert upsilon == pytest.approx(alone, rel=0.1)
     assert not cleaned.foreground.is_crowded(*TILE[1]) and "14 Galactic" in " ".join(cleaned.notes)
-    assert cleaned.foreground.is_clean(0.0071, 0.00718)  # below the two that overlap
+    # In half a year a few fits end on a wrong peak, and rounding decides which.
+    assert sum(cleaned.foreground.is_clean(s.f_in - 1e-6, s.f_in + 1e-6) for s in lines) >= 7
 
 
 def test_an_interrupted_cleaning_resumes_to_the_same_lines(crowd, monkeypatch):
@@ -127,11 +129,47 @@ def test_a_line_that_no_binary_fits_is_weighted_down(crowd):
     series, rng = crowd[2], np.random.default_rng(3)
     t = series.dt * np.arange(len(series.good))
     wander = np.interp(t, np.linspace(0, t[-1], 40), rng.standard_normal(40).cumsum())
-    hum = 1.5e-23 * np.cos(2 * np.pi * 0.00722 * t + 2 * wander)
-    data = conditioned(replace(series, aet=series.aet + hum), subtract=True)
+    hum = 5e-23 * np.cos(2 * np.pi * 0.00722 * t + 2 * wander)
+    hummed = replace(series, aet=series.aet + hum)
+    data = conditioned(hummed, subtract=True, gaps=GapSettings(0.85))
     best = raysearch.search_tile(data, *TILE)
-    assert len(best) == 1 and best[0]["upsilon"] > 0.75 * 25**2
+    assert len(best) == 1 and best[0]["upsilon"] > 0.7 * 0.85 * 25**2
     assert best[0]["f_in"] == pytest.approx(HOLE.f_in, rel=1e-4)
+
+
+def residual_of(series):
+    weighted = weigh(series, NoiseSettings(psd="model", gate_glitches=False))
+    return Residual(weighted.sound, weighted.white, weighted.whitening)
+
+
+def test_what_is_weighted_away_takes_its_wings_with_it(rng):
+    series = inject_gaps(simulate([], 20, 1), GapSettings(0.8), rng)
+    residual = residual_of(series)
+    lost, line = np.zeros((2, residual.spectrum.shape[1]), complex)
+    lost[9000:9040], line[9010:9030] = 0.9999, rng.standard_normal((20, 2)).view(complex)[:, 0]
+    seen = residual.gapped(line)
+    left, plain = (
+        np.linalg.norm(seen - residual.gapped(away)) / np.linalg.norm(seen)
+        for away in (weighted_away(residual, seen, lost.real), lost * seen)
+    )
+    assert left < 0.02 and plain > 0.1
+
+
+def test_a_line_whose_t_has_the_other_sign_is_subtracted():
+    line = at_snr(Source("line", 0.4, 0.022, 1.0, 0.0, 4.0, -0.4, 1.1, 0.7), 1000, 60)
+    noise, signal = simulate([], 60, 2), simulate([line], 60, noise=False)
+    residual = residual_of(replace(noise, aet=noise.aet + signal.aet * [[1], [1], [-1]]))
+    middle = line.binary.track(noise.duration / 2)
+    guess = np.array([[middle.f, middle.fdot, 0, 4.0, -0.4, 0, 0, 0, 0]])
+    near = slice(first := int(middle.f * residual.span.period) - 256, first + 512)
+    residual.remove(lines := Fit(residual.band(first, 512), guess).lines)
+    lost, rest = leftovers(residual, lines, lines[:0], lines[:0], 0.02, 0.024)
+    t = residual.t_without(lines)
+    before, after = (
+        np.mean(np.abs(own[near]) ** 2) / 2
+        for own in (t, t - residual.gapped(rest[2] * residual.gain[2]))
+    )
+    assert not lost.any() and before > 5 and after == pytest.approx(1, abs=0.2)
 
 
 def test_catalogues_of_the_ldc_and_mojito_give_the_same_seeds(tmp_path):

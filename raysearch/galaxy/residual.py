@@ -1,7 +1,7 @@
 """The whole band at full resolution, without the lines that are known so far."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft
@@ -30,11 +30,13 @@ class Residual:
             fft.next_fast_len(int((self.top + HEADROOM) * self.span.period)), self._length // 2
         )
         self._unit = 2 * np.sqrt(series.dt / self._length)
-        spectra = [fft.rfft(channel, self._length)[: self._size] for channel in white[:2]]
-        self.spectrum = self._data = np.stack(spectra) * np.float32(self._unit)
+        spectra = [fft.rfft(channel, self._length)[: self._size] for channel in white]
+        self._data = np.stack(spectra) * np.float32(self._unit)
+        self.spectrum = self._data[:2]
+        padded = 1 + 3 / 8 * (self.span.period / self.span.duration - 1)  # as lines fade out
+        self.share = series.duty_cycle / padded  # of a line's power, that is in the data
         edges = np.flatnonzero(np.diff(series.good, prepend=False, append=False))
         self._edges = (edges - 0.5) * series.dt
-        self._gain = np.empty((2, 0))
         self._pieces: dict[bytes, tuple[int, Array]] = {}
         self.sampling = cache(lambda size: Sampling(self.span, size))
 
@@ -45,15 +47,21 @@ class Residual:
         so_far = np.interp((np.arange(size + 1) - 0.5) * step, self._edges, np.cumsum(lengths))
         return np.diff(so_far) / step
 
-    @property
+    @cached_property
+    def _window(self) -> Array:
+        return self.present(self._size).astype(np.float32)
+
+    def gapped(self, spectrum: Array) -> Array:
+        """What the data hold of a whitened signal. Gaps spread each line far beyond its own band."""
+        return fft.fft(fft.ifft(spectrum.astype(np.complex64)) * self._window)
+
+    @cached_property
     def gain(self) -> Array:
-        if not self._gain.size:
-            self._gain = self._whitening.gain(np.arange(self._size) / self.span.period)[:2] + 1e-30
-        return self._gain
+        return self._whitening.gain(np.arange(self._size) / self.span.period) + 1e-30
 
     def band(self, first: int, size: int) -> Band:
-        gain = self.gain[:, first + size // 2]
-        level = gain[:, None] / self.gain[:, first : first + size]
+        gain = self.gain[:2, first + size // 2]
+        level = gain[:, None] / self.gain[:2, first : first + size]
         values = fft.ifft(self.spectrum[:, first : first + size] * level, norm="ortho")
         return Band(Sampling(self.span, size), first, values, self.present(size), gain)
 
@@ -79,10 +87,13 @@ class Residual:
         return total
 
     def remove(self, lines: Array) -> None:
-        """From the data as they were. Gaps spread each line far beyond its own band."""
-        signal = fft.ifft((self.model(lines)[:2] * self.gain).astype(np.complex64))
-        self.spectrum = self._data - fft.fft(signal * self.present(self._size).astype(np.float32))
+        """From the data as they were."""
+        self.spectrum = self._data[:2] - self.gapped(self.model(lines)[:2] * self.gain[:2])
         self._pieces = {line.tobytes(): self._pieces[line.tobytes()] for line in lines}
+
+    def t_without(self, lines: Array) -> Array:
+        """As `spectrum`, for T."""
+        return self._data[2] - self.gapped(self.model(lines)[2] * self.gain[2])
 
     def series_without(self, model: Array) -> Array:
         """The samples of A, E and T as they were recorded, less a `model`."""

@@ -1,17 +1,15 @@
-"""Whether the data call for cleaning, what is taken out of them, and what is left."""
+"""Whether the data call for cleaning, and what is taken out of them."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
 
 from raysearch.common import Array, Real, require
 from raysearch.conditioning.tranches import STRAIN_UNIT
 from raysearch.conditioning.whitening import Whitening
 from raysearch.formats.series import runs
 from raysearch.galaxy.clean import BINS_PER_LINE
-from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.lines import CHIRPING, FDOT, LATITUDE, LONGITUDE, F, Span, amplitudes_of
 from raysearch.galaxy.residual import Residual
 from raysearch.physics.constants import YEAR
@@ -21,7 +19,6 @@ from raysearch.physics.waveform import newtonian_fdot
 from raysearch.statistic.layout import DOPPLER
 
 CROWD = 10  # lines: so many are the Galaxy, and so few may be black holes
-BLENDED = 0.6  # of the amplitude, that is weighted away under a blend
 FAINTEST_SEED = 6.0  # SNR in the model's noise, for a mean orientation
 
 
@@ -72,29 +69,7 @@ def seeds_from(listed: Array, span: Span, low: float, high: float) -> Array:
 def snr_of(lines: Array, residual: Residual, whitening: Whitening) -> Array:
     powers = [(np.abs(spectrum) ** 2).sum(axis=1) for _, spectrum in residual.pieces(lines)]
     weighted = np.reshape(powers, (-1, 3)) * whitening.gain(lines[:, F]).T ** 2
-    padded = 1 + 3 / 8 * (residual.span.period / residual.span.duration - 1)  # as lines fade out
-    share = residual.series.duty_cycle / padded
-    return np.sqrt(share * weighted[:, : 2 + residual.series.has_t].sum(axis=1))
-
-
-def leftovers(
-    residual: Residual, blends: Array, chirps: Array, low: float, high: float
-) -> tuple[Array, Array]:
-    """The share of each frequency of `line_excess` that is weighted away, and that part of the data.
-
-    The second is like a `Residual.model`, and only from `low` to `high`. `blends` are lines whose
-    fits are in doubt, and `chirps` those that stay in the data.
-    """
-    span, (f, excess) = residual.span, line_excess(residual, passing=True)
-    # What is left is coherent, so the weight of noise as strong would leave too much of it.
-    steady = 1 - (1 + ndimage.maximum_filter1d(excess, 3) * (low <= f) * (f <= high)) ** -2
-    starts, ends = (np.sort(own).searchsorted(f * span.period) for own in span.extent(blends))
-    blended = BLENDED * (starts > ends)
-    bins = np.arange(residual.spectrum.shape[1]) / span.period
-    lost = np.maximum(steady, blended)
-    rest = residual.model(chirps) * np.interp(bins, f, blended, left=0, right=0)
-    rest[:2] += residual.spectrum / residual.gain * np.interp(bins, f, lost, left=0, right=0)
-    return lost, rest
+    return np.sqrt(residual.share * weighted[:, : 2 + residual.series.has_t].sum(axis=1))
 
 
 def table_of(lines: Array, span: Span, snr: Array) -> dict[str, Array]:
