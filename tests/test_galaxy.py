@@ -11,14 +11,17 @@ import raysearch
 from raysearch.common import RaysearchError
 from raysearch.conditioning.prepare import prepare
 from raysearch.conditioning.weighting import NoiseSettings, weigh
+from raysearch.conditioning.whitening import model_whitening
 from raysearch.formats.galactic import read_galaxy
+from raysearch.galaxy.clean import clean_band
 from raysearch.galaxy.fit import Fit
-from raysearch.galaxy.leftovers import leftovers, weighted_away
+from raysearch.galaxy.leftovers import are_sound, leftovers, weighted_away
 from raysearch.galaxy.lines import Span
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import _edges
 from raysearch.galaxy.subtract import GalaxySettings, seeds_from, table_of
 from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import ecliptic_angles
 from raysearch.physics.source import Source
@@ -170,6 +173,24 @@ def test_a_line_whose_t_has_the_other_sign_is_subtracted():
         for own in (t, t - residual.gapped(rest[2] * residual.gain[2]))
     )
     assert not lost.any() and before > 5 and after == pytest.approx(1, abs=0.2)
+
+
+def test_a_chirp_across_several_lines_neither_hides_them_nor_is_kept(rng):
+    dt, step = 60.0, 1 / (2 * YEAR)
+    white = rng.standard_normal((3, int(2 * YEAR / dt))) / np.sqrt(2 * dt)
+    series = replace(simulate([], 1, noise=False), aet=white, good=np.isfinite(white[0]), dt=dt)
+    residual = Residual(series, white, model_whitening(SangriaNoise(), 2, dt, 0))
+    own, lines = np.random.default_rng(14), np.zeros((8, 9))
+    lines[:, 0], lines[:, 1] = 0.00444 + step * own.uniform(-120, 120, 8), step**2
+    lines[:, 3], lines[:, 4] = own.normal(4.7, 0.3, 8), own.normal(-0.1, 0.2, 8)
+    lines[:, 5:] = own.normal(0, 0.2, (8, 4))
+    residual.remove(lines)  # from noise, which leaves them with the other sign
+    band = residual.band(int(0.00444 * residual.span.period) - 256, 512)
+    found = clean_band(band, lines[:0], thorough=True)
+    assert np.mean(np.abs(Fit(band, found).residual) ** 2) / 2 < 1.2
+    chirp = Fit(band, np.array([[0.00444, 200 * step**2, 0, 3.3, -0.4, 0, 0, 0, 0]])).lines
+    residual.remove(np.vstack([lines, chirp]))
+    assert not are_sound(residual, chirp).any()
 
 
 def test_catalogues_of_the_ldc_and_mojito_give_the_same_seeds(tmp_path):

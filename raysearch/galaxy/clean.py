@@ -14,6 +14,7 @@ from raysearch.physics.waveform import newtonian_fdot
 MARGIN = 12  # bins between a line and the edge of a band that may fit it
 PASSES, STEPS = 8, 8  # of finding lines, and of each joint fit
 ON_GRID = 0.6  # of its Υ, that a line keeps on the finder's grid
+COHERENT = 0.4  # of an ambiguous peak's power, that its fit must have
 SHADOW = 0.03  # of a peak's power: a weaker one may be its sideband, and waits until it has gone
 STRETCHES, STEADY = 12, 0.45  # of a line's amplitude, that it has in the weaker half of them
 # Of a line's power at the top of the BAND, and falling as f³: less, beside it, is taken for the
@@ -83,7 +84,8 @@ def _new_lines(finder: Finder, known: Fit, level: float, tried: set[Mark]) -> Ar
         tried.add(mark)
         if guesses := finder.lines_at(values, peak, ON_GRID * least):
             fit = _alone(replace(band, values=values), guesses, level)
-            if fit.upsilon > least and is_steady(fit, level):
+            needed = max(least, COHERENT * peak.power * peak.ambiguous)
+            if fit.upsilon > needed and is_steady(fit, level):
                 found.append(fit.lines)
                 values = fit.residual
     return np.vstack(found)

@@ -20,6 +20,7 @@ SKY_STEP, DRIFT_STEP = 1.4, 3.0  # of that grid: in rad of Doppler phase, and in
 TRACKS = 3  # that are tried for one peak, at most
 TOP = 0.8  # of a peak: the tracks above this share place its middle
 LOBES, AS_HIGH = 3, 0.75  # so many maxima of the grid are climbed, if they are so near the best
+WIDE = 1.5  # times the widest line: a chirp that can gather the power of several
 EXPLAINED = 0.9  # of a track's power: a line with so much ends the trials
 
 
@@ -28,6 +29,7 @@ class Peak(NamedTuple):
     tracks: Array  # (track, 4): f, fdot, and the sky's x and y; the best first
     extent: Array  # its lowest and highest bin
     cells: Array  # of the best track, in each segment
+    ambiguous: bool  # it is a wide chirp, which may be several lines, or it lies under one
 
 
 def disc(radius: float, step: float) -> Array:
@@ -83,7 +85,10 @@ class Finder:
         return float(self._powers(values, level)[range(self.count), peak.cells].sum())
 
     def peaks(self, values: Array, level: float) -> Iterator[Peak]:
-        """Those that stand out of noise of this power and do not overlap, the loudest first."""
+        """Those that stand out of noise of this power, the loudest first.
+
+        They do not overlap, but a wide chirp does not hide the lines that it crosses.
+        """
         cells, (tracks, shifts) = 2 * self.length, self._tracks
         twice = np.tile(self._powers(values, level).astype(np.float32), 2)
         sums = np.zeros((len(tracks), cells), np.float32)
@@ -95,7 +100,7 @@ class Finder:
         least = np.interp(self.f, [5e-3, 1e-2], [4, 7]) * noise / np.sqrt(2 * self.count)
         f = self.band.first / self.span.period + self.cell * np.arange(cells)
         slow = tracks[:, 0] < self.fastest + self.fdot_step / 2
-        best, taken = sums.max(axis=0), np.zeros(cells, bool)
+        best, (taken, crossed) = sums.max(axis=0), np.zeros((2, cells), bool)
         while best[at := int(np.where(taken, -np.inf, best).argmax())] > least and not taken.all():
             near = np.arange(max(at - 2, 0), min(at + 3, cells))
             scores, chosen = sums[:, near].copy(), []
@@ -110,10 +115,16 @@ class Finder:
                 scores[apart < 1.1, max(cell - 1, 0) : cell + 2] = -np.inf
                 scores[~slow] = -np.inf
             half = self.span.half_width(f[at], chosen[0][1])
-            taken |= np.abs(f - f[at]) * self.span.period <= max(1.3 * half, self.count)
+            own = np.abs(f - f[at]) * self.span.period <= max(1.3 * half, self.count)
             extent = f[at] * self.span.period + np.array([-half, half])
             along = (at + shifts[:, sums[:, at].argmax()]) % cells
-            yield Peak(float(best[at]), np.array(chosen), extent, along)
+            is_wide = not crossed[at] and half > WIDE * self.span.widest(f[at]) / 2
+            yield Peak(float(best[at]), np.array(chosen), extent, along, is_wide or crossed[at])
+            if is_wide:
+                sums[np.ix_(~slow, own)] = 0
+                best, crossed = sums.max(axis=0), crossed | own
+            else:
+                taken |= own
 
     @cached_property
     def _grid(self) -> tuple[Array, Array, Array, Array]:

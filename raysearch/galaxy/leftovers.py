@@ -12,6 +12,26 @@ BLENDED = 0.6  # of the amplitude, that is weighted away under a blend
 LEAST_KEPT = 1e-4  # of the amplitude: less would slow the solution across gaps, and gain nothing
 ITERATIONS, TOLERANCE = 30, 1e-3  # of that solution. What it has not reached lies within the gaps
 T_PASSES = 2
+DOUBTFUL = 0.5  # of a chirp's power: with more than this left on its track, it may be made of lines
+
+
+def are_sound(residual: Residual, chirps: Array) -> Array:
+    """Whether each fit explains the power on its track.
+
+    One that does not must go back into the residual. If lines were weighted away around it, it
+    would be left standing as a source.
+    """
+    if not len(chirps):
+        return np.empty(0, bool)
+    f, excess = line_excess(residual)
+    share = np.interp(np.arange(residual.spectrum.shape[1]), f * residual.span.period, excess)
+    left = np.cumsum((np.abs(residual.spectrum) ** 2).sum(axis=0) * share / (1 + share))
+    own = [
+        (np.abs(spectrum[:2] * residual.gain[:2, first : first + spectrum.shape[1]]) ** 2).sum()
+        for first, spectrum in residual.pieces(chirps)
+    ]
+    low, high = left.take(residual.span.extent(chirps).astype(int), mode="clip")
+    return high - low < DOUBTFUL * residual.share * np.array(own)
 
 
 def _t_errors(residual: Residual, lines: Array, left: Array) -> Array:

@@ -13,7 +13,7 @@ from raysearch.conditioning.weighting import Weighted, weigh
 from raysearch.formats.series import Series, runs
 from raysearch.galaxy import subtract
 from raysearch.galaxy.excess import line_excess
-from raysearch.galaxy.leftovers import leftovers
+from raysearch.galaxy.leftovers import are_sound, leftovers
 from raysearch.galaxy.lines import BAND, CHIRPING, FDOT, F
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import BandJob, are_blended, find_lines
@@ -120,8 +120,9 @@ def _cleaned(
     snr = subtract.snr_of(lines, residual, weighted.whitening)
     slow = lines[:, FDOT] < subtract.fastest_line(residual.span, lines[:, F], snr)
     blends = lines[slow & are_blended(residual, lines)]
-    excess, rest = leftovers(residual, lines[slow], blends, lines[~slow], low, high)
-    lines = lines[slow]
+    lines, chirps = lines[slow], lines[~slow][are_sound(residual, lines[~slow])]
+    residual.remove(np.vstack([lines, chirps]))
+    excess, rest = leftovers(residual, lines, blends, chirps, low, high)
     found = Foreground(edges, _binned(edges, f, excess))
     if not (len(lines) or rest.any()):
         return weighted, found
