@@ -175,15 +175,15 @@ def test_a_line_whose_t_has_the_other_sign_is_subtracted():
     assert not lost.any() and before > 5 and after == pytest.approx(1, abs=0.2)
 
 
-def test_a_chirp_across_several_lines_neither_hides_them_nor_is_kept(rng):
-    dt, step = 60.0, 1 / (2 * YEAR)
+def test_a_chirp_across_several_lines_neither_hides_them_nor_is_kept():
+    rng, dt, step = np.random.default_rng(0), 80.0, 1 / (2 * YEAR)
     white = rng.standard_normal((3, int(2 * YEAR / dt))) / np.sqrt(2 * dt)
     series = replace(simulate([], 1, noise=False), aet=white, good=np.isfinite(white[0]), dt=dt)
     residual = Residual(series, white, model_whitening(SangriaNoise(), 2, dt, 0))
     own, lines = np.random.default_rng(14), np.zeros((8, 9))
     lines[:, 0], lines[:, 1] = 0.00444 + step * own.uniform(-120, 120, 8), step**2
     lines[:, 3], lines[:, 4] = own.normal(4.7, 0.3, 8), own.normal(-0.1, 0.2, 8)
-    lines[:, 5:] = own.normal(0, 0.2, (8, 4))
+    lines[:, 5:] = -own.normal(0, 0.2, (8, 4))
     residual.remove(lines)  # from noise, which leaves them with the other sign
     band = residual.band(int(0.00444 * residual.span.period) - 256, 512)
     found = clean_band(band, lines[:0], thorough=True)
