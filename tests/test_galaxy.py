@@ -128,15 +128,18 @@ def test_loud_black_holes_are_not_subtracted():
     assert (before > 5000).all() and after == pytest.approx(before, rel=0.01)
 
 
-def test_a_line_that_no_binary_fits_is_weighted_down(crowd):
+@pytest.mark.parametrize(
+    ("duty_cycle", "amplitude", "kept"), [(1, 1.5e-23, 0.75), (0.85, 5e-23, 0.7 * 0.85)]
+)
+def test_a_line_that_no_binary_fits_is_weighted_down(crowd, duty_cycle, amplitude, kept):
     series, rng = crowd[2], np.random.default_rng(3)
     t = series.dt * np.arange(len(series.good))
     wander = np.interp(t, np.linspace(0, t[-1], 40), rng.standard_normal(40).cumsum())
-    hum = 5e-23 * np.cos(2 * np.pi * 0.00722 * t + 2 * wander)
+    hum = amplitude * np.cos(2 * np.pi * 0.00722 * t + 2 * wander)
     hummed = replace(series, aet=series.aet + hum)
-    data = conditioned(hummed, subtract=True, gaps=GapSettings(0.85))
+    data = conditioned(hummed, subtract=True, gaps=GapSettings(duty_cycle))
     best = raysearch.search_tile(data, *TILE)
-    assert len(best) == 1 and best[0]["upsilon"] > 0.7 * 0.85 * 25**2
+    assert len(best) == 1 and best[0]["upsilon"] > kept * 25**2
     assert best[0]["f_in"] == pytest.approx(HOLE.f_in, rel=1e-4)
 
 

@@ -95,7 +95,7 @@ def leftovers(
         t = residual.t_without(np.vstack([lines, chirps]))
         rest[2] += (errors := _t_errors(residual, lines, t))
         spectra.append(t - residual.gapped(errors * residual.gain[2]))
+    lost_by_bin = np.interp(bins, f, lost, left=0, right=0)
     for channel, spectrum in enumerate(spectra):
-        away = weighted_away(residual, spectrum, np.interp(bins, f, lost, left=0, right=0))
-        rest[channel] += away / residual.gain[channel]
+        rest[channel] += weighted_away(residual, spectrum, lost_by_bin) / residual.gain[channel]
     return lost, rest
