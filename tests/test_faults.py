@@ -40,13 +40,9 @@ def wait_for(process, folder, kind, count):
 def stop(process, number):
     """Signal the driver alone, and see that nothing it started outlives it."""
     children = psutil.Process(process.pid).children(recursive=True)
-    agents = [child for child in children if child.name().endswith("Agent")]
     process.send_signal(number)
     output = finish(process, -9 if number == signal.SIGKILL else 128 + number)
-    for agent in agents * (number == signal.SIGKILL):  # idle, but they take minutes to give up
-        with suppress(psutil.NoSuchProcess):
-            agent.kill()
-    alive = psutil.wait_procs(children, timeout=60)[1]
+    alive = psutil.wait_procs(children, timeout=20)[1]
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
     return output
 

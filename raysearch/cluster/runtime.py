@@ -6,9 +6,10 @@ import shutil
 import site
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from raysearch.cluster import watchdog
 from raysearch.common import BackendError
 from raysearch.device.gpu import pin_kernel_cache
 
@@ -43,7 +44,10 @@ def local_ray(cores: int, gpus: int, data_bytes: int) -> Iterator[None]:
 
     parent = None if len(tempfile.gettempdir()) <= LONGEST_TEMP - 12 else "/tmp"
     folder = Path(tempfile.mkdtemp(prefix="rs-", dir=parent))
-    try:
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.callback(ray.shutdown)
+        others = watchdog.descendants()
         with _private_home(folder):
             ray.init(
                 address="local",
@@ -55,10 +59,9 @@ def local_ray(cores: int, gpus: int, data_bytes: int) -> Iterator[None]:
                 log_to_driver=False,
                 _temp_dir=str(folder),
             )
+        stack.enter_context(watchdog.watch(folder, watchdog.descendants() - others))
+        stack.callback(ray.shutdown)  # first, so that the watchdog finds only what is left over
         yield
-    finally:
-        ray.shutdown()
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
