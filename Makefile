@@ -29,7 +29,7 @@ endif
 	mkdir -p $(@D) && touch $@
 
 compile-cuda: build/cuda/installed
-	PYTHONPATH=build/cuda $(BIN)/python experiments/validation/compile_cuda.py
+	$(BIN)/python experiments/validation/compile_cuda.py
 
 demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart

@@ -1,7 +1,6 @@
 // Coordinates in which the phase is nearly linear: see raysearch/search/chart.py.
 #pragma once
 
-#include "peaks.h"
 #include "waveform.h"
 
 enum { COS_I, PSI, CHI, PN, E2, X, Y, FDOT, F_IN, NORTH, AXES = NORTH, POINT };
@@ -150,16 +149,8 @@ struct Chart {
   }
 };
 
-// A point as one of n entries to be thinned. Its coordinates are steps in one frame for all, f_in
-// first since it varies most.
-RS_FN void list_point(const Chart& tile, const Point& p, double value, const double* origin, const double* axes,
-                      double radius, double* entries, int* chains, int index, int n) {
-  double steps[AXES], *entry = entries + (COORDINATES + 2LL * POINT) * index;
-  tile.steps_to(p, *(const Point*)origin, *(const Axes*)axes, steps);
-  entry[VALUE] = value;
-  for (int i = 0; i < POINT; ++i) {
-    entry[COORDINATES + i] = (i < AXES ? steps[F_IN - i] : p[NORTH]) / radius;
-    entry[COORDINATES + POINT + i] = p[i];
-  }
-  chain_entry(entry, index, n, chains);
-}
+// A rung's result, to be thinned and ranked. `rank_peaks` in peaks.cu fills in its coordinates.
+struct Entry {
+  double value, coordinates[POINT];
+  Point point;
+};

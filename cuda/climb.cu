@@ -1,44 +1,58 @@
-// Entry points of a climb: one item per point. See raysearch/search/climb.py.
+// The entry point of a climb: a team for each point. See raysearch/search/climb.py.
 #include "climb.h"
 #include "upsilon.h"
 
-// The overlaps with every row, of the templates from `first_point` on. `kept` has room for 32 more.
-RS_KERNEL keep_overlaps(int n, int team, const double* templates, const float* knots, int n_knots,
-                        float tranche, float f_max, const int* rows, const int* cells, float value_step,
-                        float bend, int first_point, int n_rows, float* kept) {
-  const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, 1};
-  const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
-  RS_FOR_EACH(item, n, GROUPS) {
-    Part<BestOrientation> unused[GROUPS];
-    walk(seen, source, templates + 1LL * COLUMNS * first_point, item / team, n / team, item % team, team, unused,
-         [&](int first, int row, BestOrientation::Segment& sums) { Kept(kept, n_rows, first).store(row, sums), sums = BestOrientation::Segment(); });
-  }
-}
-
-// From each of these points, and from `n_starts` - 1 of the `starts` around it, up to the nearest
-// peak. The best becomes an entry in the frame of the very first point.
-RS_KERNEL climb_points(int n, const double* chart, const double* orbit, int n_tranches, double tranche, double f_max,
-                       double duration, const double* points, int first_point, const int* rows, int n_rows,
-                       float* kept, int n_segments, int per_segment, const float* starts, int all_starts,
-                       int first_start, int n_starts, float spread, int iterations, const double* frame,
-                       double radius, double* entries, int* chains, int n_entries) {
+// From each of n points, and from `n_starts` - 1 of the `starts` around it, up to the nearest peak.
+// The best becomes its entry. The launch that has the very first point also gives the `frame` there.
+// `scratch` has room for the rows and the parts of n points, and of one vector more.
+RS_TEAM_KERNEL(WARP, 8)
+climb_points(int n, int first_point, const double* points, const double* chart, const double* orbit, int n_tranches,
+             double tranche, double f_max, double duration, const float* knots, int n_knots, const int* rows,
+             int n_rows, const int* cells, float value_step, float bend, int n_segments, int per_segment,
+             const float* starts, int all_starts, int first_start, int n_starts, float spread, int iterations,
+             const double* shares, int n_shares, const double* weights, int n_weights, float* scratch, double* frame,
+             double* entries) {
   const Chart& tile = *(const Chart*)chart;
-  RS_FOR_EACH(first, n, 1) {
-    Climber climber = {tile, {orbit, n_tranches, tranche, f_max, duration}, Kept(kept, n_rows, first),
-                       (const Row*)rows, n_rows, n_segments, per_segment};
-    climber.prepare((const Point*)points + first_point, first, n);
-    Steps best = {}, steps = {};
-    F value = every(-3e38f);
-    for (int start = 0; start <= n_starts; ++start) {  // the last goes on from the best
-      for (int lane = 0; start && lane < LANES; ++lane) {
-        const float* drawn = starts + FREE * ((1LL * (first_point + first + lane) * n_starts + first_start + start) % all_starts);
-        for (int k = 0; k < FREE; ++k) set(steps[k], lane, start < n_starts ? spread * drawn[k] : get(best[k], lane));
-      }
-      climber.ascend(steps, iterations, best, value);
+  const Mission mission = {orbit, n_tranches, tranche, f_max, duration};
+  const Observation seen = {(const Knot*)knots, n_knots, float(tranche), float(f_max), 1};
+  const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / float(tranche)};
+  const Point* own = (const Point*)points + first_point;
+  if (first_point == 0 && team_index() == 0) frame_at(tile, mission, *own, {shares, weights, n_shares, n_weights}, *(Axes*)frame);
+
+  // A CPU uses the same scratch again for each GROUPS vectors of points.
+  const int n_parts = n_segments * per_segment, per_point = ROW_FIELDS * n_rows;
+  scratch += 1LL * team_index() * (per_point + PART_FIELDS * n_parts);
+  const auto rows_of = [&](int item) { return Overlaps{{scratch + 1LL * item * per_point, n_rows}}; };
+  RS_SHARED double templates[GROUPS * LANES * COLUMNS];
+  RS_SHARED Climber climber;
+  RS_FOR_TEAMS(first, n, GROUPS) {
+    const int count = smaller(GROUPS * LANES, n - first), padded = (count + LANES - 1) / LANES * LANES;
+    for (int item = 0; leads() && item < count; item += LANES)
+      tile.store_templates(item, count, templates, false, [&](int i) { return own[first + i]; });
+    if (leads()) {
+      climber.chart = &tile, climber.mission = mission, climber.rows = (const Row*)rows, climber.n_rows = n_rows;
+      climber.n_segments = n_segments, climber.per_segment = per_segment;
+      climber.parts = {scratch + 1LL * padded * per_point, n_parts};
     }
-    Point peaks[LANES];
-    climber.arrive(best, peaks);
-    for (int lane = 0; lane < LANES && first + lane < n; ++lane)
-      list_point(tile, peaks[lane], get(value, lane), points, frame, radius, entries, chains, first_point + first + lane, n_entries);
+    team_wait();
+    Part<BestOrientation> unused[GROUPS];
+    walk(seen, source, templates, 0, count, member(), SMALL_TEAM, unused, [&](int item, int row, BestOrientation::Segment& sums) {
+      rows_of(item).store(row, sums), sums = BestOrientation::Segment();
+    });
+    team_wait();
+
+    for (int item = 0; item < count; item += LANES) {
+      const int point = first_point + first + item;
+      climber.prepare(own + first, item, count, rows_of(item));
+      Steps best;
+      const F value = climber.best_peak(n_starts, iterations, best, [&](int start, int lane, int k) {
+        return spread * starts[FREE * ((1LL * (point + lane) * n_starts + first_start + start) % all_starts) + k];
+      });
+      climber.arrive(best);
+      for (int lane = 0; leads() && lane < LANES && item + lane < count; ++lane) {
+        Entry& entry = ((Entry*)entries)[point + lane];
+        entry.value = get(value, lane), entry.point = climber.peaks[lane];
+      }
+    }
   }
 }

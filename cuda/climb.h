@@ -6,57 +6,80 @@
 #include "orientation.h"
 #include "table.h"
 
-constexpr int FREE = AXES - CHI;  // the coordinates that move, from CHI on
-constexpr int FIELDS = 3 + FREE;  // numbers that are kept for each point and row
-constexpr int TOGETHER = LANES > 1 ? LANES : 32;  // points whose numbers lie side by side
-constexpr int CORRECTIONS = 2;                // see `arrive`
-constexpr float LONGEST_STEP = 0.7f;              // in the unit metric
-constexpr float FAINTEST = 20;                    // a peak is taken to stand this high, at least
+constexpr int FREE = AXES - CHI;      // the coordinates that move, from CHI on
+constexpr int CORRECTIONS = 2;        // see `arrive`
+constexpr float LONGEST_STEP = 0.7f;  // in the unit metric
+constexpr float FAINTEST = 20;        // a peak is taken to stand this high, at least
 
-// The kept numbers of LANES points. A row's are first its overlaps with h_plus and h_cross and
-// their norms. Those of a part, which is a few rows, then take their place.
+// What is kept of each row: the overlaps with h_plus and h_cross, and their norms. A part is a few
+// rows at the best orientation: its overlap, its norm, and the slopes of its phase.
+constexpr int ROW_FIELDS = 8, PART_FIELDS = 10;
+enum { RE, IM, NORM, SLOPES };
+static_assert(PART_FIELDS == SLOPES + FREE);
+
+// So many fields for each of `count` rows or parts, for LANES points. What is read at the same
+// time lies side by side: on a CPU the points, and on a GPU the rows.
+template <int FIELDS>
 struct Kept {
-  enum { RE, IM, NORM, SLOPES };
   float* at;
+  int count;
 
-  RS_FN Kept(float* all, int n_rows, int item)
-      : at(all + 1LL * (item - item % TOGETHER) * n_rows * FIELDS + item % TOGETHER) {}
-  RS_FN Loose& operator()(int row, int field) const { return *(Loose*)(at + (row * FIELDS + field) * TOGETHER); }
+  RS_FN Loose& operator()(int index, int field) const {
+    return *(Loose*)(at + (LANES > 1 ? (index * FIELDS + field) * LANES : field * count + index));
+  }
+};
+
+struct Overlaps {
+  Kept<ROW_FIELDS> kept;
 
   RS_FN void store(int row, const BestOrientation::Segment& s) const {
     const F fields[] = {s.overlap[0].re, s.overlap[0].im, s.overlap[1].re, s.overlap[1].im,
                         s.norm.plus, s.norm.cross, s.norm.mixed.re, s.norm.mixed.im};
-    RS_UNROLL for (int i = 0; i < 8; ++i) (*this)(row, i) = fields[i];
+    RS_UNROLL for (int i = 0; i < ROW_FIELDS; ++i) kept(row, i) = fields[i];
   }
-  RS_FN BestOrientation::Segment sum(int first, int end) const {
-    BestOrientation::Segment s = {};
-    for (int row = first; row < end; ++row) {
-      const Kept& k = *this;
-      s += {{{k(row, 0), k(row, 1)}, {k(row, 2), k(row, 3)}}, {k(row, 4), k(row, 5), {k(row, 6), k(row, 7)}}};
-    }
-    return s;
+  // Over the rows from `first` to `end`, which the members of a crew share.
+  RS_FN BestOrientation::Segment sum(int first, int end, int place = 0, int crew = 1) const {
+    F s[ROW_FIELDS] = {};
+    for (int row = first + place; row < end; row += crew)
+      RS_UNROLL for (int i = 0; i < ROW_FIELDS; ++i) s[i] = s[i] + kept(row, i);
+    add_up(s, crew);
+    return {{{s[0], s[1]}, {s[2], s[3]}}, {s[4], s[5], {s[6], s[7]}}};
   }
 };
 
 using Steps = F[FREE];
 
-// LANES points. Each of their segments has `per_segment` parts, which share the rows evenly.
+// LANES points. Each of their segments has `per_segment` parts, which share the rows evenly. A
+// small team shares one climber, and all its members call each method.
 struct Climber {
-  const Chart& chart;
+  const Chart* chart;
   Mission mission;
-  Kept kept;
   const Row* rows;
   int n_rows, n_segments, per_segment;
-  Point own[LANES];
-  Inspiral own_track;
-  D mass;
-  Steps mass_slopes;      // of the chirp mass, as the slopes of the phase
-  F end;                  // s: when that leaves the band
-  F per_norm;             // from a part's norm to its weight in the metric of cycles
-  F noise;                // the mean of Υ in noise
-  Steps origin;           // of X and Y
-  Steps lowest, highest;  // the moves that CHI, PN and E2 may make, in units of their ranges
-  F axes[FREE][FREE];     // as `Axes`, for the metric that this signal has
+  Kept<PART_FIELDS> parts;
+
+  Point own[LANES], peaks[LANES];
+  Inspiral tracks[N_SHAPING + 1];  // with each coordinate moved, and UNMOVED
+  D masses[N_SHAPING + 1];         // their chirp masses
+  D first_cycles[N_SHAPING + 1];   // their phases in the first part
+  D per_step[N_SHAPING];           // from the move to the coordinate's whole range
+  Steps mass_slopes;               // of the chirp mass, as the slopes of the phase
+  F end;                           // s: when the unmoved track leaves the band
+  F per_norm;                      // from a part's norm to its weight in the metric of cycles
+  F noise;                         // the mean of Υ in noise
+  Steps origin;                    // of X and Y
+  Steps lowest, highest;           // the moves that CHI, PN and E2 may make, in units of their ranges
+  F axes[FREE][FREE];              // as `Axes`, for the metric that this signal has
+
+  // Calls work(first, end) with the parts of each segment that this member's crew takes. A crew
+  // that has run out of segments gets an empty one, since all must join in `add_up`.
+  template <class Work>
+  RS_FN void each_segment(const Crews& crews, Work work) const {
+    for (int turn = 0; turn < n_segments; turn += crews.count) {
+      const int segment = turn + crews.own();
+      work(smaller(segment, n_segments) * per_segment, smaller(segment + 1, n_segments) * per_segment);
+    }
+  }
 
   // A part's first row, and its middle in seconds.
   RS_FN int edge(int part) const { return unsigned(part * n_rows) / unsigned(n_segments * per_segment); }
@@ -66,35 +89,46 @@ struct Climber {
   }
 
   // From the points `first` on, up to the last of n.
-  RS_FN void prepare(const Point* points, int first, int n) {
-    for (int lane = 0; lane < LANES; ++lane) {
+  RS_FN void prepare(const Point* points, int first, int n, const Overlaps& overlaps) {
+    RS_SHARE(lane, LANES) {
       const Point& p = own[lane] = points[smaller(first + lane, n - 1)];
       for (int i = CHI; i <= E2; ++i) {
-        set(lowest[i - CHI], lane, (chart.least(i) - p[i]) / chart.range(i, p));
-        set(highest[i - CHI], lane, (chart.most(i) - p[i]) / chart.range(i, p));
+        set(lowest[i - CHI], lane, (chart->least(i) - p[i]) / chart->range(i, p));
+        set(highest[i - CHI], lane, (chart->most(i) - p[i]) / chart->range(i, p));
       }
       set(origin[X - CHI], lane, p[X]), set(origin[Y - CHI], lane, p[Y]);
+      for (int axis = X; axis <= Y; ++axis) set(mass_slopes[axis - CHI], lane, 0);
     }
-    merge(), differentiate(), normalise();
+    merge(overlaps), team_wait();
+    differentiate(), team_wait();
+    centre(), team_wait();
+    normalise(), team_wait();
   }
 
   // Project the rows on the orientation that fits best, and merge them into parts.
-  RS_CALLED void merge() {
+  RS_CALLED void merge(const Overlaps overlaps) {
+    const Crews crews(n_segments);
     BestOrientation sums = {};
-    noise = F{};
-    for (int s = 0; s < n_segments; ++s) {
-      auto segment = kept.sum(edge(s * per_segment), edge((s + 1) * per_segment));
-      noise = noise + (segment.norm.plus > 0.0f ? every(2) : F{});
+    F mean = {};
+    each_segment(crews, [&](int first, int end) {
+      auto segment = overlaps.sum(edge(first), edge(end), crews.place(), crews.size);
+      if (crews.place() > 0) return;
+      mean = mean + (segment.norm.plus > 0.0f ? every(2) : F{});
       sums.close(segment, every(1));
-    }
+    });
+    F all[] = {sums.x.plus, sums.x.cross, sums.x.mixed.re, sums.x.mixed.im,
+               sums.m.plus, sums.m.cross, sums.m.mixed.re, sums.m.mixed.im, mean};
+    add_up(all);
+    sums.x = {all[0], all[1], {all[2], all[3]}}, sums.m = {all[4], all[5], {all[6], all[7]}};
+    if (leads()) noise = all[8];
     Complex c[2];
     sums.best_weights(c);
     const Complex both = conjugate(c[0]) * c[1];
-    for (int i = 0; i < n_segments * per_segment; ++i) {
-      const auto part = kept.sum(edge(i), edge(i + 1));
+    RS_SHARE(i, n_segments * per_segment) {
+      const auto part = overlaps.sum(edge(i), edge(i + 1));
       const Complex overlap = conjugate(c[0]) * part.overlap[0] + conjugate(c[1]) * part.overlap[1];
       const F norm = squared(c[0]) * part.norm.plus + squared(c[1]) * part.norm.cross + 2.0f * (both * part.norm.mixed).re;
-      kept(i, Kept::RE) = overlap.re, kept(i, Kept::IM) = overlap.im, kept(i, Kept::NORM) = higher(norm, F{});
+      parts(i, RE) = overlap.re, parts(i, IM) = overlap.im, parts(i, NORM) = higher(norm, F{});
     }
   }
 
@@ -104,13 +138,13 @@ struct Climber {
     D columns[COLUMNS] = {};
     for (int lane = 0; lane < LANES; ++lane) {
       double t[COLUMNS] = {};
-      chart.shape_of(point_at(lane), t);
+      chart->shape_of(point_at(lane), t);
       for (int c = 0; c < COLUMNS; ++c) set(columns[c], lane, t[c]);
     }
     solve(track, columns);
     return columns[CHIRP_MASS];
   }
-  RS_CALLED void solve(Inspiral& track, D (&columns)[COLUMNS]) const { chart.mass_of(columns), track.start(columns); }
+  RS_CALLED void solve(Inspiral& track, D (&columns)[COLUMNS]) const { chart->mass_of(columns), track.start(columns); }
 
   // At this time, or where the points' own tracks leave the band.
   RS_CALLED Emission emission(const Inspiral& track, double time) const {
@@ -120,90 +154,108 @@ struct Climber {
 
   // The phase's slopes in each part, in cycles over each coordinate's range.
   RS_FN void differentiate() {
-    Inspiral tracks[N_SHAPING];
-    D per_step[N_SHAPING], firsts[N_SHAPING];  // the first difference is taken out, so that floats hold the rest
-    mass = start(own_track, [&](int lane) { return own[lane]; });
-    end = higher(own_track.time_at(mission.f_max), F{});
-    for (int k = 0; k < N_SHAPING; ++k) {
-      const D moved_mass = start(tracks[k], [&](int lane) {
+    RS_SHARE(k, N_SHAPING + 1) {
+      masses[k] = start(tracks[k], [&](int lane) {
         Point p = own[lane];
-        const double step = slope_step(chart, p, shaping(k), mission.span(p));
-        set(per_step[k], lane, chart.range(shaping(k), p) / step), p[shaping(k)] += step;
+        if (k == UNMOVED) return p;
+        const double step = slope_step(*chart, p, shaping(k), mission.span(p));
+        set(per_step[k], lane, chart->range(shaping(k), p) / step), p[shaping(k)] += step;
         return p;
       });
-      mass_slopes[shaping(k) - CHI] = to_float((moved_mass - mass) * per_step[k]);
+      if (k == UNMOVED) end = higher(tracks[k].time_at(mission.f_max), F{});
     }
-    for (int i = 0; i < n_segments * per_segment; ++i) {
+    team_wait();
+    RS_SHARE(k, N_SHAPING + 1) {
+      first_cycles[k] = emission(tracks[k], middle(0)).cycles;
+      if (k != UNMOVED) mass_slopes[shaping(k) - CHI] = to_float((masses[k] - masses[UNMOVED]) * per_step[k]);
+    }
+    team_wait();
+    RS_SHARE(i, n_segments * per_segment) {
       const double time = middle(i);
-      const Emission base = emission(own_track, time);
+      const Emission base = emission(tracks[UNMOVED], time);
       for (int k = 0; k < N_SHAPING; ++k) {
-        const D cycles = emission(tracks[k], time).cycles - base.cycles;
-        if (i == 0) firsts[k] = cycles;
-        kept(i, Kept::SLOPES + shaping(k) - CHI) = to_float((cycles - firsts[k]) * per_step[k]);
+        // The difference in the first part is taken out, so that floats hold the rest.
+        const D cycles = emission(tracks[k], time).cycles - base.cycles - (first_cycles[k] - first_cycles[UNMOVED]);
+        parts(i, SLOPES + shaping(k) - CHI) = to_float(cycles * per_step[k]);
       }
-      for (int axis = X; axis <= Y; ++axis)
-        kept(i, Kept::SLOPES + axis - CHI) = to_float(base.f * mission.position(time, axis - X));
+      for (int axis = X; axis <= Y; ++axis) parts(i, SLOPES + axis - CHI) = to_float(base.f * mission.position(time, axis - X));
     }
   }
 
+  // Each segment has a phase of its own, so the slopes lose their mean in it.
+  RS_CALLED void centre() {
+    const Crews crews(n_segments);
+    F total[] = {every(TINY)};
+    each_segment(crews, [&](int first, int end) {
+      F norm[] = {every(TINY)};
+      Steps mean = {};
+      first += crews.place();
+      for (int i = first; i < end; i += crews.size) norm[0] = norm[0] + parts(i, NORM);
+      add_up(norm, crews.size);
+      for (int i = first; i < end; i += crews.size)
+        RS_UNROLL for (int k = 0; k < FREE; ++k) mean[k] = mean[k] + parts(i, NORM) / norm[0] * parts(i, SLOPES + k);
+      add_up(mean, crews.size);
+      for (int i = first; i < end; i += crews.size)
+        RS_UNROLL for (int k = 0; k < FREE; ++k) parts(i, SLOPES + k) -= mean[k];
+      if (crews.place() == 0) total[0] = total[0] + norm[0];
+    });
+    add_up(total);
+    if (leads()) per_norm = float(4 * PI * PI) / higher(total[0], every(1e-20f));
+  }
+
   // Make the slopes orthonormal, by Gram and Schmidt's method, with the stiffest first. `axes` is
-  // left in units of the ranges. Each segment has a phase of its own, so its mean is taken out.
+  // left in units of the ranges. Only the leader touches it.
   RS_CALLED void normalise() {
     const int n_parts = n_segments * per_segment;
-    F total = every(TINY);
-    for (int first = 0; first < n_parts; first += per_segment) {
-      F norm = every(TINY);
-      Steps mean = {};
-      for (int i = first; i < first + per_segment; ++i) norm = norm + kept(i, Kept::NORM);
-      for (int i = first; i < first + per_segment; ++i)
-        RS_UNROLL for (int k = 0; k < FREE; ++k) mean[k] = mean[k] + kept(i, Kept::NORM) / norm * kept(i, Kept::SLOPES + k);
-      for (int i = first; i < first + per_segment; ++i)
-        RS_UNROLL for (int k = 0; k < FREE; ++k) kept(i, Kept::SLOPES + k) -= mean[k];
-      total = total + norm;
-    }
-    per_norm = float(4 * PI * PI) / higher(total, every(1e-20f));
-    for (int i = 0; i < FREE; ++i)
+    for (int i = 0; leads() && i < FREE; ++i)
       for (int k = 0; k < FREE; ++k) axes[i][k] = every(i == k);
     for (int k = FREE - 1; k >= 0; --k) {
       Steps shares = {};
-      for (int i = 0; i < n_parts; ++i) {
-        const F weighted = kept(i, Kept::NORM) * per_norm * kept(i, Kept::SLOPES + k);
-        RS_UNROLL for (int j = 0; j < FREE; ++j) shares[j] = shares[j] + weighted * kept(i, Kept::SLOPES + j);
+      RS_SHARE(i, n_parts) {
+        const F weighted = parts(i, NORM) * per_norm * parts(i, SLOPES + k);
+        RS_UNROLL for (int j = 0; j < FREE; ++j) shares[j] = shares[j] + weighted * parts(i, SLOPES + j);
       }
-      for (int j = 0; j <= k; ++j)
-        for (int i = k; i < FREE; ++i) shares[j] = shares[j] + float(PRIOR) * axes[i][k] * axes[i][j];
+      for (int i = k; leads() && i < FREE; ++i)
+        RS_UNROLL for (int j = 0; j < FREE; ++j) shares[j] = shares[j] + float(PRIOR) * axes[i][k] * axes[i][j];
+      add_up(shares);
       const F scale = 1.0f / square_root(shares[k]);
-      for (int j = 0; j < k; ++j) shares[j] = shares[j] * scale;
+      RS_UNROLL for (int j = 0; j < FREE; ++j) shares[j] = shares[j] * scale;
       const auto reduce = [&](auto column) {
-        column(k) *= scale;
-        for (int j = 0; j < k; ++j) column(j) -= shares[j] * column(k);
+        const F unit = column(k) *= scale;
+        RS_UNROLL for (int j = 0; j < FREE; ++j) if (j < k) column(j) -= shares[j] * unit;
       };
-      for (int i = 0; i < n_parts; ++i) reduce([&](int j) -> Loose& { return kept(i, Kept::SLOPES + j); });
+      RS_SHARE(i, n_parts) reduce([&](int j) -> Loose& { return parts(i, SLOPES + j); });
+      if (!leads()) continue;
       for (int i = k; i < FREE; ++i) reduce([&](int j) -> Loose& { return axes[i][j]; });
       reduce([&](int j) -> Loose& { return mass_slopes[j]; });
     }
   }
 
-  // Υ above the mean of noise at these steps, and its gradient.
-  RS_CALLED F measure(const Steps& steps, Steps& gradient) const {
-    F value = -noise;
-    RS_UNROLL for (int k = 0; k < FREE; ++k) gradient[k] = F{};
-    for (int first = 0; first < n_segments * per_segment; first += per_segment) {
+  // Υ above the mean of noise at these steps, and its gradient. So many members share the work.
+  RS_CALLED F measure(const Steps& steps, Steps& gradient, int members) const {
+    const Crews crews(n_segments, members);
+    F total[FREE + 1] = {};  // the gradient, and then Υ
+    if (crews.own() == 0 && crews.place() == 0) total[FREE] = -noise;
+    each_segment(crews, [&](int first, int end) {
       Complex sum = {}, moments[FREE] = {};
       F norm = every(TINY);
-      for (int i = first; i < first + per_segment; ++i) {
+      for (int i = first + crews.place(); i < end; i += crews.size) {
         F cycles = {};
-        RS_UNROLL for (int k = 0; k < FREE; ++k) cycles = cycles + steps[k] * kept(i, Kept::SLOPES + k);
-        const Complex turned = conjugate(rough_turn(cycles)) * Complex{kept(i, Kept::RE), kept(i, Kept::IM)};
-        sum = sum + turned, norm = norm + kept(i, Kept::NORM);
-        RS_UNROLL for (int k = 0; k < FREE; ++k) moments[k] = moments[k] + turned * kept(i, Kept::SLOPES + k);
+        RS_UNROLL for (int k = 0; k < FREE; ++k) cycles = cycles + steps[k] * parts(i, SLOPES + k);
+        const Complex turned = conjugate(rough_turn(cycles)) * Complex{parts(i, RE), parts(i, IM)};
+        sum = sum + turned, norm = norm + parts(i, NORM);
+        RS_UNROLL for (int k = 0; k < FREE; ++k) moments[k] = moments[k] + turned * parts(i, SLOPES + k);
       }
-      const Complex amplitude = sum * (1.0f / norm);
-      value = value + amplitude.re * sum.re + amplitude.im * sum.im;
+      F whole[] = {sum.re, sum.im, norm};
+      add_up(whole, crews.size);
+      const Complex amplitude = Complex{whole[0], whole[1]} * (1.0f / whole[2]);
+      total[FREE] = total[FREE] + amplitude.re * sum.re + amplitude.im * sum.im;
       RS_UNROLL for (int k = 0; k < FREE; ++k)
-        gradient[k] = gradient[k] + float(4 * PI) * (amplitude.re * moments[k].im - amplitude.im * moments[k].re);
-    }
-    return value;
+        total[k] = total[k] + float(4 * PI) * (amplitude.re * moments[k].im - amplitude.im * moments[k].re);
+    });
+    add_up(total, crews.size * crews.count);
+    RS_UNROLL for (int k = 0; k < FREE; ++k) gradient[k] = total[k];
+    return total[FREE];
   }
 
   // How far these steps move a coordinate, in units of its range.
@@ -222,7 +274,7 @@ struct Climber {
   // Bring the steps within the bounds: first by the shortest way from each, then exactly. Without
   // any steps, the chirp mass is taken to be `base`.
   RS_CALLED void confine(Steps& steps, D base) const {
-    const F lightest = to_float(chart.low[CHIRP_MASS] - base), heaviest = to_float(chart.high[CHIRP_MASS] - base);
+    const F lightest = to_float(chart->low[CHIRP_MASS] - base), heaviest = to_float(chart->high[CHIRP_MASS] - base);
     const auto overweight = [&] {
       const F gained = mass_gained(steps);
       return gained - lower(higher(gained, lightest), heaviest);
@@ -251,11 +303,11 @@ struct Climber {
   }
 
   // Newton's method, for a peak that has the metric's shape. It keeps the best place so far.
-  RS_FN void ascend(Steps& steps, int iterations, Steps& best, F& best_value) const {
+  RS_FN void ascend(Steps& steps, int iterations, int members, Steps& best, F& best_value) const {
     for (int iteration = 0; iteration < iterations; ++iteration) {
       Steps gradient;
-      confine(steps, mass);
-      const F value = measure(steps, gradient);
+      confine(steps, masses[UNMOVED]);
+      const F value = measure(steps, gradient, members);
       F length = every(TINY);
       RS_UNROLL for (int k = 0; k < FREE; ++k)
         best[k] = value > best_value ? steps[k] : best[k], length = length + gradient[k] * gradient[k];
@@ -265,34 +317,72 @@ struct Climber {
     }
   }
 
-  // The points whose true phases come closest to those that `target` stands for. Over the whole
-  // range of spin or mass ratio, a merger's phase is off its straight line by radians.
-  RS_FN void arrive(const Steps& target, Point (&points)[LANES]) const {
+  // The highest peak that is reached from the points themselves, or from the steps drawn(start,
+  // lane, axis) for the other starts. Each crew takes a start. Gives its Υ above the mean of noise.
+  template <class Drawn>
+  RS_FN F best_peak(int n_starts, int iterations, Steps& best, Drawn drawn) const {
+    const Crews crews(n_starts);
+    Steps steps = {};
+    F value = every(-3e38f);
+    RS_UNROLL for (int k = 0; k < FREE; ++k) best[k] = F{};
+    for (int turn = 0; turn < n_starts; turn += crews.count) {
+      const int start = smaller(turn + crews.own(), n_starts - 1);
+      for (int lane = 0; start > 0 && lane < LANES; ++lane)
+        RS_UNROLL for (int k = 0; k < FREE; ++k) set(steps[k], lane, drawn(start, lane, k));
+      ascend(steps, iterations, crews.size, best, value);
+    }
+    for (int bit = crews.size; bit < SMALL_TEAM; bit *= 2) {  // of equal peaks, all take the lower crew's
+      const F other = exchange(value, bit);
+      const I takes = member() & bit ? other >= value : other > value;
+      RS_UNROLL for (int k = 0; k < FREE; ++k) {
+        const F theirs = exchange(best[k], bit);
+        best[k] = takes ? theirs : best[k];
+      }
+      value = takes ? other : value;
+    }
+    RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = best[k];
+    ascend(steps, iterations, SMALL_TEAM, best, value);
+    return value;
+  }
+
+  // Sets `peaks` to the points whose true phases come closest to those that `target` stands for. Over
+  // the whole range of spin or mass ratio, a merger's phase is off its straight line by radians.
+  RS_FN void arrive(const Steps& target) {
+    const Crews crews(n_segments);
     Steps steps, moves;
-    for (int k = 0; k < FREE; ++k) steps[k] = target[k];
+    RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = target[k];
     for (int round = 0;; ++round) {
-      for (int i = 0; i < FREE; ++i) moves[i] = moved(i, steps);
-      for (int lane = 0; lane < LANES; ++lane) {
-        Point& p = points[lane] = own[lane];
-        for (int i = CHI; i < AXES; ++i) p[i] += chart.range(i, own[lane]) * get(moves[i - CHI], lane);
-        chart.confine(p);
+      RS_UNROLL for (int i = 0; i < FREE; ++i) moves[i] = moved(i, steps);
+      RS_SHARE(lane, LANES) {
+        Point& p = peaks[lane] = own[lane];
+        for (int i = CHI; i < AXES; ++i) p[i] += chart->range(i, own[lane]) * get(moves[i - CHI], lane);
+        chart->confine(p);
       }
       if (round == CORRECTIONS) return;
-      Inspiral track;
-      const D base = start(track, [&](int lane) { return points[lane]; }) - to_double(mass_gained(steps));
-      D constant = {};
-      for (int i = 0; i < n_segments * per_segment; ++i) {
-        const double time = middle(i);
-        const Emission there = emission(track, time);
-        D cycles = there.cycles - emission(own_track, time).cycles;
+      if (leads()) masses[0] = start(tracks[0], [&](int lane) { return peaks[lane]; });
+      team_wait();
+      const D base = masses[0] - to_double(mass_gained(steps));
+      const auto cycles_gained = [&](int part) {
+        const double time = middle(part);
+        const Emission there = emission(tracks[0], time);
+        D cycles = there.cycles - emission(tracks[UNMOVED], time).cycles;
         for (int axis = 0; axis < 2; ++axis) cycles += there.f * mission.position(time, axis) * to_double(moves[X - CHI + axis]);
-        if (i % per_segment == 0) constant = cycles;
-        F miss = to_float(cycles - constant);
-        RS_UNROLL for (int k = 0; k < FREE; ++k) miss = miss - target[k] * kept(i, Kept::SLOPES + k);
-        miss = miss * kept(i, Kept::NORM) * per_norm;
-        RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = steps[k] - miss * kept(i, Kept::SLOPES + k);
-      }
+        return cycles;
+      };
+      RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = leads() ? steps[k] : F{};  // the others add their corrections
+      each_segment(crews, [&](int first, int end) {
+        if (first == end) return;
+        const D constant = cycles_gained(first);
+        for (int i = first + crews.place(); i < end; i += crews.size) {
+          F miss = i == first ? F{} : to_float(cycles_gained(i) - constant);
+          RS_UNROLL for (int k = 0; k < FREE; ++k) miss = miss - target[k] * parts(i, SLOPES + k);
+          miss = miss * parts(i, NORM) * per_norm;
+          RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = steps[k] - miss * parts(i, SLOPES + k);
+        }
+      });
+      add_up(steps);
       confine(steps, base);
+      team_wait();
     }
   }
 };

@@ -5,12 +5,14 @@
 // groups' lines. A score is then the sum of one cell from each group.
 #pragma once
 
+#include "bytes.h"
 #include "table.h"
 
 constexpr int MOST_GROUPS = 64;
 constexpr float LOUDEST_CELL = 126;  // so that a burst in one segment has a bounded effect
 constexpr int SHARED = 4;            // neighbouring map cells that share their look-ups
-constexpr int FAR = 1 << 30;         // see `cover`
+constexpr int ROWS = 8;              // neighbouring rows that are equally long, and scored together
+constexpr int POINTS = 64;           // a line holds a whole number of these: the widest vector of a CPU
 
 // The weighted power of A, E and T along SHARED Newtonian chirps, a byte each. They lie evenly
 // around (f, fdot), `step` apart in ln f. Where there are no data a channel has the mean of noise.
@@ -44,12 +46,15 @@ RS_FN I map_cells(const Table& table, int first, int count, float tranche, F f, 
   return word;
 }
 
-// Widen lines' extents to the cells from `first` to `end`. An extent starts at zero, and holds
-// FAR minus its first cell, and FAR plus its end.
-RS_FN void cover(int* extents, int first_line, int last_line, int first, int end) {
-  for (int line = first_line; line <= last_line; ++line)
-    atomicMax(extents + 2 * line, FAR - first), atomicMax(extents + 2 * line + 1, FAR + end);
-}
+// The tracks of one growth, fdot / f at the start. They differ by a shift in ln f_in.
+struct LatticeRow {
+  double growth, middle_log_f, first_log_f;
+};
+
+// A slope of a group, which has a line for each curvature.
+struct Slope {
+  int group, first, length;  // its lines hold `length` cells from `first`
+};
 
 // Where a track crosses a group, in steps of its lines. A row and the sky each give a part.
 struct Crossing {
@@ -71,16 +76,3 @@ struct Tracks {
     }
   }
 };
-
-// Calls work(vectors, at) over `count` cells from `first`: with as many vectors of bytes at a
-// time as the registers hold, then with single ones.
-template <int N>
-struct Vectors {
-  static constexpr int COUNT = N;
-};
-template <class Work>
-RS_FN void in_vectors(int first, int count, Work work) {
-  int at = first;
-  for (; at + HELD * BYTES <= first + count; at += HELD * BYTES) work(Vectors<HELD>(), at);
-  for (; at < first + count; at += BYTES) work(Vectors<1>(), at);
-}

@@ -2,12 +2,18 @@
 // holds a family of tracks.
 #pragma once
 
+#include "response.h"
 #include "table.h"
+#include "teams.h"
 
 constexpr int MOST_MASSES = 9;       // of a footprint: see raysearch/statistic/footprint.py
 constexpr int VECTOR = 16;           // a layer holds a whole number of the widest vectors
 constexpr double DOPPLER = 1.03e-4;  // LISA's top speed over c
 constexpr double ROEMER = 510;       // s: its greatest distance from the barycentre
+constexpr double ARM = 8.339;        // s
+constexpr float FREQUENCY_STEP = 1.5e-3f;    // Hz between knots: the response is linear over this to 0.1%
+constexpr float SHORT_BLOCK = 1.5f * 86400;  // s
+constexpr int LAYOUT_THREADS = 256;
 
 // Bounds on the tracks of one chirp mass, at each lane's time.
 struct Reach {
@@ -54,4 +60,66 @@ RS_FN Row box_of(const Reach* reach, int n_masses, const Reach& all, F fdot_per_
   row.rate = slowest, row.layer_scale = scale, row.top_f = top, row.top_fdot = fdot;
   row.cells = int(clip(cells, VECTOR, 1 << 30)), row.layers = int(clip(layers, 1, 1 << 30));
   return row;
+}
+
+// The rows from `item` on, as many as GROUPS vectors hold, for the tracks of (mass, corner) templates.
+// A row that begins after all have left the band gets no layers.
+RS_FN void box_rows(int item, int n, const int* edges, const double* corners, int n_masses, int n_corners,
+                    float tranche, float f_max, const Resolution& resolution, Row* rows) {
+  const int count = smaller(GROUPS * LANES, n - item), groups = (count + LANES - 1) / LANES;
+  D times[GROUPS] = {};
+  for (int i = 0; i < groups * LANES; ++i) {
+    const int* edge = edges + item + smaller(i, count - 1);
+    set(times[i / LANES], i % LANES, 0.5 * (edge[0] + edge[1]) * tranche);
+  }
+  Reach reach[GROUPS][MOST_MASSES], all[GROUPS];
+  F last = {};
+  for (int corner = 0; corner < n_masses * n_corners; ++corner) {
+    Inspiral inspiral;
+    inspiral.start(corners + corner * COLUMNS);
+    const F end = higher(inspiral.time_at(f_max), every(1));
+    last = higher(last, end);
+    for (int g = 0; g < groups; ++g) {
+      const D t = to_double(lower(to_float(times[g]), end));
+      const Emission emitted = inspiral.at(t, inspiral.guess(t, 1000));
+      reach[g][corner / n_corners].include(to_float(emitted.f), emitted.rate);
+      all[g].include(to_float(emitted.f), emitted.rate);
+    }
+  }
+  for (int g = 0; g < groups; ++g) {
+    const F per_rate = fdot_per_rate(all[g].f_high);
+    for (int lane = 0, i = item + g * LANES; lane < LANES && i < n; ++lane, ++i) {
+      const double length = edges[i + 1] - edges[i];
+      Row row = box_of(reach[g], n_masses, all[g], per_rate, lane, length * tranche, resolution);
+      row.middle = edges[i] + length / 2, row.length = length;
+      if (double(edges[i]) * tranche >= get(last, 0)) row.layers = 0;
+      rows[i] = row;
+    }
+  }
+}
+
+// Seconds over which a cubic follows the phase of a row's fastest track: see raysearch/statistic/knots.py.
+RS_FN float smooth_span(const Row& row) {
+  const float life = 3 * row.top_f / (8 * row.top_fdot);
+  return fminf(0.85f * sqrtf(life * sqrtf(life / row.top_f)), FREQUENCY_STEP / row.top_fdot);
+}
+
+// Seconds between knots. They are closer at high frequency, where the antenna pattern has more lobes.
+RS_FN float longest_between_knots(const Row& row, float spacing) {
+  return fminf(spacing / (1 + float(PI / 2 * ARM) * row.top_f), smooth_span(row));
+}
+
+// Seconds of a block that is so short that it loses next to nothing.
+RS_FN float longest_short_block(const Row& row) {
+  return fminf(fminf(SHORT_BLOCK, smooth_span(row) / 3), sqrtf(10 / row.top_fdot));
+}
+
+// Cuts n rows into stretches in which share(row) adds up to about 1. Calls keep(number, row) for the
+// first row of each, and then for n, and returns how many calls that makes. A cut comes `early`
+// rows before the one that passes a whole number. `passes` has room for n marks.
+template <class Share, class Keep>
+RS_FN int cut_rows(int n, int early, int* passes, Share share, Keep keep) {
+  running_sum<LAYOUT_THREADS>(n, share, [&](int i, double before, double own) { passes[i] = floor(before + own) > floor(before); });
+  const auto begins = [&](int i) { return i == 0 || i == n || (i + early < n && passes[i + early]); };
+  return running_sum<LAYOUT_THREADS>(n + 1, begins, [&](int i, double number, double own) { if (own) keep(int(number), i); });
 }

@@ -122,18 +122,3 @@ RS_FN int owner_of(int item, const int* starts, int stride, int count) {
   }
   return first;
 }
-
-// Calls work(line, lines, first, count) for `n` cells, which lie in lines that begin at `starts`.
-// A GPU thread takes one cell, and a CPU `together` whole lines, which must be equally long.
-template <class Work>
-RS_FN void for_stretches(int n, const int* starts, int n_lines, int together, Work work) {
-  if constexpr (LANES > 1) {
-    for (int line = 0; line < n_lines; line += together)
-      if (starts[line + 1] > starts[line]) work(line, smaller(together, n_lines - line), 0, starts[line + 1] - starts[line]);
-  } else {
-    RS_FOR_ITEMS(item, n) {
-      const int line = owner_of(item, starts, 1, n_lines);
-      work(line, 1, item - starts[line], 1);
-    }
-  }
-}

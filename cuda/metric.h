@@ -2,13 +2,14 @@
 #pragma once
 
 #include "chart.h"
+#include "teams.h"
 
 constexpr int MOST_NODES = 32;  // times at which the phase is taken
 constexpr double PRIOR = 0.6;   // the mismatch that a coordinate's whole range counts as
 
 struct Mission {
   const double* orbit;  // LISA's x and y at each edge of a tranche, in seconds
-  int n_tranches;
+  long long n_tranches;  // as wide as the rest, so that a copy reads no padding
   double tranche, f_max, duration;  // `duration` is the part in use
 
   // The seconds of a point's track that count.
@@ -25,7 +26,7 @@ struct Mission {
 };
 
 // The coordinates that shape the phase at the barycentre, and the step for each one's slope.
-constexpr int N_SHAPING = 5;
+constexpr int N_SHAPING = 5, UNMOVED = N_SHAPING;  // tracks are numbered by the coordinate that moved
 RS_FN int shaping(int i) { return i < 3 ? CHI + i : FDOT + i - 3; }
 RS_FN double slope_step(const Chart& chart, const Point& p, int axis, double span) {
   if (axis == PN) return (2 * p[PN] < chart.pn_low + chart.pn_high ? 0.05 : -0.05) * (chart.pn_high - chart.pn_low);
@@ -33,71 +34,99 @@ RS_FN double slope_step(const Chart& chart, const Point& p, int axis, double spa
   return axis == CHI ? 0.05 : axis == E2 ? 1e-5 + 0.02 * chart.range(E2, p) : 1 / span;
 }
 
-// A point's phase at shares of its span, and its derivatives by the coordinates from CHI on.
-struct PhaseSlopes {
-  const Chart& chart;
-  const double* shares;
-  int count;
-  double span, phase[MOST_NODES], by[AXES][MOST_NODES];  // rad
+// Gauss nodes over a track: `per_segment` in each segment, all with the same weights.
+struct Quadrature {
+  const double *shares, *weights;  // `shares` of the track's span
+  int count, per_segment;
+};
 
-  RS_FN PhaseSlopes(const Chart& chart, const Mission& mission, const Point& p, const double* shares, int count)
-      : chart(chart), shares(shares), count(count), span(mission.span(p)) {
-    phase_of(p, phase);
-    for (int i = 0; i < N_SHAPING; ++i) {
-      const double step = slope_step(chart, p, shaping(i), span);
+// The metric at one point. A team works it out together, in one shared instance.
+struct Metric {
+  Inspiral tracks[N_SHAPING + 1];
+  double steps[N_SHAPING];
+  double slopes[AXES][MOST_NODES];   // of the phase in radians, by the coordinates from CHI on
+  double centred[AXES][MOST_NODES];  // less their mean in the segment, and weighted
+  double mean_weights[MOST_NODES];
+  Axes matrix;  // its lower triangle
+
+  RS_FN void differentiate(const Chart& chart, const Mission& mission, const Point& p, const Quadrature& nodes) {
+    const double span = mission.span(p);
+    RS_SHARE(k, N_SHAPING + 1) {
       Point moved = p;
-      moved[shaping(i)] += step;
-      double* slope = by[shaping(i)];
-      phase_of(moved, slope);
-      for (int node = 0; node < count; ++node) slope[node] = (slope[node] - phase[node]) / step;
+      if (k != UNMOVED) moved[shaping(k)] += steps[k] = slope_step(chart, p, shaping(k), span);
+      double t[COLUMNS];
+      chart.binary_of(moved, t);
+      tracks[k].start(t);
     }
-    for (int node = 0; node < count; ++node) {
-      const double t = span * shares[node], left = 1 - t * 8 * p[FDOT] / (3 * p[F_IN]);
-      const double omega = 2 * PI * p[F_IN] / power<3>(sqrt(sqrt(sqrt(left))));
-      by[X][node] = omega * mission.position(t, 0), by[Y][node] = omega * mission.position(t, 1);
+    team_wait();
+    RS_SHARE(run, (nodes.count + LANES - 1) / LANES) {
+      const int first = run * LANES;
+      double unmoved[LANES];
+      for (int k = UNMOVED; k >= 0; --k)
+        follow_lanes(tracks[k], first, nodes.count, [&](int node) { return span * nodes.shares[node]; },
+                     [&](int node, double cycles, double) { (k == UNMOVED ? unmoved[node - first] : slopes[shaping(k)][node]) = 2 * PI * cycles; });
+      for (int node = first; node < smaller(first + LANES, nodes.count); ++node) {
+        for (int k = 0; k < N_SHAPING; ++k) slopes[shaping(k)][node] = (slopes[shaping(k)][node] - unmoved[node - first]) / steps[k];
+        const double t = span * nodes.shares[node], left = 1 - t * 8 * p[FDOT] / (3 * p[F_IN]);
+        const double omega = 2 * PI * p[F_IN] / power<3>(sqrt(sqrt(sqrt(left))));
+        slopes[X][node] = omega * mission.position(t, 0), slopes[Y][node] = omega * mission.position(t, 1);
+      }
     }
+    team_wait();
   }
 
-  RS_FN void phase_of(const Point& p, double* out) const {
-    double t[COLUMNS];
-    chart.binary_of(p, t);
-    follow_track(t, count, [&](int node) { return span * shares[node]; },
-                 [&](int node, double cycles, double) { out[node] = 2 * PI * cycles; });
-  }
-
-  // Each segment has a phase of its own, so only the variation within it is a mismatch. This
-  // takes the mean out of `by`, weights it, and gives the lower triangle of its products.
-  RS_FN void metric(const double* weights, int per_segment, Axes& out) {
+  // Each segment has a phase of its own, so only the variation within it is a mismatch.
+  RS_FN void integrate(const Chart& chart, const Point& p, const Quadrature& nodes) {
     double total = 0;
-    for (int node = 0; node < per_segment; ++node) total += weights[node];
-    for (int i = CHI; i < AXES; ++i)
-      for (double* slope = by[i]; slope < by[i] + count; slope += per_segment) {
-        double mean = 0;
-        for (int node = 0; node < per_segment; ++node) mean += weights[node] / total * slope[node];
-        for (int node = 0; node < per_segment; ++node) slope[node] = (slope[node] - mean) * sqrt(weights[node]);
+    for (int i = 0; i < nodes.per_segment; ++i) total += nodes.weights[i];
+    RS_SHARE(i, nodes.per_segment) mean_weights[i] = nodes.weights[i] / total;
+    team_wait();
+    RS_SHARE(node, nodes.count) {
+      const int within = node % nodes.per_segment;
+      double means[AXES] = {};
+      for (int i = 0; i < nodes.per_segment; ++i)
+        RS_UNROLL for (int axis = CHI; axis < AXES; ++axis) means[axis] += mean_weights[i] * slopes[axis][node - within + i];
+      RS_UNROLL for (int axis = CHI; axis < AXES; ++axis)
+        centred[axis][node] = (slopes[axis][node] - means[axis]) * sqrt(nodes.weights[within]);
+    }
+    team_wait();
+    RS_SHARE(entry, AXES * AXES) if (const int i = entry / AXES, j = entry % AXES; j <= i) {
+      double sum = 0;
+      for (int node = 0; j >= CHI && node < nodes.count; ++node) sum += centred[i][node] * centred[j][node];
+      matrix[i][j] = sum * (i == j ? 1 + 1e-13 : 1);  // so that rounding leaves it positive
+    }
+    team_wait();
+    RS_SHARE(i, AXES) matrix[i][i] += PRIOR / power<2>(chart.range(i, p));
+    team_wait();
+  }
+
+  // The lower-triangular root of the inverse of the matrix's part from `first` on. The matrix
+  // becomes its own factor L, with LᵀL as it was.
+  RS_FN void invert_root(int first, Axes& root) {
+    for (int i = AXES - 1; i >= first; --i) {
+      RS_SHARE(j, i + 1)
+        for (int k = i + 1; j >= first && k < AXES; ++k) matrix[i][j] -= matrix[k][i] * matrix[k][j];
+      team_wait();
+      const double diagonal = sqrt(matrix[i][i]);
+      team_wait();
+      RS_SHARE(j, i + 1) if (j >= first) matrix[i][j] = j == i ? diagonal : matrix[i][j] / diagonal;
+      team_wait();
+    }
+    RS_SHARE(j, AXES) {
+      double column[AXES];
+      RS_UNROLL for (int i = 0; i < AXES; ++i) {
+        double rest = i == j;
+        RS_UNROLL for (int k = 0; k < i; ++k) if (j >= first && k >= j) rest -= matrix[i][k] * column[k];
+        root[i][j] = column[i] = j < first || j > i ? 0 : rest / matrix[i][i];
       }
-    for (int i = 0; i < AXES; ++i)
-      for (int j = 0; j <= i; ++j) {
-        double sum = 0;
-        for (int node = 0; j >= CHI && node < count; ++node) sum += by[i][node] * by[j][node];
-        out[i][j] = sum * (i == j ? 1 + 1e-13 : 1);  // so that rounding leaves it positive
-      }
+    }
   }
 };
 
-// The lower-triangular root of the inverse of a metric's part from `first` on. The metric
-// becomes its own factor L, with LᵀL as it was.
-RS_FN void invert_root(Axes& metric, int first, Axes& root) {
-  for (int i = AXES - 1; i >= first; --i)
-    for (int j = i; j >= first; --j) {
-      double rest = metric[i][j];
-      for (int k = i + 1; k < AXES; ++k) rest -= metric[k][i] * metric[k][j];
-      metric[i][j] = j == i ? sqrt(rest) : rest / metric[i][i];
-    }
-  for (int i = 0; i < AXES; ++i)
-    for (int j = 0; j < AXES; ++j) {
-      double rest = i == j;
-      for (int k = j; j >= first && k < i; ++k) rest -= metric[i][k] * root[k][j];
-      root[i][j] = j < first || j > i ? 0 : rest / metric[i][i];
-    }
+// The axes of the unit metric at a point. A whole team must call it.
+RS_CALLED void frame_at(const Chart& chart, const Mission& mission, const Point& p, const Quadrature& nodes, Axes& axes) {
+  RS_SHARED Metric metric;
+  metric.differentiate(chart, mission, p, nodes);
+  metric.integrate(chart, p, nodes);
+  metric.invert_root(chart.first(), axes);
 }

@@ -2,8 +2,9 @@
 #include "philox.h"
 
 // One item per (tranche, bin) of a band that begins `skipped` bins into the data and has their gains.
-RS_KERNEL draw_noise(int n, unsigned long long key, const float* all_gains, int all_bins, int skipped,
-                     int n_bins, float* bins, float* gains) {
+RS_KERNEL(256)
+draw_noise(int n, unsigned long long key, const float* all_gains, int all_bins, int skipped, int n_bins, float* bins,
+           float* gains) {
   RS_FOR_ITEMS(item, n) {
     Random random = {key, {unsigned(item)}};
     float parts[6];

@@ -11,8 +11,9 @@ struct Node {
 
 // Takes `steps` Newton steps in each template's chirp mass and frequency, until the phase is
 // off the fit's as if by that template's two `targets`. Gives the phase at LISA, less its mean.
-RS_KERNEL solve_ridge(int n, const double* fit, const double* nodes, const double* targets, int steps,
-                      double* templates, double* phases) {
+RS_KERNEL(32)
+solve_ridge(int n, const double* fit, const double* nodes, const double* targets, int steps, double* templates,
+            double* phases) {
   const Node* node = (const Node*)nodes;
   RS_FOR_ITEMS(item, n) {
     double *t = templates + 1LL * COLUMNS * item, *phase = phases + 1LL * NODES * item;

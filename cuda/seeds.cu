@@ -1,25 +1,27 @@
 // From the lattice's scores to the points that start up the ladder.
 #include "chart.h"
 #include "lattice.h"
+#include "peaks.h"
 
 constexpr int TRACK = 5;  // a track's coordinates: ln f_in, growth, bend, x and y
 
 // A histogram of every `stride`-th byte. `counts` starts at zero.
-RS_KERNEL count_bytes(int n, const unsigned char* bytes, int stride, int* counts) {
+RS_KERNEL(256)
+count_bytes(int n, const unsigned char* bytes, int stride, int* counts) {
   RS_FOR_ITEMS(item, n) atomicAdd(counts + bytes[item * stride], 1);
 }
 
 // Entries to be thinned, in any order, for the points whose score reaches the threshold. Scores
 // are small integers, so each gets a fraction that is its own and favours no part of the tile.
-// `root` makes the track coordinates, and its northern point of the chart follows them. `rows`
-// are (growth, first ln f_in), and the lattice keeps the time of a clock at (clock_x, clock_y)
-// seconds from the barycentre. `count` starts at zero, and goes on past `capacity`.
-RS_KERNEL select_points(int n, const unsigned char* best, const unsigned char* best_variant, double threshold,
-                        const int* row_starts, int n_rows, const float* row_crossings, const float* sky_crossings,
-                        const int* slope_lines, int n_bends, int n_sky, int n_groups, const unsigned char* sums,
-                        const double* chart, const double* rows, double log_step, const double* bends,
-                        const double* sky, double clock_x, double clock_y, const double* root, int capacity,
-                        int* count, double* entries) {
+// `root` makes the track coordinates, and its northern point of the chart follows them. The
+// lattice keeps the time of a clock at (clock_x, clock_y) seconds from the barycentre.
+// `count` starts at zero, and goes on past `capacity`.
+RS_KERNEL(256)
+select_points(int n, const unsigned char* best, const unsigned char* best_variant, double threshold,
+              const int* row_starts, int n_rows, const float* row_crossings, const float* sky_crossings,
+              const int* slope_lines, int n_bends, int n_sky, int n_groups, const unsigned char* sums,
+              const double* chart, const double* rows, double log_step, const double* bends, const double* sky,
+              double clock_x, double clock_y, const double* root, int capacity, int* count, double* entries) {
   const Tracks tracks = {(const Crossing*)row_crossings, (const Crossing*)sky_crossings, slope_lines, n_bends, n_sky, n_groups};
   const int least = int(threshold);
   RS_FOR_ITEMS(item, n) if (best[item] >= least) {
@@ -34,7 +36,8 @@ RS_KERNEL select_points(int n, const unsigned char* best, const unsigned char* b
         if (score >= best[item]) break;
       }
       const double *bend = bends + 3 * (variant / n_sky), *place = sky + 2 * (variant % n_sky);
-      const double growth = rows[2 * row], log_f = rows[2 * row + 1] + point * log_step;
+      const LatticeRow& own = ((const LatticeRow*)rows)[row];
+      const double growth = own.growth, log_f = own.first_log_f + point * log_step;
       const double track[TRACK] = {log_f, growth, double(variant / n_sky) / n_bends, place[0], place[1]};
       double* entry = entries + (1LL * COORDINATES + TRACK + POINT) * slot;
       entry[VALUE] = value;

@@ -1,6 +1,7 @@
 // Many small particle swarms, advanced together: one item per particle.
 #include "chart.h"
 #include "philox.h"
+#include "upsilon.h"
 
 constexpr double INERTIA = 0.6;      // more explores for longer; less settles sooner
 constexpr double PULL = 1.5;         // towards a particle's own best place, and towards its swarm's
@@ -47,29 +48,32 @@ RS_FN Point anywhere(const Chart& tile, const Point& origin, double share, Rando
   return p;
 }
 
-// One move of the swarms from `first_swarm` on, and the templates at the new positions. A
-// start reads neither `before` nor `values`.
-RS_KERNEL move_particles(int n, const double* chart, const double* origins, const double* axes,
-                         int first_swarm, int size, unsigned long long key, int step, int move,
-                         double spread, const double* before, const float* values, int stride,
-                         double* after, double* templates) {
-  const Chart& tile = *(const Chart*)chart;
-  const Evaluated old = {(const Particle*)before, values, stride};
-  const auto moved = [&](int item) {
-    const int swarm = first_swarm + item / size, member = item % size;
-    const Point& origin = ((const Point*)origins)[swarm];
-    const Axes& frame = ((const Axes*)axes)[swarm];
-    Random random = {key, {unsigned(swarm), unsigned(member), unsigned(step)}};
+// One move of the swarms from `first_swarm` on, each of `size` particles.
+struct Flight {
+  const Chart* tile;
+  const Point* origins;
+  const Axes* axes;
+  int first_swarm, size;
+  unsigned long long key;
+  int step, move;
+  double spread;
+  Evaluated old;  // a start does not read them
+  Particle* after;
+
+  RS_FN Point moved(int item) const {
+    const int swarm = first_swarm + item / size, index = item % size;
+    const Point& origin = origins[swarm];
+    Random random = {key, {unsigned(swarm), unsigned(index), unsigned(step)}};
     Particle p = {};
     p.best_value = -1;
     float own[AXES], social[AXES];
     if (move == START_WIDE) {
-      tile.steps_to(anywhere(tile, origin, spread, random), origin, frame, p.position);
+      tile->steps_to(anywhere(*tile, origin, spread, random), origin, axes[swarm], p.position);
     } else if (move == START_NEAR) {
       random.normal(own);
-      for (int i = 0; i < AXES; ++i) p.position[i] = spread * (member > 0) * own[i];
+      for (int i = 0; i < AXES; ++i) p.position[i] = spread * (index > 0) * own[i];
     } else {
-      const double *best = old.best(item), *leader = old.best(old.leader(item - member, size));
+      const double *best = old.best(item), *leader = old.best(old.leader(item - index, size));
       p = old.particles[item], p.best_value = old.value(item);
       if (move == RESAMPLE) random.normal(own);
       else random.uniform(own), random.uniform(social);
@@ -80,22 +84,51 @@ RS_KERNEL move_particles(int n, const double* chart, const double* origins, cons
         else v = INERTIA * v + PULL * (own[i] * (best[i] - x) + social[i] * (leader[i] - x)), x += v;
       }
     }
-    ((Particle*)after)[item] = p;
-    return tile.place(origin, frame, p.position);
-  };
-  RS_FOR_EACH(first, n, 1) tile.store_templates(first, n, templates, true, moved);
+    after[item] = p;
+    return tile->place(origin, axes[swarm], p.position);
+  }
+
+  // Moves LANES of the n particles, and gives the templates at their new positions.
+  RS_CALLED void advance(int first, int n, double* templates) const {
+    tile->store_templates(first, n, templates, true, [&](int item) { return moved(item); });
+  }
+};
+
+RS_KERNEL(32)
+move_particles(int n, const double* chart, const double* origins, const double* axes, int first_swarm, int size,
+               unsigned long long key, int step, int move, double spread, const double* before, const float* values,
+               int stride, double* after, double* templates) {
+  const Flight flight = {(const Chart*)chart, (const Point*)origins, (const Axes*)axes, first_swarm, size, key, step, move,
+                         spread, {(const Particle*)before, values, stride}, (Particle*)after};
+  RS_FOR_EACH(first, n, 1) flight.advance(first, n, templates);
 }
 
-// The best point of each `group` of particles, as an entry in the first swarm's frame.
-RS_KERNEL list_leaders(int n, const double* chart, const double* origins, const double* axes, int first_swarm,
-                       int size, int group, double radius, const double* particles, const float* values,
-                       int stride, double* entries, int* chains, int n_entries) {
-  const Chart& tile = *(const Chart*)chart;
+// `move_particles` and then `upsilon_maximised`, in one launch.
+RS_KERNEL(WALKING_THREADS)
+move_and_measure(int n, int team, const double* chart, const double* origins, const double* axes, int first_swarm,
+                 int size, unsigned long long key, int step, int move, double spread, const double* before,
+                 const float* values, int stride, double* after, double* templates, const float* knots, int n_knots,
+                 float tranche, float f_max, int n_segments, const int* rows, const int* cells, float value_step,
+                 float bend, float* out) {
+  const Flight flight = {(const Chart*)chart, (const Point*)origins, (const Axes*)axes, first_swarm, size, key, step, move,
+                         spread, {(const Particle*)before, values, stride}, (Particle*)after};
+  const int threads = LANES > 1 ? 1 : team;  // for each particle
+  RS_FOR_EACH(thread, n * threads, 1) if (thread % threads == 0) flight.advance(thread / threads, n, templates);
+  team_wait();
+  const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
+  const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
+  upsilon<BestOrientation>(seen, source, templates, n, team, out);
+}
+
+// The best point of each `group` of particles, as an entry.
+RS_KERNEL(32)
+list_leaders(int n, const double* chart, const double* origins, const double* axes, int first_swarm, int size,
+             int group, const double* particles, const float* values, int stride, double* entries) {
   const Evaluated last = {(const Particle*)particles, values, stride};
   RS_FOR_ITEMS(item, n) {
     const int leader = last.leader(item * group, group), swarm = first_swarm + leader / size;
-    const Point p = tile.place(((const Point*)origins)[swarm], ((const Axes*)axes)[swarm], last.best(leader));
-    list_point(tile, p, last.value(leader), origins, axes, radius, entries, chains,
-               first_swarm * (size / group) + item, n_entries);
+    Entry& entry = ((Entry*)entries)[first_swarm * (size / group) + item];
+    entry.value = last.value(leader);
+    entry.point = ((const Chart*)chart)->place(((const Point*)origins)[swarm], ((const Axes*)axes)[swarm], last.best(leader));
   }
 }

@@ -7,6 +7,7 @@
 #include "orientation.h"
 #include "response.h"
 #include "table.h"
+#include "teams.h"
 
 struct Observation {
   const Knot* knots;
@@ -228,8 +229,11 @@ RS_FN void join(const Part<Orientation>* parts, int count, int first, int n, flo
       out[1LL * Orientation::OUTPUTS * (first + lane) + i] = get(values[i], lane);
 }
 
-// Υ of n / team templates. On a GPU, `team` neighbouring threads share each one's time, so that
-// a small batch still fills the device; it divides THREADS. On a CPU it is 1.
+// At the 255 registers that these kernels can need, two such blocks fit on a multiprocessor.
+constexpr int WALKING_THREADS = 128;
+
+// Υ of n templates. On a GPU, `team` neighbouring threads share each one's time, so that a small
+// batch still fills the device; it divides WALKING_THREADS. A CPU ignores it.
 template <class Orientation, class Source>
 RS_FN void upsilon(const Observation& seen, const Source& source, const double* templates, int n, int team,
                    float* out) {
@@ -237,13 +241,13 @@ RS_FN void upsilon(const Observation& seen, const Source& source, const double* 
 #ifdef RS_SIMD
   RS_FOR_EACH(item, n, GROUPS) {
     Part<Orientation> parts[GROUPS];
-    walk(seen, source, templates, item, n, 0, team, parts, nothing);
-    for (int g = 0; g < GROUPS && item + g * LANES < n; ++g) join(parts + g, team, item + g * LANES, n, out);
+    walk(seen, source, templates, item, n, 0, 1, parts, nothing);
+    for (int g = 0; g < GROUPS && item + g * LANES < n; ++g) join(parts + g, 1, item + g * LANES, n, out);
   }
 #else
-  __shared__ Part<Orientation> parts[THREADS];
-  RS_FOR_ITEMS(item, n) walk(seen, source, templates, item / team, n / team, item % team, team, parts + threadIdx.x, nothing);
-  __syncthreads();
-  RS_FOR_ITEMS(item, n) if (item % team == 0) join(parts + threadIdx.x, team, item / team, n / team, out);
+  RS_SHARED Part<Orientation> parts[WALKING_THREADS];
+  RS_FOR_ITEMS(thread, n * team) walk(seen, source, templates, thread / team, n, thread % team, team, parts + member(), nothing);
+  team_wait();
+  RS_FOR_ITEMS(thread, n * team) if (thread % team == 0) join(parts + member(), team, thread / team, n, out);
 #endif
 }

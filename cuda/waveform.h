@@ -143,16 +143,20 @@ class Inspiral {
   F ratio[3], eccentric_ratio[2];  // a[2] to a[4], and e[0] and e4, over a[0]
 };
 
-// Calls keep(i, cycles, f) for one template at each of `count` times, which share the lanes.
+// Calls keep(i, cycles, f) for one template at LANES of `count` times, from time `first` on.
+template <class TimeOf, class Keep>
+RS_FN void follow_lanes(const Inspiral& inspiral, int first, int count, TimeOf time_of, Keep keep) {
+  D t = {};
+  for (int lane = 0; lane < LANES; ++lane) set(t, lane, time_of(smaller(first + lane, count - 1)));
+  const Emission emitted = inspiral.at(t, inspiral.guess(t, 1000));
+  for (int lane = 0; lane < LANES && first + lane < count; ++lane)
+    keep(first + lane, get(emitted.cycles, lane), get(emitted.f, lane));
+}
+
+// The same at all of the times.
 template <class TimeOf, class Keep>
 RS_FN void follow_track(const double* column, int count, TimeOf time_of, Keep keep) {
   Inspiral inspiral;
   inspiral.start(column);
-  for (int first = 0; first < count; first += LANES) {
-    D t = {};
-    for (int lane = 0; lane < LANES; ++lane) set(t, lane, time_of(smaller(first + lane, count - 1)));
-    const Emission emitted = inspiral.at(t, inspiral.guess(t, 1000));
-    for (int lane = 0; lane < LANES && first + lane < count; ++lane)
-      keep(first + lane, get(emitted.cycles, lane), get(emitted.f, lane));
-  }
+  for (int first = 0; first < count; first += LANES) follow_lanes(inspiral, first, count, time_of, keep);
 }

@@ -18,8 +18,8 @@ from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray
 from raysearch.common import BackendError
-from raysearch.runners.base import Failure, Setup
-from raysearch.search.jobs import Searcher, TileJob
+from raysearch.runners.base import ComputeSettings, Failure, Setup
+from raysearch.search.jobs import HostJob, Searcher, TileJob
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
@@ -62,7 +62,7 @@ def changing_nodes():
     searcher, records, nodes = Setup.__call__(setup, "cpu"), {}, []
     jobs = searcher.tile_jobs()
     with running(num_cpus=1) as cluster:
-        for job, record in Pool(Actors(setup, "auto", None, 2)).run(
+        for job, record in Pool(Actors(setup, ComputeSettings(tiles_per_gpu=2))).run(
             [Located(j.planned) for j in jobs]
         ):
             records[job.key] = record
@@ -88,6 +88,10 @@ class Sleep:
         return {"times": [began, time.time()], "where": where(), "alone": searcher.may_halve}
 
 
+class HostSleep(Sleep, HostJob):
+    pass
+
+
 def no_data(backend):
     return Searcher(None, None, None, None, 0)
 
@@ -101,10 +105,11 @@ def broken(backend):
 def troubles():
     actors.PATIENCE, actors.LOOK_EVERY, actors.FAILED_STARTS, found = 3, 0.5, 2, {}
 
-    def run(keys, backend, setup=no_data):
-        workers = Actors(setup, backend, None, 3)
+    def run(keys, backend, setup=no_data, **settings):
+        workers = Actors(setup, ComputeSettings(backend, **{"tiles_per_gpu": 3} | settings))
+        jobs = [(HostSleep if key.startswith("host") else Sleep)(key) for key in keys]
         try:
-            return {job.key: result for job, result in Pool(workers).run([*map(Sleep, keys)])}
+            return {job.key: result for job, result in Pool(workers).run(jobs)}
         except BackendError as error:
             return str(error)
         finally:
@@ -122,6 +127,11 @@ def troubles():
 
         times = [r["times"] for r in run("abcdefg", "cuda").values()]
         found["most in flight"] = max(sum(a <= t < b for a, b in times) for t, _ in times)
+        shared = run(
+            [*"abcdefghijklmnopqrstuvwx", "host"], "cuda", tiles_per_gpu=4, actors_per_gpu=2
+        )
+        found["host's GPU"] = shared.pop("host")["where"][1]
+        found["sharing"] = sorted(gpu for _, gpu, _ in {tuple(r["where"]) for r in shared.values()})
         found["crowded"] = {
             k: r["alone"] for k, r in run(["big", "small 0", "small 1"], "cuda").items()
         }
@@ -132,7 +142,14 @@ def troubles():
         found["all broken"] = run("a", "cuda", broken)
         found["broken starts"] = len(Path.home().joinpath("starts").read_text())
 
-        actors.LOOK_EVERY, workers = 1000, Actors(no_data, "cpu", None, 1)
+        others = ray.util.placement_group([{"CPU": 2}])
+        ray.get(others.ready())
+        grace, actors.GRACE = actors.GRACE, 1
+        found["host's GPU without a core"] = run(["host"], "cuda")["host"]["where"][1]
+        actors.GRACE = grace
+        ray.util.remove_placement_group(others)
+
+        actors.LOOK_EVERY, workers = 1000, Actors(no_data, ComputeSettings("cpu"))
         pool, found["asked for"] = Pool(workers), []
         for keys in ("a", "bc"):
             list(pool.run([*map(Sleep, keys)]))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
+from ptx import nvrtc
 
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
@@ -13,6 +14,7 @@ from raysearch.device.gpu import GpuDevice
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+STAND_IN = Path(__file__).parent / "stand_in"  # never on the path: `auto` would take it for a GPU
 SHARED = Path(__file__).parents[2] / "shared"
 
 
@@ -44,17 +46,18 @@ def rng():
 
 
 @pytest.fixture(scope="session")
-def stand_in(tmp_path_factory):
+def stand_in(need):
     """The variables that give a process the stand-in for CuPy. All tests share its cache."""
-    folder = tmp_path_factory.getbasetemp()
-    cache = (folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder) / "kernels"
-    cache.mkdir(exist_ok=True)
-    return {"PYTHONPATH": str(Path(__file__).parent / "stand_in"), "CUPY_CACHE_DIR": str(cache)}
+    need(nvrtc.installed(13), "NVRTC 13 in build/cuda")
+    return {
+        "PYTHONPATH": os.pathsep.join(map(str, (STAND_IN, STAND_IN.parent))),
+        "CUPY_CACHE_DIR": str(nvrtc.BUILD / "ptx"),
+    }
 
 
 @pytest.fixture(scope="module")
 def cupy(stand_in):
-    spec = util.spec_from_file_location("cupy", Path(stand_in["PYTHONPATH"], "cupy.py"))
+    spec = util.spec_from_file_location("cupy", STAND_IN / "cupy.py")
     module = util.module_from_spec(spec)
     spec.loader.exec_module(module)
     with pytest.MonkeyPatch.context() as patch:
@@ -65,7 +68,8 @@ def cupy(stand_in):
 
 @pytest.fixture(scope="module")
 def emulated(cupy):
-    return GpuDevice()
+    """Each of its buffers is an allocation, so that the checks know their bounds."""
+    return GpuDevice(reuses_memory=False)
 
 
 @pytest.fixture(params=["host", pytest.param("hardware", marks=pytest.mark.gpu)])

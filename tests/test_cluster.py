@@ -70,6 +70,8 @@ def test_busy_crowded_and_broken_nodes(environment):
     assert "on a free GPU; the cluster has 1 GPUs" in found["all taken"]
     assert found["cores of a busy cluster"] == [""] * 3
     assert found["most in flight"] == 3
+    assert found["sharing"] == ["0", "0"]
+    assert (found["host's GPU"], found["host's GPU without a core"]) == ("", "0")
     assert found["crowded"] == {"big": True, "small 0": False, "small 1": False}
     assert found["crash"] == {"fatal": "failed", "small 0": "done", "small 1": "done"}
     assert found["broken starts"] == 2 and "no node can start a worker" in found["all broken"]
@@ -104,7 +106,7 @@ def autoscaler(environment):
 
 def test_a_search_makes_gpu_nodes_appear_and_gives_the_local_tiles(isolated, stand_in, tmp_path):
     environment = isolated | TOKEN | stand_in
-    search = [*SMALL, "data.days=10", "ladder.depth=0.05"]
+    search = [*SMALL, "data.days=10", "ladder.depth=0.05", "tiles.chirp_mass=[35,40]"]
     with autoscaler(environment) as address:
         output = run(tmp_path, *search, f"compute.address={address}", **environment)
     assert "Running on GPUs" in output and "CPU cores" not in output
@@ -113,7 +115,7 @@ def test_a_search_makes_gpu_nodes_appear_and_gives_the_local_tiles(isolated, sta
     one, other = (raysearch.read_results(tmp_path / name) for name in ("out", "local"))
     for column in ("name", "upsilon", *raysearch.PARAMETERS):
         np.testing.assert_array_equal(one.tiles[column], other.tiles[column])
-    assert len(one.tiles["name"]) == 16 and len(one.candidates["name"]) == 1
+    assert len(one.tiles["name"]) == 4 and len(one.candidates["name"]) == 1
 
 
 def test_the_slurm_script_runs_and_requeues(isolated, tmp_path):

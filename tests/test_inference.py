@@ -114,12 +114,13 @@ def test_a_spinning_merger_is_refitted(device, rng, monkeypatch):
     source = replace(SOURCE, chirp_mass=50, f_in=0.024, spin1=-0.8, spin2=-0.8)
     tranches = empty_band(source, 250)
     inject(tranches, source, 25)
-    resident = Resident.of(device, tranches)
+    # With any mass ratio allowed, spins from -0.57 to -0.83 fit to within 0.2 in Υ.
+    resident, region = Resident.of(device, tranches), Region(mass_ratio=(0.6, 1.0))
     with monkeypatch.context() as patch:  # as the first release searched
         patch.setattr("raysearch.search.tiles.MOST_SPIN", 0)
-        search = TileSearch(resident, Region(), Tile((49, 51), (0.0239, 0.0241)), rng)
+        search = TileSearch(resident, region, Tile((49, 51), (0.0239, 0.0241)), rng)
         plain = search.with_lattice(16, 400, LadderSettings()).template
-    template = posterior_near(resident, plain, Region(), 1, rng).template
+    template = posterior_near(resident, plain, region, 1, rng).template
     assert template[8] == pytest.approx(-0.8, abs=0.2)
     before, after = ReferenceStatistic(tranches).upsilon(np.array([plain, template]), 1)
     assert after > 0.98 * 625 > before

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,12 +18,13 @@ from raysearch.inference.ridge import Ridge
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import centre
 from raysearch.physics.source import binary_of
+from raysearch.search import peaks
 from raysearch.search.chart import CHI, F_IN, FDOT, NORTH, Chart, X, points_of
-from raysearch.search.climb import Climb
+from raysearch.search.climb import Climb, run_climb
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation
 from raysearch.search.optimiser import Optimiser
-from raysearch.search.peaks import Entries, copies, ranked
+from raysearch.search.peaks import SAME_PEAK, Entries, copies, ranked
 from raysearch.search.stages import lattice_reference, seeds
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.swarm import Rung, run_swarms
@@ -117,20 +119,30 @@ def test_frames_make_the_metric_a_unit_one(year, tile, seed, segments, free_angl
 
 
 @given(SEEDS, st.integers(1, 600), st.floats(0.1, 1e3), st.integers(1, 700))
-def test_peaks(any_device, seed, count, spread, keep):
+def test_peaks(year, seed, count, spread, keep):
     rng = np.random.default_rng(seed)
-    coordinates = rng.normal(0, spread, (count, 10)) * (np.arange(10) < 1 + seed % 4)
+    points = rng.normal(0, spread, (count, 10)) * (F_IN - np.arange(10) < 1 + seed % 4)
+    points[:, NORTH] = 1
     values = rng.integers(-9, 9, size=count) * 10.0 ** (seed % 5)
-    points = np.tile(-np.arange(count), (10, 1)).T  # of equal values, the earlier is the better
-    found = Entries(any_device, count)
-    found.entries = any_device.upload(np.column_stack([values, coordinates, points]))
-    any_device.launch(
-        "chain_entries", count, entries=found.entries, dimensions=10, chains=found.chains
-    )
-    kept, kept_values = map(any_device.download, found.peaks(keep))
-    expected = np.resize(twins.peaks(coordinates, values), keep)
-    assert (-kept[:, 0]).tolist() == expected.tolist()
+    rows = np.column_stack([values, np.full((count, 10), np.nan), points])
+    found = Entries(*map(year.device.upload, (rows, np.zeros((1, 10)), np.eye(9) / SAME_PEAK)))
+    with mock.patch.object(peaks, "FOR_ONE_TEAM", 2048 if seed % 2 else 0):
+        best = found.peaks(charts(year, Tile((35, 40), (0.016, 0.0161)), True)[0], keep)
+    kept, kept_values = map(year.device.download, best)
+    order = np.lexsort(-points.T)  # of equal values, the later in a dictionary is the better
+    expected = np.resize(order[twins.peaks(points[order], values[order])], keep)
+    assert kept.tolist() == points[expected].tolist()
     assert kept_values.tolist() == values[expected].tolist()
+
+
+@pytest.mark.parametrize("count", [1, 33, 2048, 2049, 5000])
+def test_points_are_ranked_by_one_team_or_many(any_device, count, rng):
+    values = rng.permutation(np.geomspace(0.5, 5000, count)).astype(np.float32)
+    points = rng.random((count, 10))
+    best = ranked(any_device.upload(points), any_device.upload(values[:, None]), 700)
+    expected = np.resize(np.argsort(-values), 700)
+    np.testing.assert_array_equal(any_device.download(best.points), points[expected])
+    np.testing.assert_array_equal(any_device.download(best.values), values[expected])
 
 
 def test_a_value_that_is_not_finite_is_an_error(any_device):
@@ -190,14 +202,48 @@ def test_swarms(year, rung):
     def measure(templates, _):
         return device.upload(objective(device.download(templates))[:, None].repeat(3, axis=1))
 
-    found = run_swarms(chart, measure, chart.duration, device.upload(origins), rung, 2**40 + 7)
+    found = run_swarms(chart, chart, device.upload(origins), rung, 2**40 + 7, measure)
     axes = frames_of(chart, origins, rung.segments)
     expected = twins.run_swarms(twin, objective, origins, axes, rung, 2**40 + 7)
-    points, values = map(device.download, found.peaks(len(expected[1])))
+    points, values = map(device.download, found.peaks(chart, len(expected[1])))
     np.testing.assert_allclose(values, expected[1], atol=2e-3)
     np.testing.assert_allclose(
         twin.templates(points), twin.templates(expected[0]), rtol=1e-3, atol=1e-4
     )
+
+
+def test_one_launch_for_a_move_gives_what_two_do(any_device, rng):
+    tranches, tile = empty_band(SOURCE, 30).redrawn(rng), Tile((37, 39), (0.01628, 0.01632))
+    chart = charts(Resident.of(any_device, tranches), tile)[0]
+    table = Table.of(chart.resident, Footprint.box(*chart.bounds))
+    origins = any_device.upload(points_of(rng.uniform(*chart.bounds, (3, 9)), chart.duration))
+    one, two = (
+        run_swarms(chart, table, origins, Rung(2, 3, 20, 0.3, 1, 2), 7, measure).peaks(chart, 3)
+        for measure in (None, table.measure_maximised)
+    )
+    for found, expected in zip(one, two, strict=True):
+        np.testing.assert_allclose(*map(any_device.download, (found, expected)), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("segments", "starts"), [(1, 1), (1, 16), (3, 13), (7, 5), (50, 2), (2, 40)]
+)
+def test_a_team_climbs_as_one_thread_does(gpu, device, segments, starts, rng):
+    tranches = empty_band(SOURCE, 60).redrawn(rng)
+    inject(tranches, SOURCE, 12)
+    tile, found = Tile((37, 39), (0.01628, 0.01632)), []
+    for on in (gpu, device):
+        chart, twin = charts(Resident.of(on, tranches), tile)
+        truth = points_of(SOURCE.template[None], chart.duration)
+        if not found:
+            steps = np.pad(rng.normal(0, 0.3, (1, 9, NORTH - X)), ((0, 0), (0, 0), (X, 0)))
+            origins = twin.place(truth, frames_of(chart, truth, segments), steps)[0]
+        table = Optimiser(chart, rng).table_near(SOURCE.template)
+        climbed = run_climb(chart, table, on.upload(origins), Climb(segments, 9, starts, 0.7), 3)
+        found.append(on.download(climbed.peaks(chart, 1).values))
+        found.append(on.download(climbed.entries)[:, 0])
+    np.testing.assert_allclose(found[1], found[3], atol=0.5)
+    assert found[0] == found[1].max() > 100
 
 
 @pytest.fixture(
@@ -218,37 +264,38 @@ def lattice(request, year):
 
 def test_points_cross_the_cells_of_their_templates(year, lattice, rng):
     """Through both steps of the sum, with no more mismatch than the roundings' shares."""
-    g, rows, lines = lattice.geometry, lattice.crossings, lattice.crossings.lines
+    g, rows, lines = lattice.geometry, lattice.crossings, lattice_reference.map_lines(lattice)
+    starts = np.append(year.device.download(rows.of_groups["starts"]), rows.group_cells)
     cells, origins = lattice_reference.group_cells(lattice), lattice_reference.map_origins(lattice)
     position, velocity = (part[:, :2] for part in centre(year.tranches.orbits, g.times))
     losses = []
     for row, variant in rng.integers(cells.shape[:2], size=(12, 2)):
         point, crossed = np.diff(rows.row_starts)[row] // 2, []
         for cell in cells[row, variant]:
-            slope = np.searchsorted(rows.group_starts, cell, side="right") - 1
-            length = np.diff(rows.group_starts)[slope] // rows.n_curves
-            curve, offset = divmod(cell - rows.group_starts[slope], length)
+            slope = np.searchsorted(starts, cell, side="right") - 1
+            length = np.diff(starts)[slope] // rows.n_curves
+            curve, offset = divmod(cell - starts[slope], length)
             assert offset + np.diff(rows.row_starts)[row] <= length
             crossed += list(origins[slope][curve] + offset + point)
-        line = np.searchsorted(lines.starts, crossed, side="right") - 1
-        assert (lines.segment[line] == np.arange(len(g.times))).all()
-        log_f = np.log(lines.f[line].astype(float)) + (crossed - lines.starts[line]) * g.log_step
+        line = np.searchsorted(lines.line_starts, crossed, side="right") - 1
+        assert (lines.line_segment[line] == np.arange(len(g.times))).all()
+        log_f = (
+            np.log(lines.line_f[line].astype(float))
+            + (crossed - lines.line_starts[line]) * g.log_step
+        )
         f, sky = np.exp(rows.first_log_f[row] + point * g.log_step), g.sky[variant % len(g.sky)]
         own = [0, 0, *g.bends[variant // len(g.sky)], *sky, f * rows.growth[row], f, 1]
         binary = binary_of(charts(year, g.tile)[1].templates(np.array(own)))
-        track = binary.track(g.times + (position - g.clock) @ sky)
+        track = binary.track(g.times + (position - [g.clock.real, g.clock.imag]) @ sky)
         losses.append(g.weights @ (np.log(track.f) + velocity @ sky - log_f) ** 2)
-        assert np.std((lines.growth[line] - track.fdot / track.f) / g.layer_steps) < 0.6
+        assert np.std((lines.line_growth[line] - track.fdot / track.f) / g.layer_steps) < 0.6
     assert np.mean(losses) < 0.12
 
 
 def test_sums_and_seeds(year, lattice, rng):
     g, device = lattice.geometry, year.device
     maps = (
-        (
-            lattice.weights.sum(axis=1).mean()
-            * rng.exponential(2, lattice.crossings.lines.starts[-1])
-        )
+        (lattice.weights.sum(axis=1).mean() * rng.exponential(2, lattice.crossings.map_cells))
         .clip(0, 126)
         .astype(np.uint8)
     )
@@ -261,7 +308,7 @@ def test_sums_and_seeds(year, lattice, rng):
     tracks = twins.best_points(lattice, expected, threshold, seeds.CLUSTER_RADIUS)
     points = device.download(copies(seeds.best_points(lattice, scores, 60), 1))
     assert len(points) == 2 * len(tracks) > 20 and points[:, NORTH].sum() == 0
-    f = np.exp(tracks[:, 0] - tracks[:, 1] * (tracks[:, 3:] @ g.clock))
+    f = np.exp(tracks[:, 0] - tracks[:, 1] * (tracks[:, 3:] @ [g.clock.real, g.clock.imag]))
     low, high = Region().bounds(g.tile)
     np.testing.assert_allclose(
         np.sort(points[::2, F_IN]), np.sort(f.clip(low[1], high[1])), rtol=1e-12
@@ -272,14 +319,18 @@ def test_sums_and_seeds(year, lattice, rng):
 
 
 def test_equal_scores_still_give_seeds(lattice):
-    maps = lattice.device.zeros(int(lattice.crossings.lines.starts[-1]), np.uint8)
+    maps = lattice.device.zeros(lattice.crossings.map_cells, np.uint8)
     assert 20 < len(seeds.best_points(lattice, lattice.scores(maps), 60)) < 200
 
 
 @given(TILES, st.sampled_from([(1, FINE), (16, COARSE)]))
 def test_a_tables_layout(year, tile, rows):
-    footprint, edges = Footprint.box(*Region().bounds(tile)), year.tranche_edges()[:: rows[0]]
-    found = lay_out(year, footprint, edges, rows[1])
+    footprint, edges = (
+        Footprint.box(*Region().bounds(tile)),
+        year.device.download(year.edges)[:: rows[0]],
+    )
+    layout = lay_out(year, footprint, year.device.upload(edges), rows[1], wants_blocks=True)
+    found = year.device.download(layout.rows).view(twins.ROW)[:, 0]
     expected = twins.lay_out(footprint.corners, edges, year.tranches, rows[1])
     np.testing.assert_allclose(found["top_f"], expected["top_f"], rtol=1e-5)
     np.testing.assert_allclose(found["rate"], expected["rate"], rtol=2e-3)
@@ -287,6 +338,18 @@ def test_a_tables_layout(year, tile, rows):
     # Rounding can move a track to the next layer, whose cells are sheared.
     np.testing.assert_allclose(found["cells"], expected["cells"], rtol=0.25, atol=16)
     assert np.median(abs(found["first"] - expected["first"]) / found["cells"]) < 0.01
+
+    ends = np.cumsum(found["cells"].astype(int) * found["layers"])
+    assert [*found["start"], layout.cells] == [0, *ends]
+    # Rounding can move a cut by one row.
+    knots, blocks = twins.cuts(found, year.tranches.length, rows[1].knot_spacing)
+    chosen = year.device.download(layout.knots)
+    np.testing.assert_allclose(chosen[:, 1], knots, atol=1)
+    every = year.device.download(year.knots)[edges[chosen[:, 1].astype(int)]]
+    np.testing.assert_array_equal(np.delete(chosen, 1, axis=1), np.delete(every, 1, axis=1))
+    np.testing.assert_allclose(
+        year.device.download(layout.short_edges), edges[blocks], atol=rows[0]
+    )
 
 
 def test_the_posteriors_ridge_keeps_the_phase(year, rng):

@@ -26,7 +26,7 @@ from raysearch.search.stages.lattice import Lattice
 from raysearch.search.stages.seeds import best_points
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile, paper_grid
-from raysearch.statistic.compiled import Table
+from raysearch.statistic.compiled import FINE, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
@@ -98,8 +98,8 @@ def test_a_step_in_a_frame_costs_its_mismatch(device):
 def lattice_and_blocks(device, tranches, tile, segments):
     chart = Chart(Resident.of(device, tranches), *Region().bounds(tile))
     lattice = Lattice(chart, Geometry(tile, Observation.of(tranches), segments, 0.22))
-    table = Table.of(chart.resident, Footprint.box(*chart.bounds))
-    return lattice, table.merged(lattice.geometry.block_edges)
+    footprint, edges = Footprint.box(*chart.bounds), lattice.geometry.block_edges
+    return lattice, Table.of_blocks(chart.resident, footprint, edges, FINE)
 
 
 @pytest.mark.parametrize("build", supported_builds())
@@ -110,8 +110,8 @@ def test_the_lattice_matches_its_twin(build, rng):
     tranches.gain[200:400] = 0
     lattice, blocks = lattice_and_blocks(device, tranches, tile, 22)
     on_device = lattice.maps(blocks)
-    maps, lines = device.download(on_device), lattice.crossings.lines
-    middles = (lines.starts[1:] + lines.starts[:-1])[np.diff(lines.starts) > 0] // 2
+    maps, lines = device.download(on_device), lattice_reference.map_lines(lattice)
+    middles = (lines.line_starts[1:] + lines.line_starts[:-1])[np.diff(lines.line_starts) > 0] // 2
     cells = rng.choice(middles, 40) + np.arange(40) % 4
     expected = lattice_reference.map_cells(lattice, tranches, cells)
     assert np.std(maps[cells] - expected) < 0.3 * expected.std()

@@ -17,7 +17,7 @@ from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.source import Source
 from raysearch.search.tiles import Region, Tile
 from raysearch.simulation.simulate import random_orientation, simulate
-from raysearch.statistic.compiled import FresnelStatistic, Table
+from raysearch.statistic.compiled import FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
 from raysearch.statistic.orientation import oriented
@@ -165,7 +165,8 @@ def test_blocks_keep_the_signal_and_subtraction_removes_it(device):
     tranches, template = empty_band(SOURCE, 400), SOURCE.template[None]
     inject(tranches, SOURCE, 100)
     table = Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template))
-    blocks = table.merged(np.arange(0, 400 * DAY / tranches.length + 1, 25).astype(int))
+    edges = np.arange(0, 400 * DAY / tranches.length + 1, 25).astype(int)
+    blocks = Table.of_blocks(table.resident, Footprint.around(SOURCE.template), edges, FINE)
     assert blocks.upsilon(template, 1) == pytest.approx(table.upsilon(template, 1), rel=0.01)
     subtract(tranches, SOURCE.template)
     assert ReferenceStatistic(tranches).upsilon(template, 50) < 1e-3

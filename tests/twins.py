@@ -5,6 +5,7 @@ Those of Υ, the maps and the lattice's sums are in the package, for a worker's 
 
 import numpy as np
 
+from raysearch.physics.constants import ARM, DAY
 from raysearch.physics.orbits import centre
 from raysearch.physics.response import sky_basis
 from raysearch.physics.source import binary_of
@@ -25,8 +26,10 @@ from raysearch.search.chart import (
     rate_range,
 )
 from raysearch.search.geometry import remaining
+from raysearch.search.peaks import SAME_PEAK
 from raysearch.search.stages.lattice_reference import group_cells
-from raysearch.search.swarm import SAME_PEAK, Move
+from raysearch.search.swarm import Move
+from raysearch.statistic.knots import smooth_span
 
 
 def philox(counter, key):
@@ -231,6 +234,23 @@ def best_points(lattice, scores, threshold, radius):
     return tracks[peaks(tracks @ g.root.T / radius, values[chosen])]
 
 
+ROW = np.dtype(
+    [(name, "f4") for name in ("middle", "length", "density", "first", "shear", "rate")]
+    + [(name, "f4") for name in ("layer_scale", "top_f", "top_fdot")]
+    + [(name, "i4") for name in ("cells", "layers", "start")]
+)
+
+
+def cuts(rows, tranche, spacing):
+    """The rows at which knots lie, and those at which short blocks begin. Both end with the last."""
+    f, fdot = rows["top_f"].astype(float), rows["top_fdot"].astype(float)
+    for_knots = np.minimum(spacing / (1 + np.pi / 2 * ARM * f), smooth_span(f, fdot))
+    for_blocks = np.minimum(np.minimum(1.5 * DAY, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
+    for longest, shift in ((for_knots, 1), (for_blocks, 0)):
+        used = np.floor(np.cumsum(rows["length"] * tranche / longest))
+        yield np.unique([0, *(np.flatnonzero(np.diff(used)) + shift), len(rows)])
+
+
 def lay_out(corners, edges, tranches, resolution):
     """Some fields of each row, for (mass, corner) templates of at least two masses."""
     binary, seconds = binary_of(corners[:, :, None]), np.diff(edges) * tranches.length
@@ -239,14 +259,15 @@ def lay_out(corners, edges, tranches, resolution):
     f_low, f_high, rate = track.f.min(1), track.f.max(1), track.fdot / (track.f / 0.01) ** (11 / 3)
     top, slowest, fastest = f_high.max(0), rate.min((0, 1)), rate.max((0, 1))
     per_rate = (top / 0.01) ** (11 / 3)
-    layers = np.ceil((fastest - slowest) * per_rate * seconds**2 / resolution.chirp_step)
+    span = np.maximum(
+        fastest - slowest, 1e-6 * slowest
+    )  # after the band, all tracks are frozen alike
+    layers = np.ceil(span * per_rate * seconds**2 / resolution.chirp_step)
     middle = (f_low + f_high) / 2
     shear = np.where(layers > 1, np.maximum(middle[-1] - middle[0], 0) / layers, 0)
 
     def layer(rate, slack):
-        return np.clip(
-            np.floor((rate - slowest) * layers / (fastest - slowest) + slack), 0, layers - 1
-        )
+        return np.clip(np.floor((rate - slowest) * layers / span + slack), 0, layers - 1)
 
     margin = resolution.margin / seconds + 1.03e-4 * top + 510 * fastest * per_rate
     low = (f_low[:-1] - shear * layer(rate.max(1)[1:], 0.25)).min(axis=0) - margin

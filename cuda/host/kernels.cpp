@@ -2,6 +2,7 @@
 #define RS_SIMD
 #include "../chart.cu"
 #include "../climb.cu"
+#include "../crossings.cu"
 #include "../lattice.cu"
 #include "../noise.cu"
 #include "../peaks.cu"

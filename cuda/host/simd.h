@@ -13,7 +13,7 @@
 
 #define RS_FN inline __attribute__((always_inline))
 #define RS_CALLED inline __attribute__((noinline))
-#define RS_KERNEL extern "C" __attribute__((visibility("default"))) void
+#define RS_KERNEL(threads) extern "C" __attribute__((visibility("default"))) void
 #define RS_UNROLL _Pragma("GCC unroll 16")
 #define RS_FOR_EACH(item, n, groups) for (int item = 0; item < (n); item += (groups) * LANES)
 #define RS_FOR_ITEMS(item, n) for (int item = 0; item < (n); ++item)
@@ -68,16 +68,8 @@ RS_FN I lane_index() {
   return index;
 }
 
-constexpr int BYTES = 4 * LANES, HELD = 8, BATCH = 32, ROWS = 8;
-typedef unsigned char B __attribute__((vector_size(BYTES)));
-typedef unsigned short Wide __attribute__((vector_size(BYTES)));
-
-RS_FN B load_bytes(const unsigned char* from) {
-  B x;
-  std::memcpy(&x, from, BYTES);
-  return x;
-}
-RS_FN void store_bytes(unsigned char* out, B x) { std::memcpy(out, &x, BYTES); }
+typedef unsigned char B __attribute__((vector_size(4 * LANES)));
+typedef unsigned short Wide __attribute__((vector_size(4 * LANES)));
 
 #if defined(__AVX512F__)
 

@@ -24,8 +24,8 @@ from raysearch.cluster.runner import RayRunner
 from raysearch.physics.source import Source
 from raysearch.pipeline.archive import add_shifts, queue_for, search_events
 from raysearch.pipeline.config import Config
+from raysearch.record.console import show_messages
 from raysearch.record.journal import open_journal
-from raysearch.record.terminal import show_messages
 from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import band_of
 from raysearch.search.jobs import Record, Searcher

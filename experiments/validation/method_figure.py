@@ -14,7 +14,7 @@ from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.record.figures import ACCENT
 from raysearch.search.chart import Chart
-from raysearch.search.climb import run_climb, unit_starts
+from raysearch.search.climb import run_climb
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation
 from raysearch.search.optimiser import Optimiser
@@ -34,7 +34,7 @@ inject(data, Source("", 7.0, 0.028, 0.9, 0, 1.9, 0.65, 1.05), 14)
 tile = Tile((6.8, 7.2), (0.0279, 0.0281))
 chart = Chart(Resident.of(device, data), *Region().bounds(tile))
 lattice = Lattice(chart, Geometry(tile, Observation.of(data), segments, LadderSettings.mismatch))
-blocks = Table.of(chart.resident, Footprint.box(*chart.bounds)).merged(lattice.geometry.block_edges)
+blocks = Table.of_blocks(chart.resident, Footprint.box(*chart.bounds), lattice.geometry.block_edges)
 powers, rows = lattice.maps(blocks), lattice.crossings
 found = lattice.scores(powers)
 maps, sums, scores = map(device.download, (powers, found.sums, found.best))
@@ -44,10 +44,11 @@ left, middle, right = figure.subplots(1, 3)
 row = np.searchsorted(rows.row_starts, scores.argmax(), side="right") - 1
 point = scores.argmax() - rows.row_starts[row]
 variants, origins, cells = group_cells(lattice)[row] + point, map_origins(lattice), []
+starts = np.append(device.download(rows.of_groups["starts"]), rows.group_cells)
 for cell in variants[sums[variants].sum(axis=1).argmax()]:
-    slope = np.searchsorted(rows.group_starts, cell, side="right") - 1
-    length = np.diff(rows.group_starts)[slope] // rows.n_curves
-    curve, offset = divmod(cell - rows.group_starts[slope], length)
+    slope = np.searchsorted(starts, cell, side="right") - 1
+    length = np.diff(starts)[slope] // rows.n_curves
+    curve, offset = divmod(cell - starts[slope], length)
     cells += list(origins[slope][curve] + offset)
 left.imshow(
     maps[cells + np.arange(-20, 21)[:, None]],
@@ -69,9 +70,7 @@ middle.set(
 optimiser, points = Optimiser(chart, rng), best_points(lattice, found, 3000)
 for rung in block_rungs(segments, 3000, LadderSettings.segments):
     points = optimiser.best_first(blocks, points, rung.segments, rung.points).points
-    points, values = run_climb(chart, blocks, points, rung, device.upload(unit_starts()), 0).peaks(
-        rung.points
-    )
+    points, values = run_climb(chart, blocks, points, rung, 0).peaks(chart, rung.points)
     values = device.download(values)
     right.plot([str(rung.segments)] * len(values), values, ".", color="0.5", ms=3)
     right.plot([str(rung.segments)], values[0], "o", color=ACCENT)

@@ -12,7 +12,7 @@ from raysearch.inference.likelihood import Posterior
 from raysearch.inference.posterior import sample
 from raysearch.inference.ridge import COS_I, ECCENTRICITY, LAT, LOG_DISTANCE, NUDGE, TRADED
 from raysearch.physics.source import named, with_values
-from raysearch.search.jobs import Record, Searcher, digest
+from raysearch.search.jobs import HostJob, Record, Searcher, digest
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
 
@@ -71,7 +71,7 @@ class Joint(Posterior):
 
 
 @dataclass(frozen=True, eq=False)
-class JointJob:
+class JointJob(HostJob):
     event: Event
     template: Array
     steps: int
@@ -83,7 +83,7 @@ class JointJob:
         return f"joint posterior ({self.steps} steps) of {what}"
 
     def run(self, searcher: Searcher) -> Record:
-        resident = searcher.resident(tile_of(self.event).f_in[0])
+        resident = searcher.on_cores().resident(tile_of(self.event).f_in[0])
         joint = Joint(resident, self.template, searcher.region, self.event)
         columns, effective = sample(joint, self.steps, self.event.rng(searcher.seed))
         return {"samples": {k: v.tolist() for k, v in columns.items()}, "effective": effective}

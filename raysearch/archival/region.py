@@ -12,6 +12,7 @@ import numpy as np
 
 from raysearch.archival.event import Event
 from raysearch.common import Array
+from raysearch.common.lazy import lazy_property
 from raysearch.physics.source import Template, binary_of, named, with_values
 from raysearch.search.chart import F_IN, FDOT, X, Y, points_of
 from raysearch.search.effort import FEWEST_SEGMENTS
@@ -123,13 +124,13 @@ class StripGeometry(Geometry):
     def growth_range(self) -> tuple[float, float]:
         return self.strip.growth
 
-    @cached_property
-    def _bend_ends(self) -> Array:
+    @lazy_property
+    def _bend_ends(self) -> list[tuple[float, float, float]]:
         low, high = map(named, np.quantile(self.strip.event.draws, [0.03, 0.97], axis=0))
-        ratios = high.mass_ratio, low.mass_ratio
-        return np.transpose([(low.spin, high.spin), ratios, np.square(self.strip.eccentricity)])
+        e = self.strip.eccentricity
+        return [(low.spin, high.mass_ratio, e[0] ** 2), (high.spin, low.mass_ratio, e[1] ** 2)]
 
-    @cached_property
+    @lazy_property
     def sky(self) -> Array:
         """The points of the whole sky's grid that are nearest to the event's samples."""
         _, stiffness, directions = np.linalg.svd(self.root[2:, 3:])

@@ -21,9 +21,10 @@ from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.tracker import open_tracker
+from raysearch.record.console import console
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
-from raysearch.record.terminal import console, show_table
+from raysearch.record.terminal import show_table
 from raysearch.search.chart import Chart
 from raysearch.search.effort import plan_tile
 from raysearch.search.geometry import Geometry
@@ -123,7 +124,7 @@ class Bench:
         segments = plan_tile(tile, seen, config.ladder).segments
         geometry = Geometry(tile, seen, segments, config.ladder.mismatch)
         lattice = Lattice(Chart(self.resident, *Region().bounds(tile)), geometry)
-        blocks = Table.of(self.resident, self.footprint(tile)).merged(lattice.geometry.block_edges)
+        blocks = Table.of_blocks(self.resident, self.footprint(tile), geometry.block_edges)
         maps = lattice.maps(blocks)
         self.seconds["map_cell", "source10"] = self.best(lambda: lattice.maps(blocks)) / len(maps)
         sweep = self.best(lambda: lattice.scores(maps))

@@ -9,8 +9,9 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset, model_dataset
-from raysearch.device.base import Buffer
 from raysearch.device.cpu import CpuDevice
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import Kernel
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import Source
 from raysearch.search.jobs import Searcher, TileJob
@@ -39,9 +40,9 @@ class Meter(CpuDevice):
 
     seconds, launches, synchronisations = 0.0, 0, 0
 
-    def _run(self, kernel: str, arguments: list[Any]) -> None:
+    def _run(self, kernel: Kernel, values: list[Any]) -> None:
         began = time.perf_counter()
-        super()._run(kernel, arguments)
+        super()._run(kernel, values)
         self.seconds += time.perf_counter() - began
         self.launches += 1
 

@@ -18,9 +18,10 @@ from raysearch.pipeline.inputs import load_dataset
 from raysearch.pipeline.jobs import plan_of
 from raysearch.pipeline.selection import with_own_trigger
 from raysearch.pipeline.tracker import Tracker, open_tracker
+from raysearch.record.console import console
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
-from raysearch.record.terminal import console, show_table
+from raysearch.record.terminal import show_table
 from raysearch.search.jobs import Record, fit_of
 from raysearch.search.plan import Plan
 

@@ -1,23 +1,21 @@
-"""The commands that are not experiments: summary, report, log, ui and check."""
+"""The commands that are not experiments: summary, report, log and ui. See also check.py."""
 
 import argparse
-import os
-import sys
 from pathlib import Path
 
-from raysearch.campaigns.check import check_devices
 from raysearch.common import DataError, OutputError
 from raysearch.conditioning.summary import summarise
 from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.inputs import condition, load_series
 from raysearch.record.artifacts import follow_move, local_database
+from raysearch.record.console import console
 from raysearch.record.report import write_report
 from raysearch.record.results import read_results
-from raysearch.record.terminal import console
-from raysearch.record.tracking import OFFLINE, MlflowRun, TrackingSettings
+from raysearch.record.tracking import MlflowRun, TrackingSettings
+from raysearch.record.ui import serve
 
-NAMES = ("summary", "report", "log", "ui", "check")
+NAMES = ("summary", "report", "log", "ui")
 
 
 def _summary(options: argparse.Namespace) -> None:
@@ -57,10 +55,11 @@ def _log(options: argparse.Namespace) -> None:
 def _ui(options: argparse.Namespace) -> None:
     if database := local_database(options.uri):
         follow_move(database)
-    command = ["-m", "mlflow", "ui", "--backend-store-uri", options.uri, "--workers", "1"]
-    where = ["--host", "127.0.0.1", "--port", str(options.port)]
     console.print(f"Open http://127.0.0.1:{options.port}")
-    os.execve(sys.executable, [sys.executable, *command, *where], os.environ | OFFLINE)
+    console.print(
+        "It has no login: other users of this machine can use it as you (docs/results.md)"
+    )
+    serve(options.uri, options.port)
 
 
 def run(arguments: list[str]) -> int:
@@ -79,8 +78,6 @@ def run(arguments: list[str]) -> int:
     ui = choices.add_parser("ui", description="Serve the MLflow UI on this machine alone.")
     ui.add_argument("--uri", default=TrackingSettings.uri)
     ui.add_argument("--port", type=int, default=5000)
-    check = choices.add_parser("check", description="Search a small tile on each device here.")
-    check.set_defaults(action=lambda _: check_devices())
     for each, action in ((summary, _summary), (report, _report), (log, _log), (ui, _ui)):
         each.set_defaults(action=action)
     options = parser.parse_args(arguments)

@@ -10,7 +10,8 @@ from raysearch.device.base import Device
 from raysearch.device.cpu import available_cores
 from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
-from raysearch.record.terminal import console, duration, show_table
+from raysearch.record.console import console
+from raysearch.record.terminal import duration, show_table
 from raysearch.search.budget import Costs, spread_over_cost
 from raysearch.search.jobs import BackgroundJob, Searcher
 from raysearch.search.observation import Observation

@@ -1,9 +1,7 @@
-"""python -m raysearch [+experiment=NAME] [overrides], or one of the commands in commands.py."""
+"""python -m raysearch [+experiment=NAME] [overrides], or a command of commands.py."""
 
-import os
 import re
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,11 +18,11 @@ from raysearch.campaigns.sensitivity import run_sensitivity
 from raysearch.cli import commands
 from raysearch.cli.quoting import HINT, quoted
 from raysearch.cli.search import archival, search
-from raysearch.cli.stopping import Stopped, stoppable
-from raysearch.common import ConfigError, RaysearchError, locate
+from raysearch.cli.stopping import exit_on_fault, stoppable
+from raysearch.common import ConfigError, locate
 from raysearch.pipeline import first_release
 from raysearch.pipeline.config import Config, parse
-from raysearch.record.terminal import show_messages
+from raysearch.record.console import show_messages
 from raysearch.search.tiles import Region
 
 TASKS = {
@@ -33,21 +31,6 @@ TASKS = {
     "benchmark": run_benchmark,
     "sensitivity": run_sensitivity,
 }
-BAD_INPUT = 2  # exit code
-
-
-def _exit_on_fault(work: Callable[[], int]) -> None:
-    try:
-        code = work()
-    except RaysearchError as error:
-        print(f"raysearch: {error}", file=sys.stderr)
-        code = BAD_INPUT
-    except Stopped as stop:
-        print(f"raysearch: stopped ({stop}). Run the same command to resume.", file=sys.stderr)
-        sys.stdout.flush()
-        os._exit(stop.exit_code)  # a thread may still be waiting for an MLflow server
-    if code:
-        sys.exit(code)
 
 
 def _with_own_folder(config: Config) -> Config:
@@ -76,7 +59,7 @@ def _run(composed: DictConfig) -> int:
 
 @hydra.main(str(locate("conf/experiment/yorsh.yaml").parents[1]), "config", version_base="1.3")
 def _experiment(composed: DictConfig) -> None:
-    _exit_on_fault(lambda: _run(composed))
+    exit_on_fault(lambda: _run(composed))
 
 
 def _override(argument: str) -> str:
@@ -93,7 +76,7 @@ def _override(argument: str) -> str:
 def main() -> None:
     show_messages()
     if len(sys.argv) > 1 and sys.argv[1] in commands.NAMES:
-        _exit_on_fault(lambda: commands.run(sys.argv[1:]))
+        exit_on_fault(lambda: commands.run(sys.argv[1:]))
     else:
         sys.argv[1:] = map(_override, sys.argv[1:])
         _experiment()

@@ -11,9 +11,10 @@ from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import load_dataset
 from raysearch.pipeline.search import run_search
 from raysearch.pipeline.tracker import Tracker, open_tracker
+from raysearch.record.console import console
 from raysearch.record.journal import Journal
 from raysearch.record.results import Results
-from raysearch.record.terminal import console, describe
+from raysearch.record.terminal import describe
 from raysearch.runners.base import Runner
 
 

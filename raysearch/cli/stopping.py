@@ -1,11 +1,16 @@
-"""Turn Ctrl-C, SIGTERM and the wall-time limit into one exception."""
+"""How a command ends. Ctrl-C, SIGTERM and the wall-time limit become one exception."""
 
+import os
 import signal
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
+from raysearch.common import RaysearchError
+
+BAD_INPUT = 2  # exit code
 OUT_OF_TIME = 75  # EX_TEMPFAIL: run again to go on
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 
@@ -40,3 +45,18 @@ def stoppable(minutes: float | None) -> Iterator[None]:
         signal.alarm(0)
         for number, handler in zip(SIGNALS, before, strict=True):
             signal.signal(number, handler)
+
+
+def exit_on_fault(work: Callable[[], int]) -> None:
+    """Exit with the code that the work returns, or with a message for a known fault."""
+    try:
+        code = work()
+    except RaysearchError as error:
+        print(f"raysearch: {error}", file=sys.stderr)
+        code = BAD_INPUT
+    except Stopped as stop:
+        print(f"raysearch: stopped ({stop}). Run the same command to resume.", file=sys.stderr)
+        sys.stdout.flush()
+        os._exit(stop.exit_code)  # a thread may still be waiting for an MLflow server
+    if code:
+        sys.exit(code)

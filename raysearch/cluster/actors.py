@@ -11,10 +11,11 @@ from typing import Any
 
 from raysearch.common import BackendError, log
 from raysearch.device.backends import Backend
-from raysearch.runners.base import Failure, Setup
-from raysearch.search.jobs import Job, Record
+from raysearch.runners.base import ComputeSettings, Failure, Setup
+from raysearch.search.jobs import HostJob, Job, Record
 
 RESOURCES: dict[Backend, str] = {"cuda": "GPU", "cpu": "CPU"}
+GPU_PARTS = 10_000  # Ray counts shares of a GPU in these
 LOOK_EVERY = 2.0  # s between looks at the cluster
 AHEAD = 32  # actors asked for beyond what is free, or as many as are placed if that is more
 GRACE = 30.0  # s that an actor's process may take to answer, once Ray has placed it
@@ -58,47 +59,68 @@ class Actor:
 class Actors:
     """Ray must be running. It is imported late, because it reads its settings on import.
 
-    With `auto`, cores work only while no GPU is within reach.
+    Beside GPUs, cores take only the host's jobs. With `auto` they take all jobs while no GPU is
+    within reach. `limits` are the most GPUs and the most cores to use.
     """
 
     def __init__(
-        self, setup: Setup, backend: Backend, limit: int | None, tiles_per_gpu: int
+        self,
+        setup: Setup,
+        compute: ComputeSettings,
+        limits: dict[Backend, int | None] | None = None,
     ) -> None:
         import ray
 
         self._ray, self._class, self._setup = ray, ray.remote(Worker), ray.put(setup)
-        self._backend, self._limit, self._slots = backend, limit, {"cuda": tiles_per_gpu, "cpu": 1}
+        self._backend, self._limits = compute.backend, limits or {}
+        self._sharing = {"cuda": compute.actors_per_gpu, "cpu": 1}  # actors on each GPU or core
+        self._slots = {"cuda": compute.tiles_per_gpu // compute.actors_per_gpu, "cpu": 1}
         self.all: list[Actor] = []
         self._failed_starts: dict[str | None, set[float]] = defaultdict(set)
         self._fault: str | None = None  # why the latest start failed, unless one has worked since
         self._looked = self._gpu_seen = -float("inf")
         self._gpus = ray.cluster_resources().get("GPU", 0)
-        self._last_placed, self._said = time.monotonic(), ""
+        self._last_placed = self._core_seen = time.monotonic()
+        self._cores_take_all, self._has_no_core, self._said = True, False, ""
+
+    def has_gpus(self) -> bool:
+        on_cluster = "GPU" in self._ray.cluster_resources()
+        return self._backend == "cuda" or (self._backend == "auto" and on_cluster)
 
     def slots(self) -> int:
-        """The jobs that the cluster could hold at once, as it is now and were it all ours."""
-        total = self._ray.cluster_resources()
-        on_gpus = self._backend == "cuda" or (self._backend == "auto" and "GPU" in total)
-        backend: Backend = "cuda" if on_gpus else "cpu"
-        count = max(int(total.get(RESOURCES[backend], 0)), 1)
-        return min(count, self._limit or count) * self._slots[backend]
+        """The tiles that the cluster could hold at once, as it is now and were it all ours."""
+        backend: Backend = "cuda" if self.has_gpus() else "cpu"
+        count = max(int(self._ray.cluster_resources().get(RESOURCES[backend], 0)), 1)
+        count = min(count, self._limits.get(backend) or count)
+        return count * self._sharing[backend] * self._slots[backend]
 
-    def adjust(self, jobs: int, at_once: bool = False) -> None:
-        """Ask for, or give up, actors for this many unfinished jobs."""
+    def suits(self, actor: Actor, job: Job) -> bool:
+        """A GPU's actor runs a host's job, on its own core, only if Ray has no core to give."""
+        if isinstance(job, HostJob):
+            return actor.backend == "cpu" or self._has_no_core
+        return actor.backend == "cuda" or self._cores_take_all
+
+    def adjust(self, jobs: int, host_jobs: int, at_once: bool = False) -> None:
+        """Ask for, or give up, actors for so many unfinished jobs, of which some are the host's."""
         now = time.monotonic()
         if now < self._looked + LOOK_EVERY and not at_once:
             return
         self._looked = now
         free, total = self._ray.available_resources(), self._ray.cluster_resources()
-        placed = [actor for actor in self.all if actor.node]
+        placed = {actor.backend for actor in self.all if actor.node}
         unused = free.get("GPU", 0) >= 1 or total.get("GPU", 0) > self._gpus
-        if unused or any(actor.backend == "cuda" for actor in placed):
+        if unused or "cuda" in placed:
             self._gpu_seen = now
+        if "cpu" in placed or not host_jobs or at_once:
+            self._core_seen = now
         self._gpus = total.get("GPU", 0)
+        gpu_is_near = self._backend == "auto" and now <= self._gpu_seen + GRACE
+        self._cores_take_all = self._backend != "cuda" and not gpu_is_near
+        self._has_no_core = "CPU" not in total or now > self._core_seen + GRACE
         if self._backend != "cpu":
-            self._keep("cuda", jobs, free)
-        if self._backend == "cpu" or (self._backend == "auto" and now > self._gpu_seen + GRACE):
-            self._keep("cpu", jobs, free)
+            self._keep("cuda", jobs if self._has_no_core else jobs - host_jobs, free)
+        if self._cores_take_all or host_jobs:
+            self._keep("cpu", jobs if self._cores_take_all else host_jobs, free)
         else:
             for actor in [a for a in self.all if a.backend == "cpu"]:
                 self.retire(actor)
@@ -108,18 +130,21 @@ class Actors:
             self._wait(now - self._last_placed, total)
 
     def _keep(self, backend: Backend, jobs: int, free: dict[str, float]) -> None:
-        own = [actor for actor in self.all if actor.backend == backend]
+        own, sharing = (
+            [actor for actor in self.all if actor.backend == backend],
+            self._sharing[backend],
+        )
         placed, resource = sum(actor.node is not None for actor in own), RESOURCES[backend]
-        within_reach = placed + int(free.get(resource, 0)) + max(AHEAD, placed)
-        wanted = min(jobs, self._limit or jobs, within_reach)
+        useful = min(jobs, sharing * (self._limits.get(backend) or jobs))
+        within_reach = placed + int(sharing * free.get(resource, 0)) + max(AHEAD, placed)
         unplaced = [a for a in own if a.node is None and self._looked > a.asked + GRACE]
-        for actor in unplaced[::-1][: max(len(own) - min(jobs, self._limit or jobs), 0)]:
+        for actor in unplaced[::-1][: max(len(own) - useful, 0)]:
             self.retire(actor)
         avoided = [n for n, at in self._failed_starts.items() if n and len(at) >= FAILED_STARTS]
-        for _ in range(wanted - len(own)):
+        for _ in range(min(useful, within_reach) - len(own)):
             handle = self._class.options(
                 num_cpus=int(resource == "CPU"),
-                num_gpus=int(resource == "GPU"),
+                num_gpus=(GPU_PARTS // sharing) / GPU_PARTS if resource == "GPU" else 0,
                 max_concurrency=self._slots[backend],
                 label_selector={"ray.io/node-id": f"!in({','.join(avoided)})"} if avoided else None,
             ).remote()
@@ -155,7 +180,8 @@ class Actors:
             actor.node, actor.call = answer, actor.handle.start.remote(self._setup, actor.backend)
         else:
             actor.call, actor.slots, self._fault = None, self._slots[actor.backend], None
-            self._say(f"Running on {'GPUs' if actor.backend == 'cuda' else 'CPU cores'}")
+            if actor.backend == "cuda" or self._cores_take_all:
+                self._say(f"Running on {'GPUs' if actor.backend == 'cuda' else 'CPU cores'}")
         return None
 
     def retire(self, actor: Actor) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from raysearch.cluster.actors import Actor, Actors
 from raysearch.common import log
 from raysearch.runners.base import Failure
-from raysearch.search.jobs import Job, Record
+from raysearch.search.jobs import HostJob, Job, Record
 
 ATTEMPTS = 3  # of a job that raises or takes its worker with it
 
@@ -27,20 +27,29 @@ class Pool:
         import ray
 
         self._ray, self._actors = ray, actors
-        self._queue: deque[Job] = deque()
+        self._for_host, self._others = deque[Job](), deque[Job]()
         self._calls: dict[Any, _Call] = {}
+        self._unfinished: set[str] = set()  # the keys of the jobs that wait or run
         self._failures: Counter[str] = Counter()
 
+    def _queue_of(self, job: Job) -> deque[Job]:
+        return self._for_host if isinstance(job, HostJob) else self._others
+
+    def _adjust(self, at_once: bool = False) -> None:
+        running = sum(isinstance(call.job, HostJob) for call in self._calls.values())
+        self._actors.adjust(len(self._unfinished), len(self._for_host) + running, at_once)
+
     def _feed(self) -> None:
-        while self._queue:
-            again = self._queue[0].key in self._failures
-            free = [a for a in self._actors.all if a.load < a.slots and not (again and a.load)]
-            if not free:
-                return
-            job, actor = self._queue.popleft(), min(free, key=lambda each: each.load)
-            call = _Call(job, actor, actor.slots if again else 1, again or actor.slots == 1)
-            actor.load += call.slots
-            self._calls[actor.handle.run.remote(job, call.alone)] = call
+        for queue in (self._for_host, self._others):
+            while queue:
+                again = queue[0].key in self._failures
+                free = [a for a in self._actors.all if a.load < a.slots and not (again and a.load)]
+                if not (free := [actor for actor in free if self._actors.suits(actor, queue[0])]):
+                    break
+                job, actor = queue.popleft(), min(free, key=lambda each: each.load)
+                call = _Call(job, actor, actor.slots if again else 1, again or actor.slots == 1)
+                actor.load += call.slots
+                self._calls[actor.handle.run.remote(job, call.alone)] = call
 
     def _collect(self, reference: Any) -> Iterator[tuple[Job, Record | Failure]]:
         job, actor, slots, alone = self._calls.pop(reference)
@@ -59,16 +68,25 @@ class Pool:
             self._failures[job.key] += not crowded
         if failed and self._failures[job.key] < ATTEMPTS:
             log.warning("Trying %s again: %s", job.key, result.reason)
-            self._queue.appendleft(job)
+            self._queue_of(job).appendleft(job)
         else:
+            self._unfinished.remove(job.key)
             yield job, result
 
+    def begin(self, jobs: Sequence[Job]) -> None:
+        """See `Runner`."""
+        for job in jobs:
+            if job.key not in self._unfinished:
+                self._unfinished.add(job.key)
+                self._queue_of(job).append(job)
+        self._adjust(at_once=True)  # or a short batch may never be seen whole
+
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
-        """Start the jobs in order, and yield each as it ends or fails for the last time."""
-        self._queue.extend(jobs)
-        self._actors.adjust(len(jobs), at_once=True)  # or a short batch may never be seen whole
-        while self._queue or self._calls:
-            self._actors.adjust(len(self._queue) + len(self._calls))
+        """See `Runner`. A job has ended when it succeeds, or fails for the last time."""
+        self.begin(jobs)
+        keys = {job.key for job in jobs}
+        while not keys.isdisjoint(self._unfinished):
+            self._adjust()
             self._feed()
             starting = {actor.call: actor for actor in self._actors.all if actor.call is not None}
             if not (awaited := [*self._calls, *starting]):

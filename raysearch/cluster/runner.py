@@ -8,7 +8,7 @@ from dataclasses import replace
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray, local_ray
-from raysearch.device.backends import local_backend
+from raysearch.device.backends import Backend, local_backend
 from raysearch.device.cpu import available_cores
 from raysearch.device.gpu import gpu_count
 from raysearch.runners.base import ComputeSettings, Failure, Setup
@@ -20,9 +20,9 @@ class RayRunner(ExitStack):
 
     def __init__(self, compute: ComputeSettings) -> None:
         super().__init__()
-        self._compute, self._backend = compute, compute.backend
+        self._compute = compute
         if compute.address is None:  # on a cluster it is the nodes' GPUs that count
-            self._backend = local_backend(compute.backend)
+            self._compute = replace(compute, backend=local_backend(compute.backend))
 
     @classmethod
     def on_cores(cls, compute: ComputeSettings) -> "RayRunner":
@@ -31,19 +31,29 @@ class RayRunner(ExitStack):
 
     def start(self, setup: Setup) -> None:
         compute, limit = self._compute, self._compute.workers
+        limits: dict[Backend, int | None] = {"cpu": limit, "cuda": limit}
         handler = signal.getsignal(signal.SIGTERM)
         if compute.address is None:
-            cores, gpus = limit or available_cores(), gpu_count() if self._backend == "cuda" else 0
-            limit = min(limit or gpus, gpus) if gpus else cores
+            cores, gpus = (
+                limit or available_cores(),
+                gpu_count() if compute.backend == "cuda" else 0,
+            )
+            limits["cpu"], limits["cuda"] = cores, min(limit or gpus, gpus)
             self.enter_context(local_ray(cores, gpus, setup.size))
         else:
             self.enter_context(joined_ray(compute.address))
         signal.signal(signal.SIGTERM, handler)  # Ray puts in its own
-        self._actors = Actors(setup, self._backend, limit, compute.tiles_per_gpu)
+        self._actors = Actors(setup, compute, limits)
         self._pool = Pool(self._actors)
 
     def slots(self) -> int:
         return self._actors.slots()
+
+    def has_gpus(self) -> bool:
+        return self._actors.has_gpus()
+
+    def begin(self, jobs: Sequence[Job]) -> None:
+        self._pool.begin(jobs)
 
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
         return self._pool.run(jobs)

@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 
 from raysearch.common import Array, BackendError, locate
-from raysearch.device.base import Buffer, Device, Shape
-from raysearch.device.signatures import kernels
+from raysearch.device.base import Device
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import Kernel, kernels
 
 BUILDS = ("portable", "avx2", "avx512")
+# This process's memory as one array of bytes, from address 1 on. Slices of it are the quickest copies.
+_MEMORY = memoryview((ctypes.c_char * (1 << 60)).from_address(1)).cast("B")
 
 
 @cache
@@ -44,26 +47,17 @@ class CpuDevice(Device):
 
     is_gpu, width = False, 1
 
-    def __init__(self, build: str | None = None) -> None:
+    def __init__(self, build: str | None = None, reuses_memory: bool = True) -> None:
+        super().__init__(reuses_memory)
         self.build = build or supported_builds()[-1]
         if self.build not in supported_builds():
             raise BackendError(f"this processor cannot run the {self.build} build")
         self.name = f"cpu ({self.build})"
 
-    def _buffer(self, array: Array) -> Buffer:
-        return Buffer(self, array.shape, array.dtype, array.ctypes.data, array)
-
-    def empty(self, shape: Shape, dtype: Any = float) -> Buffer:
-        return self._buffer(np.empty(shape, dtype))
-
-    def zeros(self, shape: Shape, dtype: Any = float) -> Buffer:
-        return self._buffer(np.zeros(shape, dtype))
-
-    def upload(self, array: Any, dtype: Any = None, *, constant: bool = False) -> Buffer:
-        return self._buffer(np.array(array, dtype, order="C", copy=None if constant else True))
-
-    def download(self, buffer: Buffer) -> Array:
-        return buffer.memory.reshape(buffer.shape).copy()  # as on a GPU, only a whole buffer
+    def hold(self, array: Array) -> Buffer:
+        """Without a copy."""
+        array = np.ascontiguousarray(array)
+        return Buffer(self, array.shape, array.dtype.type, array.ctypes.data, array)
 
     def wait(self) -> None:
         """A launch returns only when it has ended."""
@@ -77,5 +71,15 @@ class CpuDevice(Device):
             "memory": f"{memory / 1e9:.1f} GB",
         }
 
-    def _run(self, kernel: str, arguments: list[Any]) -> None:
-        getattr(_library(self.build), kernel)(*arguments)
+    def _allocate(self, size: int) -> tuple[int, Any]:
+        owner = np.empty(size, np.uint8)
+        return owner.ctypes.data, owner
+
+    def _write(self, address: int, data: memoryview) -> None:
+        _MEMORY[address - 1 : address - 1 + len(data)] = data
+
+    def _read(self, address: int, into: memoryview) -> None:
+        into[:] = _MEMORY[address - 1 : address - 1 + len(into)]
+
+    def _run(self, kernel: Kernel, values: list[Any]) -> None:
+        getattr(_library(self.build), kernel.name)(*values)

@@ -4,18 +4,14 @@ import hashlib
 import importlib
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from raysearch.common import BackendError, kernel_folder
+from raysearch.device.base import Device
+from raysearch.device.signatures import Kernel, kernels
 
-from raysearch.common import Array, BackendError, kernel_folder
-from raysearch.device.base import Buffer, Device, Shape
-from raysearch.device.signatures import kernels
-
-THREADS = 128  # per block, as in cuda/lanes.h: at 255 registers each, two fit on a multiprocessor
+STAGING_BYTES = 1 << 22  # of pinned memory for each thread: more than a tile uploads between waits
 
 
 def compiler_options() -> tuple[str, ...]:
@@ -51,20 +47,72 @@ def gpu_count() -> int:
     return importlib.import_module("cupy").cuda.runtime.getDeviceCount()
 
 
+class _Queue:
+    """One thread's stream, and the pinned memory through which its copies go.
+
+    A copy reads its source only when the stream reaches it. So what is uploaded is first put in
+    this memory, where it stays until the stream has been synchronised.
+    """
+
+    def __init__(self, cuda: Any) -> None:
+        self.stream = cuda.Stream(non_blocking=True)
+        self._runtime, self._pinned = cuda.runtime, cuda.alloc_pinned_memory(STAGING_BYTES)
+        self._staging, self._used = memoryview(self._pinned).cast("B"), 0
+
+    def __del__(self) -> None:
+        if getattr(self, "_used", 0):
+            self.wait()
+
+    def wait(self) -> None:
+        self.stream.synchronize()
+        self._used = 0
+
+    def _reserve(self, size: int) -> tuple[int, memoryview]:
+        """The address of so much staging memory, and a view of it."""
+        if self._used + size > STAGING_BYTES:
+            self.wait()
+        start, self._used = self._used, self._used + size
+        return self._pinned.ptr + start, self._staging[start : self._used]
+
+    def write(self, address: int, data: memoryview) -> None:
+        kind = self._runtime.memcpyHostToDevice
+        for offset in range(0, len(data), STAGING_BYTES):
+            part = data[offset : offset + STAGING_BYTES]
+            source, staged = self._reserve(len(part))
+            staged[:] = part
+            self._runtime.memcpyAsync(address + offset, source, len(part), kind, self.stream.ptr)
+
+    def read(self, address: int, into: memoryview) -> None:
+        kind = self._runtime.memcpyDeviceToHost
+        for offset in range(0, len(into), STAGING_BYTES):
+            part = into[offset : offset + STAGING_BYTES]
+            target, staged = self._reserve(len(part))
+            self._runtime.memcpyAsync(target, address + offset, len(part), kind, self.stream.ptr)
+            self.wait()
+            part[:] = staged
+
+
 class GpuDevice(Device):
-    """One GPU, by default the current one. Each thread that uses it gets a stream of its own."""
+    """One GPU, by default the current one. Each thread that uses it gets a stream of its own.
+
+    The GPU and the stream are current only during a call, so that a program's own use of CuPy is
+    left as it was.
+    """
 
     is_gpu = True
-    width = 1 << 15  # what an A100 holds of the Υ kernels. The same for all, so that they sum alike
+    # An A100 has 108 multiprocessors, and each holds 256 threads of 255 registers. All GPUs are
+    # taken to be so wide, so that they divide a sum alike.
+    width = 108 * 256
 
-    def __init__(self, index: int | None = None) -> None:
+    def __init__(self, index: int | None = None, reuses_memory: bool = True) -> None:
+        super().__init__(reuses_memory)
         require_gpu()
         self._cupy = cupy = importlib.import_module("cupy")
         self._index = cupy.cuda.runtime.getDevice() if index is None else index
-        self._local, self.name = threading.local(), f"cuda:{self._index}"
-        folder, options = kernel_folder(), compiler_options()
+        self._gpu, self.name = cupy.cuda.Device(self._index), f"cuda:{self._index}"
+        self._local, folder, options = threading.local(), kernel_folder(), compiler_options()
         try:
-            with self._stream():
+            with self._gpu, self._queue().stream:
                 modules = {
                     file: cupy.RawModule(code=(folder / file).read_text("utf-8"), options=options)
                     for file in {kernel.file for kernel in kernels().values()}
@@ -73,44 +121,19 @@ class GpuDevice(Device):
         except Exception as error:  # the compiler, the driver and the cache each have their own
             raise BackendError(f"the kernels cannot be loaded on {self.name}: {error}") from error
 
-    @contextmanager
-    def _stream(self) -> Iterator[Any]:
-        """Current only for the call, so that a program's own use of CuPy is left as it was."""
-        with self._cupy.cuda.Device(self._index):
-            if not hasattr(self._local, "stream"):
-                self._local.stream = self._cupy.cuda.Stream(non_blocking=True)
-            with self._local.stream:
-                yield self._local.stream
-
-    def _buffer(self, memory: Any) -> Buffer:
-        return Buffer(self, memory.shape, memory.dtype, memory, memory)
-
-    def empty(self, shape: Shape, dtype: Any = float) -> Buffer:
-        with self._stream():
-            return self._buffer(self._cupy.empty(shape, dtype))
-
-    def zeros(self, shape: Shape, dtype: Any = float) -> Buffer:
-        with self._stream():
-            return self._buffer(self._cupy.zeros(shape, dtype))
-
-    def upload(self, array: Any, dtype: Any = None, *, constant: bool = False) -> Buffer:
-        array = np.ascontiguousarray(array, dtype)
-        with self._stream():
-            memory = self._cupy.empty(array.shape, array.dtype)
-            memory.set(array)  # CUDA has read pageable memory by the time that this returns
-        return self._buffer(memory)
-
-    def download(self, buffer: Buffer) -> Array:
-        with self._stream():
-            return buffer.memory.get(out=np.empty(buffer.shape, buffer.dtype))
+    def _queue(self) -> _Queue:
+        """This thread's. The GPU must be current."""
+        if not hasattr(self._local, "queue"):
+            self._local.queue = _Queue(self._cupy.cuda)
+        return self._local.queue
 
     def wait(self) -> None:
-        with self._stream() as stream:
-            stream.synchronize()
+        with self._gpu:
+            self._queue().wait()
 
     def describe(self) -> dict[str, str]:
         cuda = self._cupy.cuda
-        with self._stream():
+        with self._gpu:
             facts = cuda.runtime.getDeviceProperties(self._index)
             free, total = cuda.runtime.memGetInfo()
         driver, nvrtc = cuda.runtime.driverGetVersion(), cuda.nvrtc.getVersion()
@@ -121,7 +144,21 @@ class GpuDevice(Device):
             f"driver for CUDA {driver // 1000}.{driver % 1000 // 10}",
         }
 
-    def _run(self, kernel: str, arguments: list[Any]) -> None:
-        blocks = -(-int(arguments[0]) // THREADS)
-        with self._stream():
-            self._functions[kernel]((blocks,), (THREADS,), tuple(arguments))
+    def _allocate(self, size: int) -> tuple[int, Any]:
+        cuda = self._cupy.cuda
+        with self._gpu, self._queue().stream:
+            owner = cuda.alloc(size) if self.reuses_memory else cuda.Memory(size)
+        return owner.ptr, owner
+
+    def _write(self, address: int, data: memoryview) -> None:
+        with self._gpu:
+            self._queue().write(address, data)
+
+    def _read(self, address: int, into: memoryview) -> None:
+        with self._gpu:
+            self._queue().read(address, into)
+
+    def _run(self, kernel: Kernel, values: list[Any]) -> None:
+        typed = tuple(kind(value) for kind, value in zip(kernel.value_types, values, strict=True))
+        with self._gpu, self._queue().stream:
+            self._functions[kernel.name]((kernel.blocks(values),), (kernel.threads,), typed)

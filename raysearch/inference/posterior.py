@@ -9,7 +9,7 @@ from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
 from raysearch.physics.source import COLUMNS, binary_of, named
 from raysearch.search.candidates import Candidate
-from raysearch.search.jobs import InTile, Record, Searcher, digest, tile_around
+from raysearch.search.jobs import HostJob, InTile, Record, Searcher, digest, tile_around
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
@@ -112,7 +112,7 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
 
 
 @dataclass(frozen=True, eq=False)
-class PosteriorJob(InTile):
+class PosteriorJob(InTile, HostJob):
     template: Array
     removed: tuple[Array, ...]
     settings: PosteriorSettings
@@ -123,7 +123,7 @@ class PosteriorJob(InTile):
         return f"posterior ({what}) of {digest(self.template, *self.removed)} in {self.planned.tile.name}"
 
     def run(self, searcher: Searcher) -> Record:
-        resident = searcher.cleaned(self.planned.tile, self.removed)
+        resident = searcher.on_cores().cleaned(self.planned.tile, self.removed)
         rng, segments = self.planned.tile.rng(searcher.seed, 5), self.settings.segments
         posterior = posterior_near(resident, self.template, searcher.region, segments, rng)
         columns, effective = sample(posterior, self.settings.steps, rng)

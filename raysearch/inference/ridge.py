@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.physics.orbits import centre
 from raysearch.physics.source import Template, binary_of, named, with_values
 from raysearch.physics.waveform import newtonian_fdot, newtonian_lifetime

@@ -11,6 +11,9 @@ import scipy
 from raysearch.common import Array, Real
 from raysearch.physics.constants import ARM, AU, OBLIQUITY, YEAR, C
 
+STEP = 500.0  # s, for the finite difference that gives a velocity
+_AS_COMPLEX = np.array([1, 1j, 0])
+
 
 class Orbits(Hashable, Protocol):
     def positions(self, t: Real) -> Array:
@@ -55,9 +58,20 @@ class SampledOrbits:
 
 def centre(orbits: Orbits, t: Real) -> tuple[Array, Array]:
     """Position and velocity (over c) of the constellation's centre, each (..., 3)."""
-    step = 500.0  # s
-    before, now, after = (orbits.positions(t + dt).mean(axis=-2) for dt in (-step, 0.0, step))
-    return now, (after - before) / (2 * step)
+    before, now, after = (orbits.positions(t + dt).mean(axis=-2) for dt in (-STEP, 0.0, STEP))
+    return now, (after - before) / (2 * STEP)
+
+
+def in_the_ecliptic(orbits: Orbits, t: Array) -> tuple[Array, Array]:
+    """`centre` as x + i y, and in a small part of its time."""
+    if isinstance(orbits, AnalyticOrbits):  # the centre moves on a circle
+        omega = 2 * np.pi / YEAR
+        position = AU / C * np.exp(1j * (omega * (t + orbits.start) + orbits.initial_position))
+        return position, 1j * omega * position
+    before, now, after = (
+        orbits.positions(np.array([t - STEP, t, t + STEP])).sum(axis=-2) @ _AS_COMPLEX / 3
+    )
+    return now, (after - before) / (2 * STEP)
 
 
 def arm_lengths(orbits: Orbits, duration: float) -> Array:

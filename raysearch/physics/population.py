@@ -50,6 +50,7 @@ def _gwtc3() -> Array:
     return joint / (joint.sum() * LOG_MASSES[1])
 
 
+@cache
 def gwtc3_masses() -> Array:
     """The density of mergers at LOG_MASSES."""
     return _gwtc3().sum(axis=1)
@@ -94,5 +95,5 @@ def expected(chirp_mass: Array, f: Array, duration: float) -> Array:
     span = np.minimum(life, duration)
     left = 1 - (span / life)[..., None] * (np.arange(12) + 0.5) / 12
     power = np.interp(f[..., None] * left ** (-3 / 8), *sensitivity(), right=0) / np.sqrt(left)
-    reach = strain_amplitude(chirp_mass, f, 1.0) * np.sqrt(span * power.mean(axis=-1))
+    reach = strain_amplitude(chirp_mass, f, 1.0) * np.sqrt(span * power.sum(axis=-1) / 12)
     return counts(gwtc3_masses(), chirp_mass, f, CUBED * reach**3)

@@ -1,6 +1,6 @@
 """A search from start to finish. The command line and `find_sources` both call `run_search`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 
 from raysearch.conditioning.prepare import Dataset
@@ -13,7 +13,7 @@ from raysearch.pipeline.backgrounds import measure_backgrounds
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import sources_to_score
 from raysearch.pipeline.jobs import first_jobs
-from raysearch.pipeline.selection import Maxima, ranking_of, selection_of, with_own_trigger
+from raysearch.pipeline.selection import Maxima, begin_ranking, selection_of, with_own_trigger
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly, tile_order
 from raysearch.record.journal import memory_journal
@@ -21,7 +21,7 @@ from raysearch.record.results import Results
 from raysearch.runners.base import Runner
 from raysearch.runners.queue import JobQueue
 from raysearch.search.candidates import find_candidates
-from raysearch.search.jobs import FollowJob, Record, TileJob, fit_of
+from raysearch.search.jobs import FollowJob, Job, Record, TileJob, fit_of
 
 
 def run_search(
@@ -39,8 +39,9 @@ def run_search(
     jobs, plan, queue = first_jobs(config, dataset, runner, journal)
     dataset = queue.setup.dataset  # only the bands in use, which frees the rest
 
+    ranking_of = begin_ranking(config, dataset, prior, plan.tiles)
     maxima = search_tiles(jobs, queue, tracker)
-    ranking = ranking_of(config, dataset, prior, maxima)
+    ranking = ranking_of(maxima)
     selection = selection_of(config, ranking, maxima)
     findings = find_candidates(jobs, dataset, selection, queue.run)
     assembly = Assembly(
@@ -59,9 +60,10 @@ def run_search(
     )
     if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():
         tracker.save(assembly.results(), report=False)
-    sample_posteriors(config, assembly, queue)
+    sample_posteriors(config, assembly, queue, queue.run_aside)
     if config.follow.results is None:
         measure_backgrounds(config.background.realisations, assembly, queue, tracker)
+    sample_posteriors(config, assembly, queue, queue.run)
 
     results = assembly.results()
     if tracker:
@@ -83,11 +85,13 @@ def search_tiles(
     return {job.planned: fit_of(done[job.key]) for job in jobs if job.key in done}
 
 
-def sample_posteriors(config: Config, assembly: Assembly, queue: JobQueue) -> None:
-    """Those of an earlier run are kept, also if this one asks for none."""
+def sample_posteriors(
+    config: Config, assembly: Assembly, queue: JobQueue, run: Callable[[Sequence[Job], str], object]
+) -> None:
+    """Adds those that are done, also from an earlier run if this one asks for none."""
     named = zip(assembly.names, assembly.findings.candidates, strict=True)
     jobs = {name: posterior_job(c, config.posterior) for name, c in named if c.line is None}
     if config.posterior.enabled:
-        queue.run([job for name, job in jobs.items() if name in assembly.plausible], "Posteriors")
+        run([job for name, job in jobs.items() if name in assembly.plausible], "Posteriors")
     done = queue.stored(list(jobs.values()))
     assembly.posteriors = {name: done[job.key] for name, job in jobs.items() if job.key in done}

@@ -1,7 +1,9 @@
 """Which of a search's peaks become candidates: those of the highest rank, or above a trigger."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,14 +32,29 @@ def with_own_trigger(config: Config, journal: Journal) -> Config:
     return replace(config, background=replace(config.background, trigger=TRIGGER))
 
 
-def ranking_of(config: Config, dataset: Dataset, prior: Prior, maxima: Maxima) -> Ranking | None:
-    """None unless some tile was searched blind."""
-    if config.follow.results is not None or not maxima:
-        return None
+def begin_ranking(
+    config: Config, dataset: Dataset, prior: Prior, tiles: Sequence[PlannedTile]
+) -> Callable[[Maxima], Ranking | None]:
+    """The count of noise needs only the plan, so a thread works it out during the search.
+
+    The result takes the tiles' maxima, and gives the ranking: None unless some were searched blind.
+    """
+    if config.follow.results is not None:
+        return lambda _: None
     modelled = config.ladder.seeding == "lattice"
-    ranking = Ranking(list(maxima), dataset, config.tiles, prior, modelled=modelled)
-    ranking.calibrate({planned.tile: fit.upsilon for planned, fit in maxima.items()})
-    return ranking
+    rank = partial(Ranking, dataset=dataset, region=config.tiles, prior=prior, modelled=modelled)
+    thread = ThreadPoolExecutor(1)
+    of_all = thread.submit(rank, tiles)
+    thread.shutdown(wait=False)
+
+    def finish(maxima: Maxima) -> Ranking | None:
+        if not maxima:
+            return None
+        ranking = of_all.result() if len(maxima) == len(tiles) else rank(list(maxima))
+        ranking.calibrate({planned.tile: fit.upsilon for planned, fit in maxima.items()})
+        return ranking
+
+    return finish
 
 
 def selection_of(config: Config, ranking: Ranking | None, maxima: Maxima) -> Selection:

@@ -3,7 +3,6 @@
 import io
 import logging
 import shlex
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -18,6 +17,7 @@ from rich.table import Table
 
 from raysearch.common import log
 from raysearch.physics.constants import YEAR
+from raysearch.record.console import console
 from raysearch.record.results import Results, rows
 from raysearch.record.tracking import TrackingSettings
 from raysearch.record.verdicts import headline, may_be_real, split
@@ -34,21 +34,6 @@ OF_EVENTS = {
     "excluded_snr": ".1f",
     "excluded_distance": ".4g",
 }
-
-console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
-
-
-class _Handler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        warns = record.levelno >= logging.WARNING
-        console.print(f"{'Warning: ' * warns}{record.getMessage()}", style="yellow" * warns or None)
-
-
-def show_messages() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack Υ
-        sys.stdout.reconfigure(errors="replace")
-    log.handlers, log.propagate = [_Handler()], False
-    log.setLevel(logging.INFO)
 
 
 def duration(seconds: float) -> str:

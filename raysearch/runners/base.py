@@ -16,16 +16,22 @@ from raysearch.search.tiles import Region
 @dataclass(frozen=True)
 class ComputeSettings:
     backend: Backend = "auto"
-    workers: int | None = None  # at most; by default one for each GPU, or else each core
+    workers: int | None = None  # the most GPUs, and the most cores, to use; by default all
     tiles_per_gpu: int = 4  # in flight at once, so that small batches and the host overlap
     address: str | None = None  # of a running Ray cluster
     wall_time_minutes: float | None = None
+    actors_per_gpu: int = 1  # each has an interpreter of its own, and its own copy of the data
 
     def __post_init__(self) -> None:
         for key in ("workers", "wall_time_minutes"):
             value = getattr(self, key)
             require(value is None or 0 < value < 1e6, f"compute.{key} must be positive, or null")
         require(1 <= self.tiles_per_gpu <= 64, "compute.tiles_per_gpu must be 1 to 64")
+        require(
+            1 <= self.actors_per_gpu <= self.tiles_per_gpu,
+            f"compute.actors_per_gpu must be 1 to compute.tiles_per_gpu ({self.tiles_per_gpu}), "
+            "since the actors share those tiles",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,5 +79,11 @@ class Runner(Protocol):
     def slots(self) -> int:
         """How many jobs it could run at once, after its start."""
 
+    def has_gpus(self) -> bool:
+        """Whether GPUs search the tiles, which leaves the cores free. Asked after its start."""
+
+    def begin(self, jobs: Sequence[Job]) -> None:
+        """Start the jobs in order, and return at once. Calls of `run` yield them as they end."""
+
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record | Failure]]:
-        """Start the jobs in order, and yield each as it ends."""
+        """Begin those that are not under way, and yield each job that ends until these all have."""

@@ -1,12 +1,12 @@
 """Run jobs in this process. Kernels release the interpreter, so threads use every core."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
 from raysearch.device.cpu import available_cores
 from raysearch.runners.base import ComputeSettings, Setup
-from raysearch.search.jobs import Job, Record
+from raysearch.search.jobs import HostJob, Job, Record
 
 
 class LocalRunner:
@@ -16,22 +16,52 @@ class LocalRunner:
         self._compute = compute
 
     def start(self, setup: Setup) -> None:
-        self._searcher = setup(self._compute.backend)
+        self._searcher, self._under_way = setup(self._compute.backend), dict[Future, Job]()
+        self._threads = self._cores = ThreadPoolExecutor(self.slots())
+        if self.has_gpus():
+            self._cores = ThreadPoolExecutor(self._at_most(available_cores()))
 
-    def slots(self) -> int:
-        count = self._compute.tiles_per_gpu if self._searcher.device.is_gpu else available_cores()
+    def _at_most(self, count: int) -> int:
         return min(self._compute.workers or count, count)
 
+    def has_gpus(self) -> bool:
+        return self._searcher.device.is_gpu
+
+    def slots(self) -> int:
+        return self._at_most(self._compute.tiles_per_gpu if self.has_gpus() else available_cores())
+
+    def begin(self, jobs: Sequence[Job]) -> None:
+        begun = {job.key for job in self._under_way.values()}
+        shared = replace(self._searcher, may_halve=False)
+        for job in jobs:
+            if job.key not in begun:
+                threads = self._cores if isinstance(job, HostJob) else self._threads
+                self._under_way[threads.submit(job.run, shared)] = job
+
+    def _ended(self, awaited: set[str]) -> Iterator[tuple[Job, Record | None]]:
+        """With None for a job that ran out of memory."""
+        for future in as_completed(list(self._under_way)):
+            job = self._under_way.pop(future)
+            if isinstance(error := future.exception(), MemoryError):
+                error.__traceback__ = None  # it holds device memory
+                yield job, None
+            else:
+                yield job, future.result()
+            awaited.discard(job.key)
+            if not awaited:
+                return
+
     def run(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record]]:
-        alone, threads, too_large = self._searcher, ThreadPoolExecutor(self.slots()), []
+        self.begin(jobs)
+        too_large = []
         try:
-            futures = {threads.submit(j.run, replace(alone, may_halve=False)): j for j in jobs}
-            for future in as_completed(futures):
-                if isinstance(future.exception(), MemoryError):
-                    too_large.append(futures.pop(future))  # its traceback holds device memory
+            for job, record in self._ended({job.key for job in jobs}):
+                if record is None:
+                    too_large.append(job)
                 else:
-                    yield futures.pop(future), future.result()
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-        del future
-        yield from ((job, job.run(alone)) for job in too_large)
+                    yield job, record
+        except BaseException:
+            for threads in (self._threads, self._cores):
+                threads.shutdown(wait=False, cancel_futures=True)
+            raise
+        yield from ((job, job.run(self._searcher)) for job in too_large)

@@ -32,10 +32,23 @@ class JobQueue:
     def stored(self, jobs: Sequence[Job]) -> dict[str, Record]:
         return {job.key: record for job in jobs if (record := self.journal.get(job.key))}
 
+    def _missing(self, jobs: Sequence[Job], done: dict[str, Record]) -> dict[str, Job]:
+        return {
+            job.key: job for job in jobs if job.key not in done and job.key not in self.failures
+        }
+
+    def run_aside(self, jobs: Sequence[Job], title: str) -> None:
+        """Run jobs for the cores. If GPUs can work meanwhile, return at once: `run` then awaits them."""
+        if missing := self._missing(jobs, self.stored(jobs)):
+            self._start()
+            if self._runner.has_gpus():
+                self._runner.begin(list(missing.values()))
+            else:
+                self.run(jobs, title)
+
     def run(self, jobs: Sequence[Job], title: str, watch: Watch | None = None) -> dict[str, Record]:
         done = self.stored(jobs)
-        missing = {j.key: j for j in jobs if j.key not in done and j.key not in self.failures}
-        if not missing:
+        if not (missing := self._missing(jobs, done)):
             return done
         if done and title:
             log.info("Resuming: %d of %d are done", len(done), len(jobs))
@@ -48,6 +61,9 @@ class JobQueue:
                     log.warning("Giving up on %s: %s", job.key, result.reason)
                 else:
                     self.journal.put(job.key, result)
+                if job.key not in missing:  # it ran aside
+                    continue
+                if not isinstance(result, Failure):
                     done[job.key] = result
                 advance(job.cost)
                 if watch and time.monotonic() > watched + REFRESH_EVERY:

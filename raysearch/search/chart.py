@@ -15,9 +15,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from raysearch.common import Array, Real
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.physics.constants import SOLAR_MASS
 from raysearch.physics.source import Template, binary_of, named
 from raysearch.physics.waveform import (
@@ -41,7 +42,10 @@ def pn_coefficient(mass_ratio: Real) -> Real:
 
 def meeting(life: Real, duration: float) -> Real:
     """The share of a Newtonian life that is left where its track meets a template's."""
-    return np.clip(1 - duration / life, LATEST, EARLIEST)
+    left = 1 - duration / life
+    return (
+        min(max(left, LATEST), EARLIEST) if isinstance(left, float) else left.clip(LATEST, EARLIEST)
+    )
 
 
 def slowing(chirp_mass: Real, f: Real, ratio: Real, e2: Real, spin: Real, left: Real) -> Real:
@@ -50,8 +54,8 @@ def slowing(chirp_mass: Real, f: Real, ratio: Real, e2: Real, spin: Real, left: 
     v, eta = (np.pi * SOLAR_MASS * chirp_mass * f) ** (1 / 3), symmetric_mass_ratio(ratio)
     tail = spin * (226 - 152 * eta) / 15 - 32 / 5 * np.pi
     terms = 4 / 3 * pn_coefficient(ratio) * v**2, tail * v**3 / eta**0.6, PETERS[0] * e2
-    powers = 6 / 8, 5 / 8, 43 / 24
-    return sum(c * (1 - left**k) for c, k in zip(terms, powers, strict=True)) / (1 - left)
+    gained = terms[0] * (1 - left**0.75) + terms[1] * (1 - left**0.625)
+    return (gained + terms[2] * (1 - left ** (43 / 24))) / (1 - left)
 
 
 def rate_range(low: Array, high: Array, duration: float) -> tuple[float, float]:
@@ -81,13 +85,15 @@ def points_of(templates: Array, duration: float) -> Array:
     return np.column_stack([np.cos(p.inclination), p.polarisation, *shape, x, y, *track])
 
 
-@cache
+_gauss = cache(leggauss)
+
+
 def quadrature(n_segments: int) -> tuple[Array, Array]:
     """Gauss nodes as shares of a span, (segment, node), and their weights within a segment.
 
     Many segments are stood in for by ten of them.
     """
-    x, w = np.polynomial.legendre.leggauss({1: 16, 2: 8, 3: 5, 4: 4}.get(n_segments, 3))
+    x, w = _gauss({1: 16, 2: 8, 3: 5, 4: 4}.get(n_segments, 3))
     shown = min(n_segments, 10)
     centres = (np.arange(shown)[:, None] + 0.5) / shown
     return centres + x / (2 * n_segments), w / (2 * shown)
@@ -103,13 +109,19 @@ class Chart:
         self, resident: Resident, low: Array, high: Array, free_angles: bool = False
     ) -> None:
         self.resident, self.device, self.bounds = resident, resident.device, (low, high)
-        pn_range = pn_coefficient(named(high).mass_ratio), pn_coefficient(named(low).mass_ratio)
-        self._nodes: dict[int, list[Buffer]] = {}
+        lowest, highest = Template(*low.tolist()), Template(*high.tolist())
+        pn_range = pn_coefficient(highest.mass_ratio), pn_coefficient(lowest.mass_ratio)
         self.duration = resident.tranches.duration
-        rest = [*rate_range(low, high, self.duration), self.duration, COS_I if free_angles else CHI]
-        self.limits = self.device.upload(  # `Chart` in cuda/chart.h
-            np.concatenate([low, high, pn_range, rest])
-        )
+        rest = *rate_range(low, high, self.duration), self.duration, COS_I if free_angles else CHI
+        # `Chart` in cuda/chart.h
+        self.limits = self.device.upload([*lowest, *highest, *pn_range, *rest], np.float64)
+        self._mission = {
+            "chart": self.limits,
+            "orbit": resident.orbit,
+            "n_tranches": len(resident.tranches.gain),
+            "tranche": resident.tranches.length,
+            "f_max": resident.tranches.f_max,
+        }
 
     def templates(self, points: Buffer) -> Buffer:
         """(n, 10) points as templates. Their chirp masses may lie outside the tile."""
@@ -123,36 +135,22 @@ class Chart:
         )
         return out
 
-    def mission(self, duration: float) -> dict[str, Any]:
-        """The chart, and `Mission` in cuda/metric.h."""
-        tranches = self.resident.tranches
-        return {
-            "chart": self.limits,
-            "orbit": self.resident.orbit,
-            "n_tranches": len(tranches.gain),
-            "tranche": tranches.length,
-            "f_max": tranches.f_max,
-            "duration": duration,
-        }
+    def metric(self, n_segments: int, duration: float) -> dict[str, Any]:
+        """What a kernel takes for the metric of Υ with so many segments, over `duration` at most."""
+        shares, weights = self.device.constants(quadrature, n_segments)
+        shown, per_segment = shares.shape
+        return dict(
+            self._mission,
+            duration=duration,
+            shares=shares,
+            n_shares=shown * per_segment,
+            weights=weights,
+            n_weights=per_segment,
+        )
 
     def frames(self, points: Buffer, n_segments: int, duration: float) -> Buffer:
-        """(point, 9, 9), lower triangular: a step along a column costs a unit of mismatch.
-
-        The metric is that of Υ with this many segments, over at most `duration` seconds.
-        """
-        if n_segments not in self._nodes:
-            self._nodes[n_segments] = [*map(self.device.upload, quadrature(n_segments))]
-        shares, weights = self._nodes[n_segments]
+        """(point, 9, 9), lower triangular: a step along a column costs a unit of that metric."""
         axes = self.device.empty((len(points), NORTH, NORTH))
-        self.device.launch(
-            "chart_frames",
-            len(points),
-            **self.mission(duration),
-            points=points,
-            shares=shares,
-            n_shares=len(shares) * len(weights),
-            weights=weights,
-            n_weights=len(weights),
-            axes=axes,
-        )
+        metric = self.metric(n_segments, duration)
+        self.device.launch("chart_frames", len(points), points=points, axes=axes, **metric)
         return axes

@@ -4,21 +4,21 @@ A point's overlaps with a table's rows are computed once. Every trial near it on
 phases, and so costs a small part of a template. The arithmetic is in cuda/climb.h.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import constant
 from raysearch.search.chart import CHI, NORTH, Chart
-from raysearch.search.peaks import SAME_PEAK, Entries, first
+from raysearch.search.peaks import Entries
 from raysearch.statistic.compiled import Table
 
-FIELDS = 10  # see cuda/climb.h
+WIDEST_VECTOR = 16  # points: a CPU climbs from a whole vector of them
 FEWEST_PARTS, PARTS_PER_SEGMENT = 64, 3  # rows are merged, as long as steps hardly turn within one
 ITERATIONS = 4  # from each start
-MOST_KEPT = 1 << 20  # rows of all the points in one launch, unless the device needs more
+MOST_KEPT = 1 << 20  # rows of all the points in one launch, unless it takes more to fill the device
 
 
 class Climb(NamedTuple):
@@ -28,37 +28,29 @@ class Climb(NamedTuple):
     spread: float  # the most that the others have, along each axis of the unit metric
 
 
-@cache
-def unit_starts() -> Array:
+def unit_starts() -> list[Array]:
     """Steps that the points take in turn. Their number is a prime, so that they share few."""
     rng = np.random.default_rng(0)
     steps = rng.uniform(0.25, 1, (509, 1)) * rng.standard_normal((509, NORTH - CHI))
-    return steps.astype(np.float32)
+    return [steps.astype(np.float32)]
 
 
-def run_climb(
-    chart: Chart, table: Table, origins: Buffer, rung: Climb, starts: Buffer, key: int
-) -> Entries:
+def run_climb(chart: Chart, table: Table, origins: Buffer, rung: Climb, key: int) -> Entries:
     """The peaks that the origins lead to. Their values are estimates of Υ less its mean in noise."""
-    device, n_rows = chart.device, len(table.layout)
+    device, n_rows, count = chart.device, table.n_rows, len(origins)
     segments = min(rung.segments, n_rows)
     per_segment = min(max(-(-FEWEST_PARTS // segments), PARTS_PER_SEGMENT), n_rows // segments)
-    found, templates = Entries(device, len(origins)), chart.templates(origins)
-    frame = chart.frames(first(origins, 1), segments, table.duration)
+    per_point = constant("ROW_FIELDS") * n_rows + constant("PART_FIELDS") * segments * per_segment
+    found = Entries(Entries.room(device, count), origins, device.empty((NORTH, NORTH)))
+    (starts,), knots, team = device.constants(unit_starts), table.knots, constant("WARP")
 
     def batch(part: range) -> None:
-        kept = device.empty((len(part) + 32) * n_rows * FIELDS, np.float32)
-        table.keep_overlaps(templates, part, kept)
         device.launch(
             "climb_points",
             len(part),
-            **chart.mission(table.duration),
-            **found.arguments,
-            points=origins,
             first_point=part.start,
-            rows=table.arguments["rows"],
+            points=origins,
             n_rows=n_rows,
-            kept=kept,
             n_segments=segments,
             per_segment=per_segment,
             starts=starts,
@@ -67,11 +59,15 @@ def run_climb(
             n_starts=rung.starts,
             spread=rung.spread,
             iterations=ITERATIONS,
-            frame=frame,
-            radius=SAME_PEAK,
+            scratch=device.empty((len(part) + WIDEST_VECTOR) * per_point, np.float32),
+            frame=found.frame,
+            entries=found.entries,
+            **chart.metric(segments, table.duration),
+            **knots,
+            **table.arguments,
         )
 
-    size = max(MOST_KEPT // n_rows, device.width // 8)
-    for start in range(0, len(origins), size):
-        device.in_batches(batch, range(start, min(start + size, len(origins))))
+    size = max(MOST_KEPT // n_rows, 4 * device.width // team)
+    for start in range(0, count, size):
+        device.in_batches(batch, range(start, min(start + size, count)), team)
     return found

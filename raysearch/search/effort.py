@@ -4,7 +4,10 @@ Every tile gets the segments and seeds at which one more second would find the s
 of sources, the `price`. The constants only steer the plan; false alarms do not rest on them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil, log, prod
 
 import numpy as np
 from scipy import special
@@ -18,10 +21,10 @@ from raysearch.search.tiles import WHOLE, Region, Tile
 
 PRICE = 8e-4  # sources per second at depth 1
 EVERYWHERE = 0.65  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
-# The broad part of the prior counts so many times, since it has the sources that merge soonest: the
-# second where they do so within the data, and telescopes can be warned of them.
-PRIZED = 33.0, 100.0
-PRIZED_UPSILON = 130.0  # but only from this Υ₁
+# Sources in the broad part of the prior are given more weight, since they include those that merge
+# soonest. Those that merge within the data get the most: telescopes can be warned of them.
+BROAD_WEIGHT, MERGER_WEIGHT = 33.0, 100.0
+WEIGHTED_UPSILON = 130.0  # only sources above this Υ₁ get those weights
 FEWEST_SEGMENTS, FEWEST_SEEDS, MOST_SEEDS = 8, 400, 300_000
 CYCLES = 2e4  # in a typical segment: a first guess
 WIDEST_NET = 7e-5  # of the points: a source that ranks lower is often lost on the ladder
@@ -39,6 +42,7 @@ PER_SEED = 8e-6  # to cluster it
 PER_TILE = 0.06  # the polish, and the few points that every rung has
 EVALUATIONS = 2 + 8 * CLIMBING  # a seed costs as many templates
 
+LEAST_Z = -special.ndtri(WIDEST_NET)
 SEED_OPTIONS = np.geomspace(FEWEST_SEEDS, MOST_SEEDS, 16)
 LOUDER = ((np.arange(8) + 0.5) / 8) ** (-2 / 3)  # quantiles of sources' Υ₁ over a threshold
 
@@ -62,16 +66,15 @@ class Effort:
         self.tile, self.seen, self.segments = tile, seen, segments
         geometry = Geometry(tile, seen, segments, ladder.mismatch, region)
         self.size = size = geometry.size
-        n, blocks, groups = (
-            len(e) - 1 for e in (geometry.edges, geometry.block_edges, geometry.groups)
-        )
+        n, blocks = len(geometry.times), int(geometry.block_counts.sum())
+        groups = len(geometry.group_sizes)
         table = 1.7 * size.cells * (n / blocks) ** 2
         self._sweep = size.points * (groups + 1) * PER_SUM
         self._maps = (
             size.cells * blocks / n * PER_LOOKUP
             + table * PER_BLOCK_CELL
             + size.sums * PER_GROUP_CELL
-            + geometry.n_rows * len(geometry.bends) * PER_ROW
+            + geometry.n_rows * geometry.n_bends * PER_ROW
         )
         self._fixed = PER_TILE + size.tranche_cells * PER_TRANCHE_CELL
         self._per_seed = PER_SEED + EVALUATIONS * (blocks + 30) * PER_BLOCK
@@ -90,46 +93,54 @@ class Effort:
         estimates = float(points), float(self._fixed + seconds), memory
         return PlannedTile(self.tile, segments, int(seeds), *estimates)
 
-    def _found(self, segments: Array, share: Array, lowest: Real) -> Array:
-        """Of the sources above SNR 8, those over `lowest` in Υ₁ that rank in this share of points."""
+    def _chance_found(self, segments: Array, taken: Array) -> Callable[[float], Array]:
+        """If this share of the lattice's points become seeds: a function that gives, of the sources
+        above SNR 8, the share that exceed some Υ₁ and are among the seeds."""
         stays = np.minimum(self.tile.times_in_band(self.seen.f_max), self.seen.duration)
-        read = min(span_used(self.tile, self.seen) / (stays.mean() + 1), 1) ** 0.9
-        # The T channel comes in above 20 mHz.
-        dof = np.interp(self.tile.f_in[1], [0.02, 0.06], [4, 5.5]) * segments[..., None]
-        z, least = -special.ndtri(np.minimum(share, 0.01)), -special.ndtri(WIDEST_NET)
-        # A wider net helps half as much, and counts only where segments can be no longer.
-        z = np.maximum(z, np.where(segments == segments[0], (z + least) / 2, least))[..., None]
+        read = min(span_used(self.tile, self.seen) / (stays.sum() / 4 + 1), 1) ** 0.9
+        # The T channel comes in between 20 and 60 mHz.
+        dof = (4 + 1.5 * min(max((self.tile.f_in[1] - 0.02) / 0.04, 0), 1)) * segments
+        z = -special.ndtri(np.minimum(taken, 0.01))
+        # Seeds beyond WIDEST_NET help half as much, and only where segments can be no longer.
+        z = np.maximum(z, np.where(segments == segments[0], (z + LEAST_Z) / 2, LEAST_Z))
         # Wilson and Hilferty's quantile of the χ² that the lattice's score is.
-        needed = dof * ((1 - 2 / (9 * dof) + z * np.sqrt(2 / (9 * dof))) ** 3 - 1)
-        kept = KEPT * read * lowest * LOUDER
-        chance = special.ndtr((kept - needed) / np.sqrt(1.3 * dof + 0.01 * kept**2))
-        return chance.mean(axis=-1) * (64 / lowest) ** 1.5
+        root = 1 - 2 / (9 * dof) + z * np.sqrt(2 / (9 * dof))
+        needed = dof * (root * root * root - 1)
+
+        def found(lowest: float) -> Array:
+            kept = KEPT * read * lowest * LOUDER[:, None, None]
+            chance = special.ndtr((kept - needed) / np.sqrt(1.3 * dof + 0.01 * kept**2))
+            return chance.sum(axis=0) * ((64 / lowest) ** 1.5 / len(LOUDER))
+
+        return found
 
     def best(self, depth: float, only: int | None = None) -> tuple[int, float]:
         """The segments and seeds that gain most, by scaling this lattice's costs."""
         tile, span = self.tile, span_used(self.tile, self.seen)
-        most = np.clip(span / self.seen.tranche / 4, FEWEST_SEGMENTS, MOST_SEGMENTS)
-        fewest = np.clip(np.ceil(span / longest_segment(tile)), FEWEST_SEGMENTS, most)
-        segments = np.rint([only] if only else np.geomspace(fewest, most, 32))[:, None]
+        most = min(max(span / self.seen.tranche / 4, FEWEST_SEGMENTS), MOST_SEGMENTS)
+        fewest = min(max(ceil(span / longest_segment(tile)), FEWEST_SEGMENTS), most)
+        segments = np.array([[only]], float) if only else _segment_options(fewest, most)
         points, seconds = self._scaled(segments, SEED_OPTIONS)
         share = ECCENTRIC if tile.eccentric else 1
         likely = share * (1 - BROAD) * tile.sources(self.seen.duration)
-        broad = (share if is_shallow(tile) else 1) * BROAD * EVERYWHERE * np.prod(tile.widths)
+        broad = (share if is_shallow(tile) else 1) * BROAD * EVERYWHERE * prod(tile.widths)
         # A peak is detected from about this Υ₁, where its odds are even.
-        threshold = max(
-            2 * np.log(self.size.points * self.segments**4.5 / (likely + broad)) - 6, 40
-        )
-        taken = 3 * SEED_OPTIONS / points
-        found = likely * self._found(segments, taken, threshold)
-        merging = tile.lifetimes()[1, 1] < self.seen.duration and not tile.eccentric
-        found += (
-            PRIZED[bool(merging)]
-            * broad
-            * self._found(segments, taken, max(threshold, PRIZED_UPSILON))
+        threshold = max(2 * log(self.size.points * self.segments**4.5 / (likely + broad)) - 6, 40)
+        chance = self._chance_found(segments, 3 * SEED_OPTIONS / points)
+        merging = tile.shortest_life < self.seen.duration and not tile.eccentric
+        weight = MERGER_WEIGHT if merging else BROAD_WEIGHT
+        found = likely * chance(threshold) + weight * broad * chance(
+            max(threshold, WEIGHTED_UPSILON)
         )
         spare = np.maximum(seconds - FREE * depth**0.5, 0)
-        row, column = np.unravel_index(np.argmax(found - PRICE / depth**1.5 * spare), found.shape)
+        row, column = divmod(int((found - PRICE / depth**1.5 * spare).argmax()), len(SEED_OPTIONS))
         return int(segments[row, 0]), float(SEED_OPTIONS[column])
+
+
+@lru_cache(maxsize=1024)
+def _segment_options(fewest: float, most: float) -> Array:
+    """A column of whole numbers, about evenly spaced in their logarithm."""
+    return np.unique(np.rint(np.geomspace(fewest, most, 32)))[:, None]
 
 
 def plan_tile(
@@ -143,7 +154,7 @@ def plan_tile(
     if segments:
         effort = Effort(tile, seen, ladder, region, segments)
         return effort.planned(segments, effort.best(ladder.depth, segments)[1])
-    wanted = round(np.clip(span_used(tile, seen) * tile.f_in[1] / CYCLES, FEWEST_SEGMENTS, 100))
+    wanted = round(min(max(span_used(tile, seen) * tile.f_in[1] / CYCLES, FEWEST_SEGMENTS), 100))
     for _ in range(3):
         effort = Effort(tile, seen, ladder, region, wanted)
         wanted, seeds = effort.best(ladder.depth)

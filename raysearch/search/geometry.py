@@ -7,14 +7,17 @@ Spin, mass ratio and eccentricity all bend a track in nearly the same way, so th
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from math import ceil, expm1, hypot, log1p, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from raysearch.common import Array, Real
+from raysearch.common.lazy import lazy_property
+from raysearch.device.signatures import constant
 from raysearch.physics.constants import DAY, YEAR
-from raysearch.physics.orbits import centre
+from raysearch.physics.orbits import in_the_ecliptic
 from raysearch.search.chart import meeting, pn_coefficient, rate_range, slowing
 from raysearch.search.observation import Observation, span_used
 from raysearch.search.tiles import WHOLE, Region, Tile
@@ -24,7 +27,7 @@ from raysearch.statistic.layout import DOPPLER, ROEMER
 LONGEST_BLOCK = 4.5 * DAY  # the response must be constant over a block
 MOST_BLOCK_CHIRP = 300.0  # fdot T² of a block, so that its layers follow a template closely
 FEWEST_BLOCKS = 4  # in a segment, or the map cells that share their look-ups lose over 2%
-POINTS = 64  # a row holds a whole number of the widest vectors of bytes
+POINTS = constant("POINTS")  # a row holds a whole number of the widest vectors of bytes
 BEND_SPINS, BEND_RATIO = (-0.5, 0.4), 0.2  # the ends of the bend's axis: few sources lie beyond
 
 # Shares of the mean mismatch. The grid in ln f pays three times: for its step, and for rounding
@@ -32,6 +35,10 @@ BEND_SPINS, BEND_RATIO = (-0.5, 0.4), 0.2  # the ends of the bend's axis: few so
 AXIS_SHARE, F_SHARE, LAYER_SHARE, GROUP_SHARE = 0.14, 0.11, 0.08, 0.05
 FEWEST_GROUPS, MOST_GROUPS = 4, 64  # see cuda/lattice.h
 CUBIC = 2500.0  # sets the groups' length, so that a parabola follows the Doppler shift over each
+
+# Rows under the phase's slopes that give the bend and the sky some metric, however short the data.
+LEAST_METRIC = 0.1 * np.eye(3, 5, 2)
+UPPER_TRIANGLE = np.triu(np.ones((5, 5)))
 
 
 class Size(NamedTuple):
@@ -49,8 +56,15 @@ def remaining(growth: Real, t: Real) -> Real:
     return 1 - 8 / 3 * growth * t
 
 
+def _distinct(rising: Array) -> Array:
+    return np.array(list(dict.fromkeys(rising.astype(int).tolist())))
+
+
 @dataclass(frozen=True)
 class Geometry:
+    """A plan makes thousands of these. So single numbers are plain floats, and arrays are made
+    with few calls: NumPy's helpers cost more than the arithmetic."""
+
     tile: Tile
     seen: Observation
     target_segments: int
@@ -65,233 +79,273 @@ class Geometry:
     def span(self) -> float:
         return span_used(self.tile, self.seen)
 
-    @cached_property
+    @lazy_property
     def _rates(self) -> tuple[float, float]:
         """The least and the most growth / f_in^(8/3)."""
         return rate_range(*self.bounds, self.seen.duration)
 
-    @cached_property
+    @lazy_property
     def growth_range(self) -> tuple[float, float]:
         (slowest, fastest), (f0, f1) = self._rates, self.tile.f_in
         return slowest * f0 ** (8 / 3), fastest * f1 ** (8 / 3)
 
-    @property
+    @lazy_property
     def central_growth(self) -> float:
-        return float(np.mean(self.growth_range))
+        return sum(self.growth_range) / 2
 
-    @cached_property
+    @lazy_property
     def edges(self) -> Array:
         """Of the segments, in tranches. Each holds as many cycles, so all resolve ln f alike."""
         count = max(round(self.span / self.seen.tranche), 1)
         rate = 8 / 3 * self.central_growth * self.seen.tranche
-        shares = np.linspace(0, 1, self.target_segments + 1)
-        cycles = np.expm1(5 / 8 * np.log1p(-rate * count)) * shares
-        return np.unique(np.rint(-np.expm1(8 / 5 * np.log1p(cycles)) / rate).astype(int))
+        shares = np.arange(self.target_segments + 1) / self.target_segments
+        cycles = expm1(5 / 8 * log1p(-rate * count)) * shares
+        return _distinct(np.rint(np.expm1(8 / 5 * np.log1p(cycles)) / -rate))
 
-    @cached_property
+    @lazy_property
+    def tranches(self) -> Array:
+        """In each segment."""
+        return self.edges[1:] - self.edges[:-1]
+
+    @lazy_property
     def times(self) -> Array:
-        return (self.edges[:-1] + self.edges[1:]) / 2 * self.seen.tranche
+        """The segments' middles."""
+        return (self.edges[:-1] + self.edges[1:]) * (self.seen.tranche / 2)
 
-    @cached_property
+    @lazy_property
     def lengths(self) -> Array:
-        return np.diff(self.edges) * self.seen.tranche
+        return self.tranches * self.seen.tranche
 
-    @cached_property
+    @lazy_property
+    def life_left(self) -> Array:
+        """Of the central track, in each segment."""
+        return remaining(self.central_growth, self.times)
+
+    @lazy_property
     def cycles(self) -> Array:
         """In each segment, at the top of the tile."""
-        f = self.tile.f_in[1] * remaining(self.central_growth, self.times) ** (-3 / 8)
+        f = self.tile.f_in[1] * self.life_left ** (-3 / 8)
         return self.lengths * np.minimum(f, self.seen.f_max)
 
-    @cached_property
+    @lazy_property
     def weights(self) -> Array:
         """The mismatch is the sum of these times the squared errors in ln f."""
-        return np.pi**2 / 3 * self.cycles**2 / len(self.cycles)
+        return pi**2 / 3 / len(self.cycles) * self.cycles**2
 
-    @cached_property
+    @lazy_property
+    def _total_weight(self) -> float:
+        return float(self.weights.sum())
+
+    @lazy_property
     def log_step(self) -> float:
         """Of map cells and lattice points, in ln f."""
-        return float(np.sqrt(12 * F_SHARE * self.mismatch / self.weights.sum()))
+        return sqrt(12 * F_SHARE * self.mismatch / self._total_weight)
 
-    @cached_property
+    @lazy_property
     def layer_steps(self) -> Array:
         """Of each segment's map, in fdot / f."""
-        chirp = np.sqrt(12 * 180 * LAYER_SHARE * self.mismatch) / np.pi
+        chirp = sqrt(12 * 180 * LAYER_SHARE * self.mismatch) / pi
         return chirp / (self.cycles * self.lengths)
 
-    @cached_property
-    def clock(self) -> Array:
-        """Where the lattice's time is kept, in x and y: near LISA while the chirp is fastest."""
-        weights = remaining(self.central_growth, self.times) ** -2
-        return weights @ centre(self.seen.orbits, self.times)[0][:, :2] / weights.sum()
+    @lazy_property
+    def clock(self) -> complex:
+        """Where the lattice's time is kept, as x + i y: near LISA while the chirp is fastest."""
+        weights = self.life_left**-2
+        return complex(weights @ in_the_ecliptic(self.seen.orbits, self.times)[0] / weights.sum())
 
     def doppler(self, t: Array) -> Array:
         """(..., 2): how x and y change ln f at these times."""
-        position, velocity = centre(self.seen.orbits, t)
+        position, velocity = in_the_ecliptic(self.seen.orbits, t)
         growth = self.central_growth / remaining(self.central_growth, t)
-        return velocity[..., :2] + growth[..., None] * (position[..., :2] - self.clock)
+        return (velocity + growth * (position - self.clock))[..., None].view(float)
 
-    @cached_property
-    def _bend_ends(self) -> Array:
-        """(end, 3): spin, mass ratio and e²."""
+    @lazy_property
+    def _bend_ends(self) -> list[tuple[float, float, float]]:
+        """Spin, mass ratio and e² at each end of the bend's axis."""
         ratios, e = self.region.mass_ratio, self.region.eccentricities(self.tile.eccentric)
         lopsided = min(max(BEND_RATIO, ratios[0]), ratios[1])
-        return np.transpose([BEND_SPINS, (ratios[1], lopsided), np.square(e)])
+        return [(BEND_SPINS[0], ratios[1], e[0] ** 2), (BEND_SPINS[1], lopsided, e[1] ** 2)]
 
-    @cached_property
+    @lazy_property
     def root(self) -> Array:
         """Upper-triangular root of the metric in (ln f_in, growth, bend, x, y).
 
         The bend runs from 0 to 1. It is taken in the faster part of the tile, and the rest at the
         centre.
         """
-        growth, f = np.dot(self.growth_range, [0.25, 0.75]), self.tile.f_in[1]
-        mass = np.dot(self.tile.chirp_mass, [0.25, 0.75])
+        growth, mass = (
+            (low + 3 * high) / 4 for low, high in (self.growth_range, self.tile.chirp_mass)
+        )
         # Within a segment, an error in fdot is a mismatch too. It keeps the metric regular.
-        t = self.times + np.outer([-1, 1], self.lengths / np.sqrt(60))
-        left, spin, ratio, e2 = remaining(growth, t).ravel(), *self._bend_ends.T[..., None]
-        lefts = np.append(np.minimum(left, 1 - 1e-9), meeting(3 / 8 / growth, self.seen.duration))
-        slower = np.diff(slowing(mass, f, ratio, e2, spin, lefts), axis=0)[0]
-        bend = 3 / 8 * (1 - left) / left * (slower[-1] - slower[:-1])
-        lever = t / remaining(self.central_growth, t)
-        slopes = np.column_stack([np.ones(t.size), lever.ravel(), bend, self.doppler(t.ravel())])
-        scaled = slopes * np.sqrt(np.tile(self.weights, 2) / 2)[:, None]
-        return np.linalg.qr(np.concatenate([scaled, np.diag([0, 0, 0.1, 0.1, 0.1])])).R
+        offset = self.lengths / sqrt(60)
+        t = np.concatenate([self.times - offset, self.times + offset])
+        left, meets = remaining(growth, t), meeting(3 / 8 / growth, self.seen.duration)
+        lefts = np.concatenate([np.minimum(left, 1 - 1e-9), [meets]])
+        first, last = (
+            slowing(mass, self.tile.f_in[1], ratio, e2, spin, lefts)
+            for spin, ratio, e2 in self._bend_ends
+        )
+        slower, slopes = last - first, np.zeros((len(t) + 3, 5))
+        slopes[:-3, 0], slopes[:-3, 1] = 1, t / remaining(self.central_growth, t)
+        slopes[:-3, 2] = 3 / 8 * (1 - left) / left * (slower[-1] - slower[:-1])
+        slopes[:-3, 3:] = self.doppler(t)
+        slopes[:-3] *= np.sqrt(np.concatenate([self.weights, self.weights]) / 2)[:, None]
+        slopes[-3:] = LEAST_METRIC
+        return lapack.dgeqrf(slopes)[0][:5] * UPPER_TRIANGLE
 
-    @property
+    @lazy_property
     def _step(self) -> float:
         """Along an axis of the unit metric."""
-        return float(np.sqrt(12 * AXIS_SHARE * self.mismatch))
+        return sqrt(12 * AXIS_SHARE * self.mismatch)
 
-    @cached_property
+    @lazy_property
+    def n_bends(self) -> int:
+        return int(abs(self.root[2, 2]) / self._step + 0.8) or 1
+
+    @lazy_property
     def bends(self) -> Array:
         """(bend, 3): the chart's spin, 1PN coefficient and e², along a diagonal of their ranges."""
-        count, ends = int(abs(self.root[2, 2]) / self._step + 0.8) or 1, self._bend_ends.copy()
-        ends[:, 1] = pn_coefficient(ends[:, 1])
+        first, last = (
+            np.array([spin, pn_coefficient(ratio), e2]) for spin, ratio, e2 in self._bend_ends
+        )
         # Sources crowd towards the first end.
-        shares = (np.arange(count) + 0.4) / count
-        return ends[0] + shares[:, None] * (ends[1] - ends[0])
+        shares = (np.arange(self.n_bends) + 0.4) / self.n_bends
+        return first + shares[:, None] * (last - first)
 
-    @cached_property
+    @lazy_property
     def sky(self) -> Array:
         """(point, 2): a grid over the unit disc, along the axes of the sky's own metric."""
-        _, stiffness, directions = np.linalg.svd(self.root[2:, 3:])
-        counts = np.ceil(2 * stiffness / self._step)
-        axes = [(2 * np.arange(count) + 1) / count - 1 for count in counts]
-        grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        grid = grid[np.hypot(*np.maximum(np.abs(grid) - 0.8 / counts, 0).T) < 1]
-        return (grid / np.maximum(np.hypot(*grid.T), 1)[:, None]) @ directions
+        _, stiffness, directions, _ = lapack.dgesdd(self.root[2:, 3:])
+        counts = [ceil(2 * each / self._step) for each in stiffness.tolist()]
+        x, y = (np.arange(1, 2 * count, 2) / count - 1 for count in counts)
+        # A point counts if most of its cell does, and is then moved into the disc.
+        x_in, y_in = (
+            np.maximum(abs(x) - 0.8 / counts[0], 0),
+            np.maximum(abs(y) - 0.8 / counts[1], 0),
+        )
+        grid = (x + 1j * y[:, None])[np.hypot(x_in, y_in[:, None]) < 1]
+        return (grid / np.maximum(abs(grid), 1))[:, None].view(float) @ directions
 
-    @cached_property
+    @lazy_property
     def _reach(self) -> float:
         """How far in growth a source's best row can lie from its own."""
-        by_sky = np.hypot(*self.root[1, 3:]) / np.sqrt(len(self.sky))
-        return float(self._step / 2 + by_sky) / abs(self.root[1, 1])
+        _, by_growth, _, by_x, by_y = self.root[1].tolist()
+        return (self._step / 2 + hypot(by_x, by_y) / sqrt(len(self.sky))) / abs(by_growth)
 
-    @cached_property
+    @lazy_property
     def _row_count(self) -> tuple[Array, Array]:
         """Values of growth, and the number of rows up to each."""
         low, high = self.growth_range
         pad = min(self._reach, 0.02 * high) if high > 50 * self._reach else self._reach
-        growth = np.linspace(low - pad, high + pad, 17)
+        step = (high - low + 2 * pad) / 16
+        growth, count = low - pad + step * np.arange(17), np.zeros(17)
         lever = self.times / remaining(np.minimum(growth, 1.05 * high)[:, None], self.times)
-        lever = lever - (lever @ self.weights / self.weights.sum())[:, None]
-        density = np.sqrt((lever**2 + self.lengths**2 / 60) @ self.weights) / self._step
-        steps = (density[1:] + density[:-1]) / 2 * np.diff(growth)
-        return growth, np.concatenate([[0], np.cumsum(steps)])
+        lever -= (lever @ self.weights / self._total_weight)[:, None]
+        density = np.sqrt((lever**2 + self.lengths**2 / 60) @ self.weights)
+        count[1:] = (density[1:] + density[:-1]).cumsum() * (step / 2 / self._step)
+        return growth, count
 
-    @property
+    @lazy_property
     def n_rows(self) -> int:
-        return int(np.ceil(self._row_count[1][-1]))
+        return ceil(self._row_count[1][-1])
 
     def rows(self, at_most: int | None = None) -> tuple[Array, Array, Array]:
         """Each row's growth, first ln f_in and number of points; or a sample of the rows."""
         n = min(self.n_rows, at_most or self.n_rows)
-        nodes, count = self._row_count
-        growth = np.interp((np.arange(n) + 0.5) * count[-1] / n, count, nodes)
-        reached = np.maximum([growth - self._reach, growth + self._reach], 1e-30)
-        edges = 3 / 8 * np.log(reached / np.array(self._rates)[::-1, None])
-        low, high = np.clip(edges, *np.log(self.tile.f_in))
+        (nodes, count), (slowest, fastest), (f0, f1) = self._row_count, self._rates, self.tile.f_in
+        growth = np.interp(np.arange(0.5, n) * (count[-1] / n), count, nodes)
+        reached = np.array([(growth - self._reach) / fastest, (growth + self._reach) / slowest])
+        low, high = 3 / 8 * np.log(np.minimum(np.maximum(reached, f0 ** (8 / 3)), f1 ** (8 / 3)))
         pad = DOPPLER + ROEMER * self.growth_range[1] + 3 * self.log_step
         points = np.ceil((np.maximum(high - low, 0) + 2 * pad) / self.log_step).astype(int)
         return growth, low - pad, points
 
-    @cached_property
-    def block_edges(self) -> Array:
-        """In tranches. Few blocks make a map cell cheap, but the table of blocks large."""
-        tranche, tranches = self.seen.tranche, np.diff(self.edges)
-        fastest = self.growth_range[1] / remaining(self.growth_range[1], self.edges[1:] * tranche)
-        f = self.tile.f_in[1] * (fastest / self.growth_range[1]) ** (3 / 8)
-        fdot = f * fastest
+    @lazy_property
+    def block_counts(self) -> Array:
+        """In each segment. Few blocks make a map cell cheap, but the table of blocks large."""
+        left = remaining(self.growth_range[1] * self.seen.tranche, self.edges[1:])
+        f = self.tile.f_in[1] * left ** (-3 / 8)
+        fdot = f * self.growth_range[1] / left
         longest = np.minimum(np.sqrt(MOST_BLOCK_CHIRP / fdot), 1.3 * smooth_span(f, fdot))
         needed = np.ceil(self.lengths / np.minimum(longest, LONGEST_BLOCK))
-        wanted = np.maximum(np.rint((6 * tranches) ** 0.25), FEWEST_BLOCKS)
-        counts = np.minimum(np.maximum(needed, wanted), tranches)
-        segment = np.repeat(np.arange(len(counts)), counts.astype(int))
-        within = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
-        inner = self.edges[segment] + np.rint(within / counts[segment] * tranches[segment])
-        return np.append(inner, self.edges[-1]).astype(int)
+        wanted = np.maximum(np.rint((6 * self.tranches) ** 0.25), FEWEST_BLOCKS)
+        return np.minimum(np.maximum(needed, wanted), self.tranches).astype(int)
 
-    @cached_property
+    @lazy_property
+    def block_edges(self) -> Array:
+        """In tranches."""
+        counts = self.block_counts
+        segment = np.arange(len(counts)).repeat(counts)
+        within = np.arange(len(segment)) - (counts.cumsum() - counts)[segment]
+        inner = self.edges[segment] + np.rint(within / counts[segment] * self.tranches[segment])
+        return np.concatenate([inner.astype(int), self.edges[-1:]])
+
+    @lazy_property
     def groups(self) -> Array:
         """The segment with which each group begins, and the end of the last."""
-        n, stiffness = len(self.times), self.weights.sum() * DOPPLER**2
-        longest = YEAR / (2 * np.pi) * (CUBIC / stiffness) ** (1 / 6)
-        count = np.clip(np.ceil(self.lengths[0] * n / longest), FEWEST_GROUPS, MOST_GROUPS)
-        return np.unique(np.linspace(0, n, int(count) + 1).astype(int))
+        n, stiffness = len(self.times), self._total_weight * DOPPLER**2
+        longest = YEAR / (2 * pi) * (CUBIC / stiffness) ** (1 / 6)
+        count = min(max(ceil(self.lengths[0] * n / longest), FEWEST_GROUPS), MOST_GROUPS)
+        return np.array(sorted({*(int(i * (n / count)) for i in range(count)), n}))
 
-    @cached_property
+    @lazy_property
+    def group_sizes(self) -> Array:
+        """In segments."""
+        return self.groups[1:] - self.groups[:-1]
+
+    @lazy_property
     def group_times(self) -> Array:
         """(group, 2): the middle, and the distance from it to the outer two of three Gauss nodes."""
         edges = self.edges[self.groups] * self.seen.tranche
-        return np.column_stack([(edges[:-1] + edges[1:]) / 2, np.sqrt(0.15) * np.diff(edges)])
+        return np.array([(edges[:-1] + edges[1:]) / 2, sqrt(0.15) * (edges[1:] - edges[:-1])]).T
 
-    @cached_property
+    @lazy_property
     def group_steps(self) -> Array:
         """(group, 3): between its lines, in ln f and its first two derivatives."""
-        lengths = self.group_times[:, 1] / np.sqrt(0.15)
-        step = np.sqrt(12 * GROUP_SHARE * self.mismatch / self.weights.sum())
-        slope, curve = step * np.sqrt(12) / lengths, step * np.sqrt(720) / lengths**2
-        return np.column_stack([np.full_like(slope, self.log_step), slope, curve])
+        step = sqrt(12 * GROUP_SHARE * self.mismatch / self._total_weight)
+        lengths = self.group_times[:, 1:] / sqrt(0.15)
+        return np.array([self.log_step, step * sqrt(12), step * sqrt(720)]) / lengths ** np.arange(
+            3
+        )
 
-    @cached_property
+    @lazy_property
     def group_sky(self) -> Array:
         """(sky point, group, 3): what the sky adds to those three, as `follow_rows` defines them."""
         middle, h = self.group_times.T
-        early, centred, late = self.doppler(middle + np.outer([-1, 0, 1], h)) @ self.sky.T
-        x = (8 / 3 * h * self.central_growth / remaining(self.central_growth, middle))[:, None]
+        early, centred, late = self.doppler(np.array([middle - h, middle, middle + h]))
+        x = (8 / 3 * self.central_growth * h / remaining(self.central_growth, middle))[:, None]
         tilt, h = (late - early) / 2, h[:, None]
-        curved = early + late - 2 * centred - 2 * x * tilt
-        return np.array([centred + 5 / 18 * curved, tilt * (1 - x**2) / h, curved / h**2]).T
+        curved = early + late - 2 * (centred + x * tilt)
+        by_x_and_y = np.array([centred + 5 / 18 * curved, tilt * (1 - x**2) / h, curved / h**2])
+        return (by_x_and_y @ self.sky.T).T
 
-    @cached_property
+    @lazy_property
     def size(self) -> Size:
         growth, _, points = self.rows(at_most=33)
-        length = float(np.mean(np.ceil(points / POINTS)) * POINTS)
-        ends = np.minimum(growth[[0, -1], None], 1.05 * self.growth_range[1])
-        swings = np.ptp(self.group_sky, axis=0)
+        length = int((-(-points // POINTS)).sum()) / len(points) * POINTS
+        slow, fast = (min(float(growth[end]), 1.05 * self.growth_range[1]) for end in (0, -1))
+        swings, n = self.group_sky.max(axis=0) - self.group_sky.min(axis=0), len(self.times)
 
-        def cells(t: Array, steps: Array, swings: Array) -> Array:
-            """In lines of this step in fdot / f, at each time."""
-            left, tilt = remaining(ends, t), swings[:, 1] / steps
-            layers = np.diff(ends / left, axis=0)[0] / steps + 1
-            drift = 3 / 8 * np.log(left[0] / left[1]) / self.log_step
-            line = length + swings[:, 0] / self.log_step + POINTS / 2
-            return (line + np.minimum(drift, drift / layers * (1 + tilt))) * (layers + tilt)
+        # The cells in lines of some step in fdot / f: first for each segment, then for each group.
+        t = np.concatenate([self.times, self.group_times[:, 0]])
+        steps = np.concatenate([self.layer_steps, self.group_steps[:, 1]])
+        shift, slope, _ = np.concatenate([swings.repeat(self.group_sizes, axis=0), swings]).T
+        most_left, least_left, tilt = remaining(slow, t), remaining(fast, t), slope / steps
+        layers = (fast / least_left - slow / most_left) / steps + 1
+        drift = 3 / 8 / self.log_step * np.log(most_left / least_left)
+        line = length + POINTS / 2 + shift / self.log_step
+        cells = (line + np.minimum(drift, drift / layers * (1 + tilt))) * (layers + tilt)
 
-        of_segments = np.repeat(swings, np.diff(self.groups), axis=0)
-        maps = cells(self.times, self.layer_steps, of_segments).sum()
         bent = 3 * abs(self.root[2, 2]) / self._step / len(swings) ** 2
         curves = (swings[:, 2] / self.group_steps[:, 2]).max() + bent + 1
-        sums = cells(self.group_times[:, 0], self.group_steps[:, 1], swings).sum() * curves
-        plane = self.n_rows * length
-        variants = len(self.sky) * len(self.bends)
+        maps, sums, plane = cells[:n].sum(), cells[n:].sum() * curves, self.n_rows * length
+        variants = len(self.sky) * self.n_bends
         return Size(plane, plane * variants, float(maps), float(sums), self._tranche_cells())
 
     def _tranche_cells(self) -> float:
-        growth, tranche = np.array(self.growth_range)[:, None], self.seen.tranche
-        left = remaining(growth, self.times)
-        f = np.minimum(np.array(self.tile.f_in)[:, None] * left ** (-3 / 8), self.seen.f_max)
-        layers = 1 + 5 / 3 * self.tile.widths[0] * f[1] * growth[1] / left[1] * tranche**2
-        return float(
-            np.diff(self.edges) @ (layers * (12 + 3 * tranche * (f[1] - f[0]) / layers**0.5))
-        )
+        (slow, fast), (f0, f1), tranche = self.growth_range, self.tile.f_in, self.seen.tranche
+        least_left = remaining(fast, self.times)
+        low = np.minimum(f0 * remaining(slow, self.times) ** (-3 / 8), self.seen.f_max)
+        high = np.minimum(f1 * least_left ** (-3 / 8), self.seen.f_max)
+        layers = 1 + 5 / 3 * self.tile.widths[0] * fast * tranche**2 * high / least_left
+        return float(self.tranches @ (12 * layers + 3 * tranche * (high - low) * np.sqrt(layers)))

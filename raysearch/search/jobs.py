@@ -13,6 +13,7 @@ from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Device
+from raysearch.device.cpu import CpuDevice
 from raysearch.physics.source import named
 from raysearch.search.bands import band_of, reach_of
 from raysearch.search.effort import PlannedTile, plan_tile
@@ -45,6 +46,10 @@ class Job(Protocol):
     def run(self, searcher: "Searcher") -> Record: ...
 
 
+class HostJob:
+    """Marks a job that is mostly the host's work, and would keep a GPU waiting. Cores run it."""
+
+
 RunJobs = Callable[[Sequence[Job], str], dict[str, Record]]
 """From jobs and a title to their results by key. A job that failed has none."""
 
@@ -69,6 +74,11 @@ def record_of(fit: Fit, searches: Sequence[TileSearch], began: float) -> Record:
         "seconds": time.perf_counter() - began,
         "stages": stages,
     }
+
+
+def workspace_for(planned: PlannedTile) -> int:
+    """Bytes for a tile's buffers: its lattice, with room for the estimate's error, and its ladder."""
+    return int(1.15 * planned.memory + 100e6)
 
 
 def tile_around(template: Array, region: Region, eccentric: bool) -> Tile:
@@ -109,6 +119,12 @@ class Searcher:
         """One after another."""
         return {job.key: job.run(self) for job in jobs}
 
+    def on_cores(self) -> "Searcher":
+        """The same on the CPU, so that a `HostJob` gives one result wherever it runs."""
+        if not self.device.is_gpu:
+            return self
+        return Searcher(CpuDevice(), self.dataset, self.region, self.ladder, self.seed)
+
     def resident(self, f_in: float) -> Resident:
         return self.hold(self.dataset.tranches(f_in))
 
@@ -139,7 +155,8 @@ class Searcher:
         ladder: LadderSettings | None = None,
     ) -> Record:
         began = time.perf_counter()
-        found = self._search(resident, planned, ladder or self.ladder, keys, MOST_HALVINGS)
+        with self.device.workspace(workspace_for(planned)):
+            found = self._search(resident, planned, ladder or self.ladder, keys, MOST_HALVINGS)
         best = max((fit for fit, _ in found), key=lambda fit: fit.upsilon)
         return record_of(best, [search for _, search in found], began)
 

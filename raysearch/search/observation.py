@@ -42,8 +42,8 @@ def life_used(tile: Tile) -> float:
 
 def span_used(tile: Tile, seen: Observation) -> float:
     """The seconds of data that the lattice and the block ladder read."""
-    lasts = tile.times_in_band(seen.f_max)[0, 0]
-    return float(min(seen.duration, life_used(tile) * tile.lifetimes()[1, 1], lasts))
+    lasts = tile.longest_in_band(seen.f_max)
+    return float(min(seen.duration, life_used(tile) * tile.shortest_life, lasts))
 
 
 def longest_segment(tile: Tile) -> float:

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.physics.constants import DAY
 from raysearch.search.chart import Chart
-from raysearch.search.climb import Climb, run_climb, unit_starts
-from raysearch.search.peaks import Ranked, first, ranked
+from raysearch.search.climb import Climb, run_climb
+from raysearch.search.peaks import Ranked, ranked
 from raysearch.search.swarm import Rung, run_swarms
 from raysearch.statistic.compiled import Measure, Table
 from raysearch.statistic.layout import Resolution
@@ -29,10 +28,6 @@ class Optimiser:
     rng: np.random.Generator
     evaluations: int = 0  # of whole templates
 
-    @cached_property
-    def _starts(self) -> Buffer:
-        return self.chart.device.upload(unit_starts(), constant=True)
-
     def best_first(self, table: Table, points: Buffer, n_segments: int, keep: int) -> Ranked:
         self.evaluations += len(points)
         values = table.measure_maximised(self.chart.templates(points), n_segments)
@@ -47,22 +42,22 @@ class Optimiser:
         kept: int = KEPT,
     ) -> Ranked:
         """On a `Table`, with the orientation maximised. Swarms alone can take any statistic's `measure`."""
-        keys, counts = self.rng.integers(2**63, size=len(rungs)), [rung.points for rung in rungs]
-        for rung, key, keep in zip(rungs, keys.tolist(), [*counts[1:], kept], strict=True):
-            origins = first(points, rung.points)
+        keys = [bits >> 1 for bits in self.rng.bit_generator.random_raw(len(rungs)).tolist()]
+        counts = [rung.points for rung in rungs[1:]]
+        for rung, key, keep in zip(rungs, keys, [*counts, kept], strict=True):
+            origins = points.first(rung.points)
             if isinstance(rung, Climb):
                 self.evaluations += len(origins)
-                found = run_climb(self.chart, table, origins, rung, self._starts, key)
+                found = run_climb(self.chart, table, origins, rung, key)
             else:
                 self.evaluations += len(origins) * rung.particles * len(rung.moves)
-                own = measure or table.measure_maximised
-                found = run_swarms(self.chart, own, table.duration, origins, rung, key)
-            best = found.peaks(keep)
+                found = run_swarms(self.chart, table, origins, rung, key, measure)
+            best = found.peaks(self.chart, keep)
             points = best.points
         return best
 
     def best_template(self, points: Buffer) -> Array:
-        template = self.chart.device.download(self.chart.templates(first(points, 1)))[0]
+        template = self.chart.device.download(self.chart.templates(points.first(1)))[0]
         return template.clip(*self.chart.bounds)
 
     def table_near(self, template: Array) -> Table:

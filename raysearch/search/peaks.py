@@ -1,15 +1,17 @@
 """Thin points to their local maxima and rank them. They stay on the device: see cuda/peaks.cu."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raysearch.device.base import Buffer, Device
-from raysearch.search.chart import POINT
+from raysearch.device.base import Device
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import kernels
+from raysearch.search.chart import POINT, Chart
 
 COORDINATES = 1  # the column of an entry at which they begin, after its value
 SAME_PEAK = 0.4  # in the unit metric: the radius within which a rung's points are thinned
+FOR_ONE_TEAM = 2048  # points: more are ranked sooner by many teams, with a launch for each step
 
 
 class Ranked(NamedTuple):
@@ -26,11 +28,6 @@ class Ranked(NamedTuple):
         return value
 
 
-def first(points: Buffer, count: int) -> Buffer:
-    """At most so many, as a kernel's argument."""
-    return replace(points, shape=(min(count, len(points)), POINT))
-
-
 def copies(points: Buffer, count: int) -> Buffer:
     """So many of each, every other one in the other hemisphere, whose Doppler shift is the same."""
     out = points.device.empty((count * len(points), POINT))
@@ -38,50 +35,52 @@ def copies(points: Buffer, count: int) -> Buffer:
     return out
 
 
-def _bins(rows: Buffer) -> Buffer:
-    return rows.device.zeros(3 * len(rows) + len(rows) // 256 + 1, np.int32)
-
-
-def _best_of(rows: Buffer, values: Buffer, bins: Buffer, keep: int) -> Ranked:
-    device = rows.device
-    best = Ranked(device.empty((keep, POINT)), device.empty(keep, np.float32))
-    device.launch(
-        "rank_points",
-        len(rows),
-        rows=rows,
-        width=rows.shape[1],
-        values=values,
-        stride=values.shape[1],
-        bins=bins,
+def _rank(
+    device: Device, kernel: str, steps: int, count: int, keep: int, **arguments: Any
+) -> Ranked:
+    points, values = device.empty((keep, POINT)), device.empty(keep, np.float32)
+    device.launch_in_steps(
+        kernel,
+        steps,
+        1 if count <= FOR_ONE_TEAM else -(-count // kernels()[kernel].threads),
+        count=count,
+        work=device.empty(6 * count, np.int32),
         keep=keep,
-        points=best.points,
-        kept_values=best.values,
+        kept_points=points,
+        kept_values=values,
+        **arguments,
     )
-    return best
+    return Ranked(points, values)
 
 
 def ranked(points: Buffer, values: Buffer, keep: int) -> Ranked:
     """The best `keep`, by the first column of their values."""
-    bins = _bins(points)
-    points.device.launch(
-        "bin_values", len(points), values=values, stride=values.shape[1], bins=bins
-    )
-    return _best_of(points, values, bins, keep)
+    given = {"points": points, "values": values, "stride": values.shape[1]}
+    return _rank(points.device, "rank_points", 3, len(points), keep, **given)
 
 
-class Entries:
-    """Room for points that are to be thinned: see `list_point` in cuda/chart.h."""
+class Entries(NamedTuple):
+    """A rung's points and their values, which are yet to be thinned."""
 
-    def __init__(self, device: Device, count: int) -> None:
-        self.entries = device.empty((count, COORDINATES + 2 * POINT))
-        self.chains = device.zeros(2 * count, np.int32)
-        self.arguments = {"entries": self.entries, "chains": self.chains, "n_entries": count}
+    entries: Buffer  # `Entry` in cuda/chart.h
+    origins: Buffer  # the points that the rung began from
+    frame: Buffer  # the axes of the unit metric at the first of those
 
-    def peaks(self, keep: int) -> Ranked:
-        """The best `keep` of those with no better one within a unit distance."""
-        device, entries, bins = self.entries.device, self.entries, _bins(self.entries)
-        values = device.empty((len(entries), 1), np.float32)
-        device.launch(
-            "bin_peaks", len(entries), entries=entries, chains=self.chains, values=values, bins=bins
+    @staticmethod
+    def room(device: Device, count: int) -> Buffer:
+        return device.empty((count, COORDINATES + 2 * POINT))
+
+    def peaks(self, chart: Chart, keep: int) -> Ranked:
+        """The best `keep` of those with no better one within SAME_PEAK."""
+        return _rank(
+            chart.device,
+            "rank_peaks",
+            4,
+            len(self.entries),
+            keep,
+            entries=self.entries,
+            chart=chart.limits,
+            origins=self.origins,
+            frame=self.frame,
+            radius=SAME_PEAK,
         )
-        return _best_of(entries, values, bins, keep)

@@ -61,7 +61,7 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     if tile.widths[1] > WIDEST[kind]:
         return False
     lives = tile.lifetimes()
-    stays = np.clip(tile.times_in_band(seen.f_max), shortest, seen.duration)
+    stays = tile.times_in_band(seen.f_max).clip(shortest, seen.duration)
     if span_used(tile, seen) < EVEN_LIFE[kind] * min(stays[0, 0], life_used(tile) * lives[0, 0]):
         return bool(lives[1, 0] < lives[0, 1])
     if stays[0, 0] > EVEN_STAY[kind] * stays[1, 1]:
@@ -95,7 +95,7 @@ def _divide(
 
 
 def _even_parts(tile: Tile, seen: Observation, shortest: float) -> Iterator[Tile]:
-    brief = tile.times_in_band(seen.f_max)[0, 0] < shortest
+    brief = tile.longest_in_band(seen.f_max) < shortest
     along_mass = None if brief else _uneven(tile, seen, shortest)
     if along_mass is None:
         yield tile
@@ -106,7 +106,7 @@ def _even_parts(tile: Tile, seen: Observation, shortest: float) -> Iterator[Tile
 
 def plan_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> PlannedTile:
     evaluations = 3 * ladder.particles * (ladder.iterations + 1)
-    rows = min(tile.times_in_band(seen.f_max)[0, 0], seen.duration) / seen.tranche
+    rows = min(tile.longest_in_band(seen.f_max), seen.duration) / seen.tranche
     seconds = PER_TILE + evaluations * rows * PER_TRANCHE[ladder.kernel]
     return PlannedTile(tile, ladder.segments[0], 0, 0, seconds, 300e6 + 600 * ladder.particles)
 
@@ -132,7 +132,7 @@ def cut_region(
         seen = Observation.of(dataset.tranches(first.f_in[0]))
         shortest = min(region.least_days_in_band * DAY, seen.duration)
         for tile in _even_parts(first, seen, shortest) if ladder.seeding == "lattice" else [first]:
-            if tile.times_in_band(seen.f_max)[0, 0] >= shortest:
+            if tile.longest_in_band(seen.f_max) >= shortest:
                 kept.append((tile, seen))
             elif not tile.eccentric:
                 left_out.append(tile)

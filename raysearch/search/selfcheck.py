@@ -17,7 +17,7 @@ from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import FresnelStatistic, Table
+from raysearch.statistic.compiled import FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import WIDE_BINS, Resident
@@ -31,7 +31,7 @@ SOURCE = Source("check", 40, 0.032, 0.5, 0.005, 1.0, 0.4, 0.9, 0.3)
 
 
 @cache
-def _data() -> Tranches:
+def tranches_with_source() -> Tranches:
     tranches = model_tranches(15 * DAY, 10_800).band(0.032, 0.036)
     inject(tranches, SOURCE, 12)
     return tranches
@@ -39,7 +39,11 @@ def _data() -> Tranches:
 
 def check_device(device: Device) -> dict[str, float]:
     """What each step gave, to compare between devices. A wrong value raises a `BackendError`."""
-    tranches, bounds, template = _data(), Region().bounds(TILE), SOURCE.template[None]
+    tranches, bounds, template = (
+        tranches_with_source(),
+        Region().bounds(TILE),
+        SOURCE.template[None],
+    )
     resident, footprint, values = Resident.of(device, tranches), Footprint.box(*bounds), {}
 
     def hold(step: str, value: float, expected: float, tolerance: float) -> None:
@@ -55,7 +59,7 @@ def check_device(device: Device) -> dict[str, float]:
         Chart(resident, *bounds), Geometry(TILE, Observation.of(tranches), SEGMENTS, 0.3)
     )
     table = Table.of(resident, footprint)
-    blocks = table.merged(lattice.geometry.block_edges)
+    blocks = Table.of_blocks(resident, footprint, lattice.geometry.block_edges, FINE)
     expected = ReferenceStatistic(tranches).upsilon(template, 1)[0]
     fresnel = FresnelStatistic(resident, footprint)
     hold("fresnel kernel", fresnel.upsilon(template, 3)[0], expected, TOLERANCE)

@@ -1,14 +1,14 @@
 """One rung's particle swarms (Kennedy and Eberhart 1995). The particles never leave the device."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.search.chart import NORTH, Chart
-from raysearch.search.peaks import SAME_PEAK, Entries
-from raysearch.statistic.compiled import Measure
+from raysearch.search.peaks import Entries
+from raysearch.statistic.compiled import SUMS, Measure
 
 SHRINK = 0.7  # of the spread, from one resampling to the next
 PARTICLE = 3 * NORTH + 1  # numbers in a `Particle` of cuda/swarm.cu
@@ -40,50 +40,49 @@ class Rung(NamedTuple):
 
 
 def run_swarms(
-    chart: Chart, measure: Measure, duration: float, origins: Buffer, rung: Rung, key: int
+    chart: Chart, statistic: Any, origins: Buffer, rung: Rung, key: int, measure: Measure | None
 ) -> Entries:
-    """The best point of a swarm around each origin."""
-    device, size, group = chart.device, rung.particles, 1 if rung.wide else rung.particles
-    frames = {
-        "chart": chart.limits,
-        "origins": origins,
-        "axes": chart.frames(origins, rung.segments, duration),
-        "size": size,
-    }
-    found = Entries(device, len(origins) * size // group)
+    """The best point of a swarm around each origin.
 
-    def batch(swarms: range) -> None:
-        n = len(swarms) * size
+    Without a `measure` the statistic is a `Table`, and Υ is taken at the best orientation. That
+    needs only one launch for each move.
+    """
+    device, size, group = chart.device, rung.particles, 1 if rung.wide else rung.particles
+    axes = chart.frames(origins, rung.segments, statistic.duration)
+    found = Entries(Entries.room(device, len(origins) * size // group), origins, axes)
+
+    def batch(part: range) -> None:
+        n = len(part) * size
+        swarms: dict[str, Any] = {
+            "chart": chart.limits,
+            "origins": origins,
+            "axes": axes,
+            "size": size,
+            "first_swarm": part.start,
+        }
         before, after = device.empty((n, PARTICLE)), device.empty((n, PARTICLE))
-        templates, values = device.empty((n, 9)), device.empty((1, 1), np.float32)
+        templates, values = device.empty((n, 9)), device.empty((n, SUMS), np.float32)
+        if measure is None:
+            out, walking = device.empty((n, SUMS), np.float32), statistic.walking(n, rung.segments)
         for step, (move, spread) in enumerate(rung.moves):
-            device.launch(
-                "move_particles",
-                n,
-                **frames,
-                first_swarm=swarms.start,
-                key=key,
-                step=step,
-                move=move,
-                spread=spread,
-                before=before,
-                values=values,
-                stride=values.shape[1],
-                after=after,
-                templates=templates,
-            )
-            before, after, values = after, before, measure(templates, rung.segments)
+            flight = dict(swarms, key=key, step=step, move=move, spread=spread, templates=templates)
+            flight.update(before=before, after=after, values=values, stride=values.shape[1])
+            if measure is None:
+                device.launch("move_and_measure", n, out=out, **flight, **walking)
+                values, out = out, values
+            else:
+                device.launch("move_particles", n, **flight)
+                values = measure(templates, rung.segments)
+            before, after = after, before
         device.launch(
             "list_leaders",
             n // group,
-            **frames,
-            first_swarm=swarms.start,
             group=group,
-            radius=SAME_PEAK,
             particles=before,
             values=values,
             stride=values.shape[1],
-            **found.arguments,
+            entries=found.entries,
+            **swarms,
         )
 
     device.in_batches(batch, range(len(origins)), size)

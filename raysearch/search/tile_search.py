@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation
@@ -19,7 +19,7 @@ from raysearch.search.stages.polish import SPIN_PRICE, Fit, polish
 from raysearch.search.stages.random_swarms import run_random_swarms
 from raysearch.search.stages.seeds import best_points
 from raysearch.search.tiles import Region, Tile
-from raysearch.statistic.compiled import ROUGH, FresnelStatistic, Table
+from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
 
@@ -50,11 +50,11 @@ class TileSearch:
 
     def seeded(self, geometry: Geometry, footprint: Footprint, seeds: int) -> tuple[Table, Buffer]:
         """The table of blocks, and the lattice's best points."""
-        with self.stage("tables"):
-            until = (geometry.edges[-1] - 0.5) * self.resident.tranches.length
-            blocks = Table.of(self.resident, footprint, ROUGH, until).merged(geometry.block_edges)
         with self.stage("maps"):
             lattice = Lattice(self.optimiser.chart, geometry)
+        with self.stage("tables"):
+            blocks = Table.of_blocks(self.resident, footprint, geometry.block_edges)
+        with self.stage("maps"):
             maps = lattice.maps(blocks)
         with self.stage("lattice"):
             scores, self.lattice_points = lattice.scores(maps), lattice.points

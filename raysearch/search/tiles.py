@@ -2,7 +2,9 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise, product
+from math import ceil, log
 from typing import Literal
 
 import numpy as np
@@ -14,10 +16,33 @@ from raysearch.physics.waveform import Binary, newtonian_lifetime
 
 MOST_TILES = 200_000
 HEAVIEST = 200.0  # solar masses: heavier binaries sweep the top of the band within a tranche
-PAD = np.array([3e-3, 2e-4])  # how far, relatively, a fit may leave its tile in mass and frequency
+PAD = 3e-3, 2e-4  # how far, relatively, a fit may leave its tile in mass and frequency
 MOST_SPIN = 0.99
 # Eccentricities above NEARLY_CIRCULAR get tiles of their own, if the region goes beyond ONE_TIER.
 NEARLY_CIRCULAR, ONE_TIER = 0.01, 0.02
+
+
+def _widened(
+    own: tuple[float, float], pad: float, outer: tuple[float, float]
+) -> tuple[float, float]:
+    """By a relative `pad` at each end, but no further than the outer range."""
+    return min(max(own[0] * (1 - pad), outer[0]), own[0]), max(
+        min(own[1] * (1 + pad), outer[1]), own[1]
+    )
+
+
+def _time_in_band(chirp_mass: float, f_in: float, f_max: float) -> float:
+    return max(newtonian_lifetime(chirp_mass, f_in) - newtonian_lifetime(chirp_mass, f_max), 0.0)
+
+
+@lru_cache(maxsize=1 << 14)  # the plan and the ranking ask for each tile several times
+def _sources_in(masses: tuple[float, float], band: tuple[float, float], duration: float) -> float:
+    nodes, area = [], 1.0
+    for low, high in (masses, band):
+        count, area = ceil(log(high / low) / 0.1), area * log(high / low)
+        nodes.append(np.array([low * (high / low) ** ((i + 0.5) / count) for i in range(count)]))
+    density = expected(nodes[0], nodes[1][:, None], duration)
+    return float(density.sum() / density.size * area)
 
 
 @dataclass(frozen=True, order=True)
@@ -35,7 +60,8 @@ class Tile:
     @property
     def widths(self) -> tuple[float, float]:
         """In ln chirp_mass and ln f_in."""
-        return tuple(np.log(high / low) for low, high in (self.chirp_mass, self.f_in))
+        (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
+        return log(m1 / m0), log(f1 / f0)
 
     def rng(self, *keys: int) -> np.random.Generator:
         """Random numbers that depend on the keys and the tile, never on who runs it or when."""
@@ -47,21 +73,22 @@ class Tile:
 
     def sources(self, duration: float) -> float:
         """How many the default population holds here above SNR 8, in the model's noise."""
-        counts = np.ceil(np.array(self.widths) / 0.1).astype(int)
-        masses, f = (
-            low * (high / low) ** ((np.arange(n) + 0.5) / n)
-            for (low, high), n in zip((self.chirp_mass, self.f_in), counts, strict=True)
-        )
-        masses, f = np.meshgrid(masses, f)
-        return float(expected(masses, f, duration).mean() * np.prod(self.widths))
+        return _sources_in(tuple(self.chirp_mass), tuple(self.f_in), duration)
 
     def lifetimes(self) -> Array:
         """Newtonian seconds to merger at the corners: (mass, frequency), the longest first."""
-        return newtonian_lifetime(np.array(self.chirp_mass)[:, None], np.array(self.f_in))
+        return np.array([[newtonian_lifetime(m, f) for f in self.f_in] for m in self.chirp_mass])
 
     def times_in_band(self, f_max: float) -> Array:
-        exit_to_merger = newtonian_lifetime(np.array(self.chirp_mass)[:, None], f_max)
-        return np.maximum(self.lifetimes() - exit_to_merger, 0)
+        """At the same corners."""
+        return np.array([[_time_in_band(m, f, f_max) for f in self.f_in] for m in self.chirp_mass])
+
+    @property
+    def shortest_life(self) -> float:
+        return newtonian_lifetime(self.chirp_mass[1], self.f_in[1])
+
+    def longest_in_band(self, f_max: float) -> float:
+        return _time_in_band(self.chirp_mass[0], self.f_in[0], f_max)
 
     def halves(self, along_mass: bool | None = None) -> tuple["Tile", "Tile"]:
         """By default, across the side along which the time to merger changes more."""
@@ -127,10 +154,8 @@ class Region:
 
         They reach a little into the neighbours, so that a source on an edge is fitted whole.
         """
-        own, outer = np.array([tile.chirp_mass, tile.f_in]), np.array([self.chirp_mass, self.f_in])
-        low = np.minimum(np.maximum(own[:, 0] * (1 - padded * PAD), outer[:, 0]), own[:, 0])
-        high = np.maximum(np.minimum(own[:, 1] * (1 + padded * PAD), outer[:, 1]), own[:, 1])
-        masses, band = zip(low, high, strict=True)
+        masses = _widened(tile.chirp_mass, PAD[0] if padded else 0, self.chirp_mass)
+        band = _widened(tile.f_in, PAD[1] if padded else 0, self.f_in)
         ranges = Template(
             chirp_mass=masses,
             f_in=band,
@@ -142,8 +167,8 @@ class Region:
             polarisation=(0, np.pi),
             spin=(-MOST_SPIN, MOST_SPIN),
         )
-        lowest, highest = np.array(ranges).T.copy()
-        return lowest, highest
+        lowest, highest = zip(*ranges, strict=True)
+        return np.array(lowest, float), np.array(highest, float)
 
 
 WHOLE = Region()

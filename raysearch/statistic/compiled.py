@@ -1,26 +1,24 @@
 """Υ on a device: the paper's fused Fresnel kernel, and the table kernel."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.device.base import Buffer
-from raysearch.device.gpu import THREADS
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import constant
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import named
 from raysearch.physics.waveform import newtonian_lifetime
 from raysearch.statistic.footprint import Footprint
-from raysearch.statistic.knots import place_knots, smooth_span
-from raysearch.statistic.layout import Resolution, allot_cells, lay_out
+from raysearch.statistic.layout import Layout, Resolution, lay_out
 from raysearch.statistic.resident import Resident
 
 FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=9 * DAY)
 ROUGH = Resolution(cells_per_bin=3, chirp_step=0.8, knot_spacing=9 * DAY)
 COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)
-SHORT_BLOCK = 1.5 * DAY
+SUMS = 10  # numbers that Υ at the best orientation comes with: see `Table.maximised`
 SORT_ABOVE = 512  # templates: more are ordered by their tracks, so that a table stays in cache
 
 Measure = Callable[[Buffer, int], Buffer]
@@ -33,39 +31,35 @@ class CompiledStatistic:
     kernel: str
     arguments: dict[str, Any]
 
-    def __init__(
-        self, resident: Resident, footprint: Footprint, edges: Array, resolution: Resolution
-    ) -> None:
-        self.resident, self.device, self.footprint = resident, resident.device, footprint
-        self.layout = lay_out(resident, footprint, edges, resolution)
-        self.edges, self._knot_spacing = edges[: len(self.layout) + 1], resolution.knot_spacing
+    def __init__(self, resident: Resident, layout: Layout, edges: Array | None = None) -> None:
+        """`edges` are those of the layout, in tranches. By default each row is one tranche."""
+        self.resident, self.device, self.layout = resident, resident.device, layout
+        self.n_rows = len(layout.rows)
+        self.edges = None if edges is None else edges[: self.n_rows + 1]
+        tranches = self.n_rows if self.edges is None else int(self.edges[-1])
+        self.duration = tranches * resident.tranches.length
+        self.knots: dict[str, Any] = {"knots": layout.knots, "n_knots": len(layout.knots)}
 
-    @cached_property
-    def duration(self) -> float:
-        return float(self.edges[-1] * self.resident.tranches.length)
-
-    @cached_property
-    def _observation(self) -> dict[str, Any]:
+    def walking(self, n: int, n_segments: int) -> dict[str, Any]:
+        """What a Υ kernel takes for n templates, but for those and its output."""
+        # Threads share a template's time while the device has room, until each has one stretch.
+        team, most = 1, min(constant("WALKING_THREADS"), self.knots["n_knots"] - 1)
+        while 2 * n * team <= self.device.width and team < most:
+            team *= 2
         tranches = self.resident.tranches
-        knots = place_knots(tranches, self.edges, self.layout, self._knot_spacing)
         return {
-            "knots": self.device.upload(knots, np.float32),
-            "n_knots": len(knots),
+            "team": team,
             "tranche": tranches.length,
             "f_max": tranches.f_max,
+            "n_segments": n_segments,
+            **self.knots,
+            **self.arguments,
         }
 
-    def _launch(self, kernel: str, templates: Buffer, n: int, **arguments: Any) -> None:
-        # Threads share a template's time until the device is full, or each has one stretch.
-        team, most = 1, min(THREADS, self._observation["n_knots"] - 1)
-        while n * team < self.device.width and team < most:
-            team *= 2
-        arguments |= self._observation | self.arguments
-        self.device.launch(kernel, n * team, team=team, templates=templates, **arguments)
-
     def _walk(self, kernel: str, templates: Buffer, n_segments: int, outputs: int) -> Buffer:
-        out = self.device.empty((len(templates), outputs), np.float32)
-        self._launch(kernel, templates, len(templates), n_segments=n_segments, out=out)
+        n = len(templates)
+        arguments, out = self.walking(n, n_segments), self.device.empty((n, outputs), np.float32)
+        self.device.launch(kernel, n, templates=templates, out=out, **arguments)
         return out
 
     def measure(self, templates: Buffer, n_segments: int) -> Buffer:
@@ -101,30 +95,30 @@ class FresnelStatistic(CompiledStatistic):
     kernel = "upsilon_fresnel"
 
     def __init__(self, resident: Resident, footprint: Footprint) -> None:
-        super().__init__(resident, footprint, resident.tranche_edges(), FINE)
+        super().__init__(resident, lay_out(resident, footprint, resident.edges, FINE))
         self.arguments = resident.arguments
 
 
 class Table(CompiledStatistic):
     """The sum over bins, tabulated for a footprint. Outside it the data count as absent.
 
-    `Table.of` gives a row to each tranche, which makes the `fast` kernel; `merged` joins rows
-    into blocks of days.
+    `Table.of` gives a row to each tranche, which makes the `fast` kernel. `of_blocks` and `along`
+    join those rows into blocks of days.
     """
 
     kernel = "upsilon_table"
 
     def __init__(
-        self, resident: Resident, footprint: Footprint, edges: Array, resolution: Resolution
+        self, resident: Resident, layout: Layout, resolution: Resolution, edges: Array | None = None
     ) -> None:
-        super().__init__(resident, footprint, edges, resolution)
-        self.size = allot_cells(self.layout)
+        super().__init__(resident, layout, edges)
+        layout.require_room()
         # Bounds on a cell, so that nothing overflows: a chirp adds at most 21 bins in quadrature.
-        growth = float(np.sqrt(self.layout["length"].max()))
+        growth = 1 if self.edges is None else int((self.edges[1:] - self.edges[:-1]).max()) ** 0.5
         self.gain_unit = 1.05 * resident.peaks[1] * growth
         self.arguments = {
-            "rows": self.device.upload(self.layout.view(np.int32), constant=True),
-            "cells": self.device.empty((self.size, 4), np.int32),
+            "rows": layout.rows,
+            "cells": self.device.empty((layout.cells, 4), np.int32),
             "value_step": 6.5 * resident.peaks[0] * growth / 32000,
             "bend": resolution.bend,
         }
@@ -132,9 +126,9 @@ class Table(CompiledStatistic):
     def _fill(self, kernel: str, **source: Any) -> "Table":
         self.device.launch(
             kernel,
-            self.size,
+            self.layout.cells,
             rows=self.arguments["rows"],
-            n_rows=len(self.layout),
+            n_rows=self.n_rows,
             tranche=self.resident.tranches.length,
             value_step=self.arguments["value_step"],
             out=self.arguments["cells"],
@@ -142,33 +136,41 @@ class Table(CompiledStatistic):
         )
         return self
 
+    def _tabulate(self) -> "Table":
+        return self._fill("tabulate", gain_unit=self.gain_unit, **self.resident.arguments)
+
     @classmethod
-    def of(
-        cls,
-        resident: Resident,
-        footprint: Footprint,
-        resolution: Resolution = FINE,
-        until: float = np.inf,
+    def of(cls, resident: Resident, footprint: Footprint, resolution: Resolution = FINE) -> "Table":
+        layout = lay_out(resident, footprint, resident.edges, resolution)
+        return cls(resident, layout, resolution)._tabulate()
+
+    @classmethod
+    def of_blocks(
+        cls, resident: Resident, footprint: Footprint, edges: Array, first: Resolution = ROUGH
     ) -> "Table":
-        table = cls(resident, footprint, resident.tranche_edges(until), resolution)
-        return table._fill("tabulate", gain_unit=table.gain_unit, **resident.arguments)
+        """With rows between `edges`, counted in tranches. `first` is that of the tranches' table."""
+        layout = lay_out(resident, footprint, resident.edges.first(int(edges[-1]) + 1), first)
+        return cls(resident, layout, first)._merged(footprint, edges, COARSE)
 
     @classmethod
     def along(cls, resident: Resident, template: Array, resolution: Resolution) -> "Table":
         """A few bins around one track, in blocks so short that they lose next to nothing."""
-        table = cls.of(resident, Footprint.around(template), resolution)
-        f, fdot = table.layout["top_f"].astype(float), table.layout["top_fdot"].astype(float)
-        longest = np.minimum(np.minimum(SHORT_BLOCK, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
-        used = np.floor(np.cumsum(resident.tranches.length / longest))
-        edges = np.unique(np.r_[0, np.flatnonzero(np.diff(used)), len(used)])
-        return table.merged(edges, resolution)
+        footprint = Footprint.around(template)
+        layout = lay_out(resident, footprint, resident.edges, resolution, wants_blocks=True)
+        edges = resident.device.download(layout.short_edges)
+        return cls(resident, layout, resolution)._merged(footprint, edges, resolution)
 
-    def merged(self, edges: Array, resolution: Resolution = COARSE) -> "Table":
-        """A table with rows between `edges`, which must be among this table's own."""
-        table = Table(self.resident, self.footprint, edges, resolution)
+    def _merged(self, footprint: Footprint, edges: Array, resolution: Resolution) -> "Table":
+        """Fills this table of tranches, and gives one of blocks."""
+        if edges[-1] > self.n_rows:
+            raise ValueError("the blocks go on after the tracks have left the band")
+        parts = self.device.upload(edges, np.int32)
+        layout = lay_out(self.resident, footprint, parts, resolution)
+        table = Table(self.resident, layout, resolution, edges)
+        self._tabulate()  # only now, since laying out a table waits for the device
         return table._fill(
             "merge_rows",
-            parts=self.parts(edges),
+            parts=parts,
             short_rows=self.arguments["rows"],
             short_cells=self.arguments["cells"],
             short_step=self.arguments["value_step"],
@@ -177,24 +179,20 @@ class Table(CompiledStatistic):
         )
 
     def parts(self, edges: Array) -> Buffer:
-        """The rows that begin at these edges."""
+        """The blocks that begin at these edges."""
+        assert self.edges is not None
         rows = self.edges.searchsorted(edges)
         if (self.edges.take(rows, mode="clip") != edges).any():
-            raise ValueError("a block must consist of whole rows")
+            raise ValueError("a segment must consist of whole blocks")
         return self.device.upload(rows, np.int32)
-
-    def keep_overlaps(self, templates: Buffer, part: range, kept: Buffer) -> None:
-        """Of some of the templates, row by row: see `Kept` in cuda/climb.h."""
-        where = {"first_point": part.start, "n_rows": len(self.layout), "kept": kept}
-        self._launch("keep_overlaps", templates, len(part), **where)
 
     def measure_maximised(self, templates: Buffer, n_segments: int) -> Buffer:
         """`maximised` as a `Measure`."""
-        return self._walk("upsilon_maximised", templates, n_segments, 10)
+        return self._walk("upsilon_maximised", templates, n_segments, SUMS)
 
     def maximised(self, templates: Array, n_segments: int) -> Array:
         """(n, 10): Υ at the best inclination and polarisation, then the sums that give them.
 
         See `BestOrientation` in cuda/orientation.h, and `statistic.orientation`.
         """
-        return self._for_host(self.measure_maximised, templates, n_segments, 10)
+        return self._for_host(self.measure_maximised, templates, n_segments, SUMS)

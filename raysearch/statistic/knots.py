@@ -6,11 +6,10 @@ import numpy as np
 
 from raysearch.common import Array, Real
 from raysearch.conditioning.tranches import Tranches
-from raysearch.physics.constants import ARM
 from raysearch.physics.orbits import Orbits, centre
 
 FREQUENCY_STEP = 1.5e-3  # Hz between knots: the response is linear over this to 0.1%
-ROW_INDEX, CENTRE_XY = 1, slice(2, 4)  # columns of a knot
+CENTRE_XY = slice(2, 4)  # columns of a knot
 
 
 def smooth_span(f: Real, fdot: Real) -> Real:
@@ -33,20 +32,3 @@ def _constellation(orbits: Orbits, length: float, count: int) -> Array:
 def every_knot(tranches: Tranches) -> Array:
     """Rows of `Knot` in cuda/response.h, at each edge of a tranche."""
     return _constellation(tranches.orbits, tranches.length, len(tranches.gain))
-
-
-def place_knots(tranches: Tranches, edges: Array, layout: Array, spacing: float) -> Array:
-    """Knots at some of the `edges` between a layout's rows, which are counted in tranches.
-
-    `spacing` is the longest step in seconds. It shrinks at high frequency, where the antenna
-    pattern has more lobes, and near a merger.
-    """
-    f, fdot = layout["top_f"].astype(float), layout["top_fdot"].astype(float)
-    longest = np.minimum(spacing / (1 + np.pi / 2 * ARM * f), smooth_span(f, fdot))
-    used = np.floor((layout["length"] * tranches.length / longest).cumsum())
-    is_knot = np.ones(len(edges), bool)
-    is_knot[1:-1] = used[1:] > used[:-1]
-    rows = is_knot.nonzero()[0]
-    knots = every_knot(tranches)[edges[rows]]
-    knots[:, ROW_INDEX] = rows
-    return knots

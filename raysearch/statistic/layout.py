@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common import Array, ConfigError
+from raysearch.common import ConfigError
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import kernels
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
 
-ROW = np.dtype(
-    [(name, "f4") for name in ("middle", "length", "density", "first", "shear", "rate")]
-    + [(name, "f4") for name in ("layer_scale", "top_f", "top_fdot")]
-    + [(name, "i4") for name in ("cells", "layers", "start")]
-)  # `Row` in cuda/table.h
-VECTOR = 16  # a layer holds a whole number of the widest vectors
+ROW_WORDS = 12  # of a `Row` in cuda/table.h
+FOR_ONE_TEAM = 25_000  # rows times corners: more are laid out sooner by many teams
 CELL_BYTES = 16
 MOST_CELLS = 250_000_000  # 4 GB
 DOPPLER = 1.03e-4  # LISA's top speed over c
@@ -34,38 +33,67 @@ class Resolution:
         return float(2 * (1 - np.sinc(1 / self.cells_per_bin)))
 
 
+class Layout(NamedTuple):
+    """Rows of time, until the last track of a footprint leaves the band."""
+
+    rows: Buffer
+    knots: Buffer  # the times at which kernels compute the phase and the response in full
+    short_edges: Buffer  # of blocks so short that they lose next to nothing, if they were asked for
+    cells: int
+    has_too_large_row: bool
+
+    def require_room(self) -> None:
+        """For a table of its cells."""
+        if self.cells > MOST_CELLS or self.has_too_large_row:
+            raise ConfigError(
+                f"these templates need a table of {self.cells * CELL_BYTES / 1e9:.0f} GB; "
+                "use smaller tiles (tiles.chirp_mass_step, tiles.f_in_steps) or the fresnel kernel"
+            )
+
+
 def lay_out(
-    resident: Resident, footprint: Footprint, edges: Array, resolution: Resolution
-) -> Array:
-    """One `ROW` between each pair of `edges`, in tranches, until the last track leaves the band."""
-    device = resident.device
-    rows = device.empty((len(edges) - 1, ROW.itemsize // 4), np.int32)
-    device.launch(
+    resident: Resident,
+    footprint: Footprint,
+    edges: Buffer,
+    resolution: Resolution,
+    wants_blocks: bool = False,
+) -> Layout:
+    """A row between each pair of `edges`, which are counted in tranches."""
+    device, count, (n_masses, n_corners, _) = (
+        resident.device,
+        len(edges) - 1,
+        footprint.corners.shape,
+    )
+    rows, short_edges = (
+        device.empty((count, ROW_WORDS), np.int32),
+        device.empty(count + 1, np.int32),
+    )
+    knots, totals = device.empty((count + 1, resident.knots.shape[1]), np.float32), device.empty(5)
+    is_small = count * n_masses * n_corners <= FOR_ONE_TEAM
+    device.launch_in_steps(
         "lay_out_rows",
-        len(rows),
-        edges=device.upload(edges, np.int32),
-        corners=device.upload(footprint.corners, float),
-        n_masses=footprint.corners.shape[0],
-        n_corners=footprint.corners.shape[1],
+        2,
+        1 if is_small else -(-count // kernels()["lay_out_rows"].threads),
+        count=count,
+        edges=edges,
+        corners=device.upload(footprint.corners, np.float64),
+        n_masses=n_masses,
+        n_corners=n_corners,
         tranche=resident.tranches.length,
         f_max=resident.tranches.f_max,
         cells_per_bin=resolution.cells_per_bin,
         chirp_step=resolution.chirp_step,
         margin=resolution.margin,
+        knot_spacing=resolution.knot_spacing,
+        every_knot=resident.knots,
+        wants_blocks=wants_blocks,
+        work=device.empty(count, np.int32),
         rows=rows,
+        knots=knots,
+        short_edges=short_edges,
+        totals=totals,
     )
-    layout = device.download(rows).view(ROW)[:, 0]
-    return layout[: np.count_nonzero(layout["layers"])]
-
-
-def allot_cells(layout: Array) -> int:
-    """Give each row its start in one array of cells, and return the size of that."""
-    sizes = layout["cells"].astype(float) * layout["layers"]
-    ends = sizes.cumsum()
-    if ends[-1] > MOST_CELLS or sizes.max() > 2**24:  # a row is indexed in float32
-        raise ConfigError(
-            f"these templates need a table of {ends[-1] * CELL_BYTES / 1e9:.0f} GB; "
-            "use smaller tiles (tiles.chirp_mass_step, tiles.f_in_steps) or the fresnel kernel"
-        )
-    layout["start"] = ends - sizes
-    return int(ends[-1])
+    n_rows, cells, too_large, n_knots, n_edges = map(int, device.download(totals).tolist())
+    return Layout(
+        rows.first(n_rows), knots.first(n_knots), short_edges.first(n_edges), cells, too_large > 0
+    )

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
-from raysearch.device.base import Buffer, Device
+from raysearch.device.base import Device
+from raysearch.device.memory import Buffer
 from raysearch.statistic.knots import CENTRE_XY, every_knot
 
 WIDE_BINS = 61  # they hold 99.7% of the SNR², and the paper's 21 hold 99%
@@ -20,20 +20,27 @@ class Resident:
     tranches: Tranches  # on the host, for their weights and times
     arguments: dict[str, Any]  # `Spectra` in cuda/fresnel.h
     orbit: Buffer  # LISA's x and y at each edge of a tranche
+    knots: Buffer  # the whole constellation there: `Knot` in cuda/response.h
+    edges: Buffer  # the numbers of those edges
     peaks: tuple[float, float]  # bounds on a real or imaginary part of the data, and on a gain
 
     @classmethod
     def of(cls, device: Device, tranches: Tranches) -> "Resident":
         arguments = {
-            "bins": device.upload(tranches.spectra.view(np.float32), constant=True),
-            "gains": device.upload(tranches.gain, constant=True),
+            "bins": device.hold(tranches.spectra.view(np.float32)),
+            "gains": device.hold(tranches.gain),
             "n_bins": tranches.gain.shape[1],
             "first_bin": tranches.first_bin,
             "width": PAPER_BINS,
         }
-        orbit = device.upload(every_knot(tranches)[:, CENTRE_XY])
-        device.wait()  # other threads read these too
-        return cls(device, tranches, arguments, orbit, tranches.peaks)
+        knots = every_knot(tranches)
+        at_edges = (
+            knots[:, CENTRE_XY],
+            knots.astype(np.float32),
+            np.arange(len(knots), dtype=np.int32),
+        )
+        orbit, constellation, edges = map(device.hold, at_edges)
+        return cls(device, tranches, arguments, orbit, constellation, edges, tranches.peaks)
 
     def widened(self) -> "Resident":
         """The same arrays, summed over WIDE_BINS."""
@@ -59,7 +66,3 @@ class Resident:
         )
         arguments = self.arguments | drawn | {"first_bin": self.tranches.first_bin + band.start}
         return replace(self, arguments=arguments, peaks=(LARGEST_NORMAL, self.peaks[1]))
-
-    def tranche_edges(self, seconds: float = np.inf) -> Array:
-        count = min(np.ceil(seconds / self.tranches.length), len(self.tranches.gain))
-        return np.arange(max(int(count), 1) + 1)

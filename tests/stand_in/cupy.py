@@ -1,10 +1,10 @@
 """A stand-in for CuPy: the few calls that the back end makes, and none besides.
 
-It compiles the CUDA form of the kernels for the host, under the address sanitizer if that is
-loaded. It is at least as strict as the real thing:
+It compiles the kernels with the real NVRTC, and runs their PTX with every access checked (see
+../ptx/). It is at least as strict as the real thing:
 
-- Arrays allow no arithmetic, indexing or conversion, and new ones hold garbage.
 - Work waits in its stream until that is synchronised, so a missing wait gives wrong values.
+- A copy reads its source only then. That must be pinned memory, and still be alive.
 - Memory is freed in the order of the stream that allocated it, as in CuPy's pool.
 - The cache of compiled modules ignores included files.
 
@@ -12,33 +12,29 @@ CUDA_VISIBLE_DEVICES sets the devices, and STAND_IN_BYTES the memory of each.
 """
 
 import ctypes
-import hashlib
 import itertools
 import os
-import re
-import subprocess
 import threading
+import weakref
 from collections import Counter, deque
-from pathlib import Path
+from functools import cache, partial
 from types import SimpleNamespace
 
-import numpy as np
-from filelock import FileLock
+from ptx.machine import FAULTS, Kernel, KernelFault, Program, runtime
+from ptx.nvrtc import compile_cuda
 
 __version__ = "stand-in"
 
-_PRELUDE = Path(__file__).with_name("cuda_on_host.h")
-_LAUNCHER = """
-extern "C" int launch_{0}(unsigned blocks, unsigned threads, void** values, const char* types, int turn) {{
-  return launch({0}, blocks, threads, values, types, turn);
-}}
-"""
-_libc = ctypes.CDLL(None)
-_libc.malloc.restype, _libc.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
-_libc.free.argtypes = [ctypes.c_void_p]
+_TO_DEVICE, _TO_HOST = 1, 2
+_SMALLEST_GPU = {"registers": 65_536, "shared": 48 * 1024}  # that a block may take
 
 # For the tests to read.
-_calls, _used, _lock, _turns = Counter(), Counter(), threading.RLock(), itertools.count()
+_calls, _used, _lock = Counter(), Counter(), threading.RLock()
+_streams, _pinned, _handles = (
+    weakref.WeakValueDictionary(),
+    weakref.WeakValueDictionary(),
+    itertools.count(1),
+)
 
 
 def _capacity():
@@ -56,11 +52,14 @@ class _Current(threading.local):
     def __init__(self):
         self.devices, self.streams = [0], []
 
+    def own(self, stream):
+        assert stream._device == self.devices[-1], "the stream is another device's"
+        return stream
+
     @property
     def stream(self):
         assert self.streams, "the default stream would be shared by all threads"
-        assert self.streams[-1]._device == self.devices[-1], "the stream is another device's"
-        return self.streams[-1]
+        return self.own(self.streams[-1])
 
 
 _current = _Current()
@@ -81,10 +80,11 @@ class _Device:
 
 class _Stream:
     def __init__(self, *, non_blocking):
-        self._device, self._work = _current.devices[-1], deque()
+        self._device, self._work, self.ptr = _current.devices[-1], deque(), next(_handles)
+        _streams[self.ptr] = self
 
     def __enter__(self):
-        _current.streams.append(self)
+        _current.streams.append(_current.own(self))
 
     def __exit__(self, *_):
         _current.streams.pop()
@@ -92,107 +92,81 @@ class _Stream:
     def synchronize(self):
         _calls["synchronize"] += 1
         while self._work:
-            self._work.popleft()()
+            with _lock:
+                self._work.popleft()()
 
 
-class _Array:
-    __slots__ = ("_address", "_bytes", "_stream", "dtype", "shape")
-    __array_ufunc__ = None
-
-    def __init__(self, shape, dtype):
-        self._bytes = self._address = 0
-        self.shape, self.dtype = tuple(map(int, np.atleast_1d(shape))), np.dtype(dtype)
-        assert self.dtype.kind in "iuf", "CuPy has no structured arrays"
-        self._stream, size = _current.stream, int(np.prod(self.shape)) * self.dtype.itemsize
+class _MemoryPointer:
+    def __init__(self, size):
+        stream = _current.stream
         with _lock:
-            if _used[self._stream._device] + size > _capacity():
+            if _used[stream._device] + size > _capacity():
                 raise MemoryError(f"Out of memory allocating {size:,} bytes")
-            _used[self._stream._device] += size
-        self._bytes, self._address = size, _libc.malloc(size)
-        ctypes.memset(self._address, 0xFF, size)
-
-    def __del__(self, lock=_lock, used=_used, free=_libc.free):
-        if address := self._address:
-            with lock:
-                used[self._stream._device] -= self._bytes
-            self._stream._work.append(lambda: free(address))
-
-    def __array__(self, *_, **__):
-        raise TypeError("Implicit conversion to a NumPy array is not allowed")
-
-    def _check(self, host):
-        assert isinstance(host, np.ndarray) and host.flags.c_contiguous
-        assert (host.shape, host.dtype) == (self.shape, self.dtype)
-        assert _current.stream._device == self._stream._device
-
-    def set(self, arr):
-        self._check(arr)
-        staged, address = arr.tobytes(), self._address
-        _current.stream._work.append(lambda: ctypes.memmove(address, staged, len(staged)))
-
-    def get(self, *, out):
-        self._check(out)
-        _current.stream.synchronize()
-        ctypes.memmove(out.ctypes.data, self._address, self._bytes)
-        return out
+            _used[stream._device] += size
+            self.ptr = runtime().ptx_allocate(size)
+        _calls["alloc"] += 1
+        weakref.finalize(self, _free, stream, self.ptr, size).atexit = False
 
 
-def empty(shape, dtype):
-    return _Array(shape, dtype)
+def _free(stream, address, size):
+    with _lock:
+        _used[stream._device] -= size
+    stream._work.append(partial(runtime().ptx_free, address, size))
 
 
-def zeros(shape, dtype):
-    array = _Array(shape, dtype)
-    address, size = array._address, array._bytes
-    _current.stream._work.append(lambda: ctypes.memset(address, 0, size))
-    return array
+class _PinnedMemoryPointer(bytearray):
+    def __init__(self, size):
+        super().__init__(size)
+        self.ptr = ctypes.addressof(ctypes.c_char.from_buffer(self))
+        _pinned[self.ptr] = self
+
+
+def _require_pinned(address, size):
+    held = any(0 <= address - start <= len(block) - size for start, block in [*_pinned.items()])
+    assert held, "the host's side of an asynchronous copy is not pinned, or has been freed"
+
+
+def _require_memory(address, size, *tolerated):
+    if (fault := FAULTS[runtime().ptx_inspect(address, size)]) not in (None, *tolerated):
+        raise KernelFault(f"a copy: {fault}")
+
+
+def _memcpy_async(dst, src, size, kind, stream):
+    def to_device():
+        _require_pinned(src, size)
+        _require_memory(dst, size, "uninitialised read")
+        runtime().ptx_copy_in(dst, src, size)
+
+    def to_host():
+        _require_pinned(dst, size)
+        _require_memory(src, size)
+        ctypes.memmove(dst, src, size)
+
+    _current.own(_streams[stream])._work.append({_TO_DEVICE: to_device, _TO_HOST: to_host}[kind])
+
+
+@cache
+def _load(code, options):
+    compiled = compile_cuda(code, options)
+    return Program(compiled.ptx), compiled.usage
 
 
 class RawModule:
     def __init__(self, *, code, options):
         assert isinstance(code, str) and isinstance(options, tuple)
-        sanitise = ["-fsanitize=address", "-g1"] * ("asan" in os.environ.get("LD_PRELOAD", ""))
-        flags = ["-O1", "-shared", "-fPIC", "-include", _PRELUDE, *sanitise, *options]
-        name = hashlib.sha256(repr([code, flags, _PRELUDE.read_text()]).encode()).hexdigest()
-        path = Path(os.environ["CUPY_CACHE_DIR"], f"{name}.so")
-        with FileLock(f"{path}.lock"):
-            if not path.exists():
-                launchers = "".join(map(_LAUNCHER.format, re.findall(r"RS_KERNEL (\w+)", code)))
-                subprocess.run(
-                    ["c++", "-x", "c++", "-", *flags, "-o", f"{path}.draft"],
-                    input=(code + launchers).encode(),
-                    env=os.environ | {"LD_PRELOAD": ""},
-                    check=True,
-                )
-                Path(f"{path}.draft").rename(path)
-        self._library = ctypes.CDLL(str(path))
+        self._program, self._usage = _load(code, options)
 
     def get_function(self, name):
-        function = getattr(self._library, f"launch_{name}")
+        kernel, usage = Kernel(self._program, name), self._usage[name]
 
         def launch(grid, block, args):
-            (blocks,), (threads,), stream = grid, block, _current.stream
-            assert threads % 32 == 0 and threads <= 256, "255 registers allow 256 threads"
-            assert isinstance(args, tuple) and (blocks - 1) * threads < args[0] <= blocks * threads
-            values, types = [], ""
-            for argument in args:
-                is_array = isinstance(argument, _Array)
-                assert (
-                    argument._stream._device == stream._device
-                    if is_array
-                    else isinstance(argument, np.generic)
-                )
-                types += f"{'*' * is_array}{argument.dtype.kind}{argument.dtype.itemsize}"
-                values.append(np.array(argument._address if is_array else argument))
-
-            def run():
-                pointers = (ctypes.c_void_p * len(values))(*(v.ctypes.data for v in values))
-                status = function(blocks, threads, pointers, types.encode(), next(_turns) // 3)
-                assert status != 1, f"{name} does not take {types}"
-                assert status != 2, f"not every thread of {name} meets its one barrier"
-
+            (blocks,), (threads,) = grid, block
+            assert isinstance(args, tuple) and 0 < blocks < 2**31
+            assert threads * usage.registers <= _SMALLEST_GPU["registers"], name
+            assert usage.shared <= _SMALLEST_GPU["shared"], name
+            kernel.check(threads, args)
             _calls[name] += 1
-            stream._work.append(run)
+            _current.stream._work.append(partial(kernel.launch, blocks, threads, args))
 
         return launch
 
@@ -200,12 +174,18 @@ class RawModule:
 cuda = SimpleNamespace(
     Device=_Device,
     Stream=_Stream,
+    alloc=lambda size: _MemoryPointer(size),
+    alloc_pinned_memory=lambda size: _PinnedMemoryPointer(size),
     nvrtc=SimpleNamespace(getVersion=lambda: (0, 0)),
+    Memory=_MemoryPointer,
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,
         getDevice=lambda: _current.devices[-1],
         getDeviceProperties=lambda device: {"name": b"stand-in", "major": 0, "minor": 0},
         memGetInfo=lambda: (_capacity() - _used[_current.devices[-1]], _capacity()),
         driverGetVersion=lambda: 0,
+        memcpyAsync=_memcpy_async,
+        memcpyHostToDevice=_TO_DEVICE,
+        memcpyDeviceToHost=_TO_HOST,
     ),
 )

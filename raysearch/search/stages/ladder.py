@@ -1,32 +1,31 @@
 """The ladder of segments: many points on the low rungs, few and careful on the top."""
 
 from dataclasses import dataclass
+from math import log
 from typing import Literal
 
-import numpy as np
-
 from raysearch.common import require
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.physics.constants import YEAR
 from raysearch.search.climb import Climb
 from raysearch.search.optimiser import KEPT, Optimiser
-from raysearch.search.peaks import Ranked, copies, first
+from raysearch.search.peaks import Ranked, copies
 from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table
 
 DEPTHS = 0.01, 1000.0
-MOST_SEGMENTS = 256  # of the lattice: its fewest groups, times the most segments of one
+MOST_SEGMENTS = 256  # of a lattice: it has at least 4 groups, of at most 64 segments each
 CLIMBING = 0.25  # points on the first rung, for each seed
 FALL = 1.3  # they fall as this power of the number of segments
 FEWEST_POINTS = 64
-STARTS = 40  # of a point, times its segments
-SPREAD = 0.7  # of those
+STARTS = 40  # a point is climbed from this many starts, divided by the rung's segments
+SPREAD = 0.7  # how far those starts lie from the point, in the unit metric
 SIDE_LOBES = [Climb(n, 32, 12, 1.2) for n in (7, 3, 1)]
 # Climbs do not feel the antenna pattern. In less time than this it is what places a source, so
 # swarms help them.
 SHORT = 0.5 * YEAR
 OVER_THE_SKY = Rung(1, 12, 64, 0.4, resamples=2)
-MOST_CHECKS = 4  # of the best fit, for being a side lobe
+MOST_CHECKS = 4  # times that the best fit is tested for being a side lobe
 
 Ladder = tuple[int, ...]  # the segments of each rung
 
@@ -69,12 +68,12 @@ def block_rungs(lowest: int, seeds: int, ladder: Ladder) -> list[Climb]:
 
     Fewer points go up each, and each from more starts, since side lobes matter most near the top.
     """
-    above = range(int(np.log(lowest / ladder[0]) / np.log(1.6)), 0, -1)  # rungs that it lacks
+    above = range(int(log(lowest / ladder[0]) / log(1.6)), 0, -1)  # rungs that it lacks
     counts = (*(round(ladder[0] * 1.6**k) for k in above), *ladder)
     rungs = [Climb(lowest, max(int(seeds * CLIMBING), FEWEST_POINTS), 1, 0)]
     for segments in (n for n in counts if n <= 0.8 * lowest or n == 1):
         points = max(int(seeds * CLIMBING * (segments / lowest) ** FALL), FEWEST_POINTS)
-        starts = int(np.clip(STARTS / segments, 2, 16))
+        starts = min(max(STARTS // segments, 2), 16)
         rungs.append(Climb(segments, points, starts, SPREAD))
     return rungs
 
@@ -82,7 +81,7 @@ def block_rungs(lowest: int, seeds: int, ladder: Ladder) -> list[Climb]:
 def coherent(optimiser: Optimiser, table: Table, points: Buffer) -> Ranked:
     """The points by their true Υ₁."""
     if table.duration < SHORT:
-        return optimiser.run(table, copies(first(points, 6), 2), [OVER_THE_SKY])
+        return optimiser.run(table, copies(points.first(6), 2), [OVER_THE_SKY])
     return optimiser.best_first(table, points, 1, len(points))
 
 
@@ -92,7 +91,7 @@ def escape(optimiser: Optimiser, table: Table, fits: Ranked, rungs: list[Climb])
     A fit on one has given up part of the track, and short segments see the whole of it again.
     """
     for _ in range(MOST_CHECKS):
-        again = optimiser.run(table, copies(first(fits.points, 1), rungs[0].points), rungs)
+        again = optimiser.run(table, copies(fits.points.first(1), rungs[0].points), rungs)
         again = coherent(optimiser, table, again.points)
         gain = again.best - fits.best
         fits = again if gain > 0 else fits

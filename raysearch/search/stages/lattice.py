@@ -7,12 +7,13 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
+from raysearch.device.signatures import constant
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import mean_power
 from raysearch.search.chart import Chart
-from raysearch.search.geometry import Geometry, remaining
-from raysearch.search.stages.crossings import Crossings
+from raysearch.search.geometry import Geometry
+from raysearch.search.stages.crossings import ROWS, Crossings
 from raysearch.statistic.compiled import Table
 
 THRESHOLD_SNR = 11.0  # segments and channels are weighted for a source this loud
@@ -57,28 +58,30 @@ class Lattice:
     def _weights(self, tranches: Tranches) -> Array:
         """(segment, channel), at most 1: s / (1 + s), for a typical source's power s over noise."""
         g = self.geometry
-        rise = remaining(g.central_growth, g.times) ** (-3 / 8)
-        f = np.minimum(np.outer([g.tile.f_in[0], np.mean(g.tile.f_in)], rise), g.seen.f_max)
-        bins = np.clip(f * tranches.length - tranches.first_bin, 0, tranches.gain.shape[1] - 1)
-        segment = np.repeat(np.arange(len(rise)), np.diff(g.edges))
-        first = np.arange(len(segment)) * tranches.gain.shape[1]
-        cells = first + bins.astype(int).take(segment, axis=1)
+        rise = g.life_left ** (-3 / 8)
+        f = np.minimum(np.array([[g.tile.f_in[0]], [sum(g.tile.f_in) / 2]]) * rise, g.seen.f_max)
+        bins = np.maximum(f * tranches.length - tranches.first_bin, 0).astype(int)
+        n_bins = tranches.gain.shape[1]
+        cells = np.minimum(bins, n_bins - 1).repeat(g.tranches, axis=1)
+        cells += np.arange(0, n_bins * cells.shape[1], n_bins)
         low, middle = tranches.gain.reshape(-1, 3).take(cells, axis=0).astype(float)
         exposure = np.add.reduceat(low**2 + middle**2, g.edges[:-1])
-        response = [np.interp(f.mean(axis=0), RESPONSE_AT, r) for r in _response(tranches.orbits)]
-        power = exposure * np.transpose(response) * rise[:, None] ** (4 / 3)
+        response = [
+            np.interp((f[0] + f[1]) / 2, RESPONSE_AT, r) for r in _response(tranches.orbits)
+        ]
+        power = exposure * np.array(response).T * rise[:, None] ** (4 / 3)
         signal = THRESHOLD_SNR**2 / 2 * power / (power.sum() + 1e-300)
         weight = signal / (1 + signal)
         return weight / (weight.max() + 1e-300)
 
     def maps(self, blocks: Table) -> Buffer:
         device, lines = self.device, self.crossings.lines
-        out = device.empty(int(lines.starts[-1]), np.uint8)
+        out = device.empty(self.crossings.map_cells, np.uint8)
         device.launch(
             "power_maps",
             len(out) // SHARED,
-            **{f"line_{name}": device.upload(array) for name, array in lines._asdict().items()},
-            n_lines=len(lines.f),
+            **lines._asdict(),
+            n_lines=len(lines.line_f),
             log_step=self.geometry.log_step,
             tranche=self.geometry.seen.tranche,
             parts=blocks.parts(self.geometry.edges),
@@ -90,30 +93,35 @@ class Lattice:
 
     def scale(self, maps: Buffer) -> tuple[Array, int]:
         """The groups' floors, and their gain in 256ths, for maps as loud as these."""
-        lines, starts = self.crossings.lines, self.geometry.groups[:-1]
+        ends, starts = self.crossings.segment_starts, self.geometry.groups[:-1]
         means, counts = 2 * self.weights.sum(axis=1), histogram(maps, len(maps) // SAMPLE | 1)
-        expected = means[lines.segment] @ np.diff(lines.starts) / len(maps)
+        expected = means @ (ends[1:] - ends[:-1]) / len(maps)
         level = counts @ np.arange(256) / counts.sum() / (expected + 1e-9)
         spreads = 2 * np.sqrt(np.add.reduceat((self.weights**2).sum(axis=1), starts))
         floors = level * np.maximum(np.add.reduceat(means, starts) - FLOOR * spreads, 0)
-        span = max(level, 1) * (FLOOR * spreads.sum() + HEADROOM * np.linalg.norm(spreads))
-        return np.rint(floors), int(np.clip(255 * 256 / (span + 1), 1, 512))
+        span = max(level, 1) * (FLOOR * spreads.sum() + HEADROOM * (spreads @ spreads) ** 0.5)
+        return np.rint(floors), int(min(max(255 * 256 / (span + 1), 1), 512))
 
     def sweep(self, maps: Buffer, floors: Array, gain: int) -> Scores:
-        device, crossings = self.device, self.crossings
-        sums = device.empty(int(crossings.group_starts[-1]), np.uint8)
-        floors_there = device.upload(floors, np.int32)
+        device, crossings, stretch = self.device, self.crossings, constant("STRETCH")
+        sums = device.empty(crossings.group_cells, np.uint8)
+        per_line = -(-crossings.longest_line // stretch)
         device.launch(
             "sum_groups",
-            len(sums),
-            **crossings.of_groups,
+            crossings.n_slopes * per_line,
+            per_line=per_line,
             maps=maps,
-            floors=floors_there,
+            floors=device.upload(floors, np.int32),
             gain=gain,
             out=sums,
+            **crossings.of_groups,
         )
-        scores = Scores(sums, *(device.zeros(self.plane, np.uint8) for _ in range(2)))
-        device.launch("lattice_scores", self.plane, **crossings.of_tracks, **scores._asdict())
+        scores = Scores(
+            sums, device.empty(self.plane, np.uint8), device.empty(self.plane, np.uint8)
+        )
+        bands, per_line = -(-len(crossings.growth) // ROWS), -(-crossings.longest_row // stretch)
+        arguments = crossings.of_tracks | scores._asdict()
+        device.launch("lattice_scores", bands * per_line, per_line=per_line, **arguments)
         return scores
 
     def scores(self, maps: Buffer) -> Scores:

@@ -4,19 +4,27 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
+from raysearch.search.stages.crossings import Lines
 from raysearch.search.stages.lattice import LOUDEST_CELL, Lattice
 from raysearch.statistic.reference import SLOWEST_CHIRP, fresnel_transform
 
 
+def map_lines(lattice: Lattice) -> Lines:
+    """On the host."""
+    return Lines(*map(lattice.device.download, lattice.crossings.lines))
+
+
 def map_cells(lattice: Lattice, tranches: Tranches, cells: Array) -> Array:
     """The unrounded values of some cells of the maps, from the Fresnel sum over tranches."""
-    geometry, lines, weights = lattice.geometry, lattice.crossings.lines, lattice.weights
+    geometry, lines, weights = lattice.geometry, map_lines(lattice), lattice.weights
     values = []
     for cell in cells:
-        line = np.searchsorted(lines.starts, cell, side="right") - 1
-        segment, growth = lines.segment[line], float(lines.growth[line])
-        f0 = float(lines.f[line]) * np.exp((cell - lines.starts[line]) * geometry.log_step)
+        line = np.searchsorted(lines.line_starts, cell, side="right") - 1
+        segment, growth = lines.line_segment[line], float(lines.line_growth[line])
+        f0 = float(lines.line_f[line]) * np.exp(
+            (cell - lines.line_starts[line]) * geometry.log_step
+        )
         rows = np.arange(*geometry.edges[segment : segment + 2])[:, None]
         log_left = np.log1p(-8 / 3 * growth * (tranches.times[rows] - geometry.times[segment]))
         cycles = -3 / 5 * f0 / growth * np.expm1(5 / 8 * log_left)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from raysearch.common import Array
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.physics.source import Template, named, with_values
 from raysearch.search.chart import Chart
 from raysearch.search.climb import Climb
 from raysearch.search.optimiser import Optimiser
-from raysearch.search.peaks import Ranked, copies, first
+from raysearch.search.peaks import Ranked, copies
 from raysearch.search.stages.ladder import escape
 from raysearch.search.swarm import Rung
 from raysearch.statistic.compiled import Table
@@ -23,7 +23,8 @@ LOUD = 85.0  # Υ₁ from which a fit is converged fully, at many times the cost
 CONVERGE = [Rung(1, 2, 128, 0.15, resamples=7), Rung(1, 1, 64, 0.02, resamples=3)]
 ESCAPE = [Climb(n, 96, 8, 1.2) for n in (16, 10, 6, 4, 2, 1)]
 MOST_ESCAPES = 6  # they end sooner, once Υ stops rising
-SPIN_PRICE = 4.0  # in Υ₁: a spin that gains less is not reported. Without one, 5% of fits pay it
+# A spin is reported only if it raises Υ₁ by this. 5% of sources without spin pass that by chance.
+SPIN_PRICE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def polish(optimiser: Optimiser, points: Buffer, covered: float, price: float = 
     """From fits to the first `covered` seconds of the data, the best first."""
     table = optimiser.table_near(optimiser.best_template(points))
     if table.duration > covered:
-        points = optimiser.run(table, copies(first(points, 8), 4), EXTEND).points
+        points = optimiser.run(table, copies(points.first(8), 4), EXTEND).points
         points = optimiser.best_first(table, points, 1, 1).points
     chart, fits = optimiser.chart, optimiser.run(table, points, POLISH)
     if loud := fits.best >= LOUD:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.physics.source import with_values
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.optimiser import Optimiser

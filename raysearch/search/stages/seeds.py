@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raysearch.device.base import Buffer
+from raysearch.device.memory import Buffer
 from raysearch.search.chart import POINT
-from raysearch.search.peaks import COORDINATES, first
+from raysearch.search.peaks import COORDINATES
 from raysearch.search.stages.lattice import Lattice, Scores, histogram
 
 CLUSTER_RADIUS = 0.65  # in the unit metric: just over one step of the lattice
@@ -14,7 +14,7 @@ TRACK = 5  # see cuda/seeds.cu
 
 def threshold_for(best: Buffer, count: float) -> float:
     """The score that about `count` points reach, judged from a sample with 100 or more of them."""
-    stride = int(np.clip(count // 100, 1, 61))
+    stride = int(min(max(count // 100, 1), 61))
     from_top = histogram(best, stride)[::-1]
     above = from_top.cumsum()
     last = int(above.searchsorted(count / stride))
@@ -29,7 +29,7 @@ def _local_maxima(entries: Buffer, count: int) -> Buffer:
     total, points = device.zeros(1, np.int32), device.empty((2 * count, POINT))
     device.launch("chain_entries", count, **listed)
     device.launch("list_peaks", count, **listed, count=total, points=points)
-    return first(points, int(device.download(total)[0]))
+    return points.first(int(device.download(total)[0]))
 
 
 def best_points(lattice: Lattice, scores: Scores, count: int) -> Buffer:
@@ -50,12 +50,12 @@ def best_points(lattice: Lattice, scores: Scores, count: int) -> Buffer:
             **crossings.of_tracks,
             threshold=threshold,
             chart=crossings.chart.limits,
-            rows=device.upload(np.column_stack([crossings.growth, crossings.first_log_f])),
+            rows=crossings.rows,
             log_step=g.log_step,
             bends=crossings.bends,
             sky=device.upload(g.sky),
-            clock_x=g.clock[0],
-            clock_y=g.clock[1],
+            clock_x=g.clock.real,
+            clock_y=g.clock.imag,
             root=device.upload(g.root / CLUSTER_RADIUS),
             capacity=capacity,
             count=total,
