@@ -1,4 +1,4 @@
-// Entry points of the lattice rung, in the order of their use: see raysearch/search/stages/lattice.py.
+// The lattice's maps and sums, in the order of their use: see raysearch/search/stages/lattice.py.
 #include "lattice.h"
 
 // One thread, or one SIMD lane, for each SHARED map cells. A line holds one segment at one

@@ -74,7 +74,7 @@ RS_FN double running_sum(int count, Value value, Visit visit) {
   RS_SHARED double runs[THREADS];
   const int each = (count + team_size() - 1) / team_size(), first = member() * each, end = smaller(first + each, count);
   double sum = 0, total = 0;
-  if (LANES == 1) {
+  if (SMALL_TEAM > 1) {  // a GPU's members first need the sums of the runs before their own
     for (int i = first; i < end; ++i) sum += value(i);
     runs[member()] = sum;
     team_wait();
@@ -86,7 +86,7 @@ RS_FN double running_sum(int count, Value value, Visit visit) {
     visit(i, sum, own), sum += own;
   }
   team_wait();
-  return LANES == 1 ? total : sum;
+  return SMALL_TEAM > 1 ? total : sum;
 }
 
 // Work in steps, each of which needs all of the step before. One team can take them all in one

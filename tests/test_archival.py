@@ -180,8 +180,9 @@ def test_the_manual_s_example(tmp_path):
     assert tuple(row["status"] for row in rows.values()) == statuses
     assert "torn.hdf5" in rows["torn"]["note"] and "all of them together: near" in shown
     near, far = rows["near"], rows["far"]
-    # The data measure this combination. Along it, rounding decides where the fit ends.
-    as_circular = float(near["chirp_mass"]) * (1 + 3.9 * float(near["eccentricity"]) ** 2)
+    # The time of merger ties the mass to e² (Peters 1964). Along that line, rounding decides the fit.
+    e2 = float(near["eccentricity"]) ** 2
+    as_circular = float(near["chirp_mass"]) * (1 + 3 / 5 * 157 / 43 * e2)
     assert as_circular == pytest.approx(58.32, abs=0.05)
     assert 75 < float(near["upsilon"]) < 125 and 8.5 < float(near["expected_snr"]) < 11
     assert 6 < float(far["excluded_snr"]) < 9 and 60 < float(far["excluded_distance"]) < 140

@@ -167,10 +167,8 @@ def test_a_climb_reaches_the_peak_and_knows_its_height(any_device, mass, f_in, e
     starts = twin.place(truth, frames_of(chart, truth, segments), steps)[0]
     before = table.maximised(twin.templates(starts), segments)[:, 0]
     found = optimiser.run(table, upload(starts[before < 90]), [Climb(segments, 8, 1, 0)])
-    templates, estimates = (
-        twin.templates(any_device.download(found.points)),
-        any_device.download(found.values),
-    )
+    templates = twin.templates(any_device.download(found.points))
+    estimates = any_device.download(found.values)
     true = table.maximised(templates, segments)[:, 0]
     assert (
         true[0] > 97
@@ -325,10 +323,8 @@ def test_equal_scores_still_give_seeds(lattice):
 
 @given(TILES, st.sampled_from([(1, FINE), (16, COARSE)]))
 def test_a_tables_layout(year, tile, rows):
-    footprint, edges = (
-        Footprint.box(*Region().bounds(tile)),
-        year.device.download(year.edges)[:: rows[0]],
-    )
+    footprint = Footprint.box(*Region().bounds(tile))
+    edges = year.device.download(year.edges)[:: rows[0]]
     layout = lay_out(year, footprint, year.device.upload(edges), rows[1], wants_blocks=True)
     found = year.device.download(layout.rows).view(twins.ROW)[:, 0]
     expected = twins.lay_out(footprint.corners, edges, year.tranches, rows[1])
@@ -368,10 +364,8 @@ def test_the_posteriors_ridge_keeps_the_phase(year, rng):
 
 def test_threads_that_share_a_template_give_its_upsilon(gpu, device, rng, monkeypatch):
     source = replace(SOURCE, chirp_mass=60, f_in=0.03)  # it merges after 75 days
-    tranches, bounds = (
-        empty_band(source, 100).redrawn(rng),
-        Region().bounds(Tile((55, 65), (0.0295, 0.031))),
-    )
+    tranches = empty_band(source, 100).redrawn(rng)
+    bounds = Region().bounds(Tile((55, 65), (0.0295, 0.031)))
     tranches.gain[200:330] = 0
     templates, footprint = rng.uniform(*bounds, (5, 9)), Footprint.box(*bounds)
 

@@ -201,10 +201,8 @@ def test_a_mergers_fit_does_not_stay_on_a_side_lobe(device, seed):
 
 
 def test_two_sources_are_listed_once_each_however_loud():
-    loud, faint = (
-        at_snr(SOURCE, 150, 120),
-        at_snr(replace(SOURCE, chirp_mass=36, f_in=0.01633, longitude=5), 14, 120),
-    )
+    loud = at_snr(SOURCE, 150, 120)
+    faint = at_snr(replace(SOURCE, chirp_mass=36, f_in=0.01633, longitude=5), 14, 120)
     data = raysearch.simulate([loud, faint], days=120, seed=1)
     fits = raysearch.search_tile(data, (35, 40), (0.016, 0.017))
     assert [fit["f_in"] for fit in fits] == pytest.approx([loud.f_in, faint.f_in], rel=1e-4)

@@ -40,10 +40,8 @@ def test_tranche_sums_match_a_direct_inner_product():
         simulate([replace(source, phase=phase)], days, noise=False).aet for phase in (0, np.pi / 4)
     )
     n = len(data.good)
-    f, taper = (
-        np.fft.rfftfreq(n, 5.0),
-        np.clip(np.minimum(np.arange(n), np.arange(n)[::-1]) / 400, 0, 1),
-    )
+    f = np.fft.rfftfreq(n, 5.0)
+    taper = np.clip(np.minimum(np.arange(n), np.arange(n)[::-1]) / 400, 0, 1)
     band = (f > 0.02) & (f < 0.028)
     weight = np.sqrt(4 * 5.0 / n / SangriaNoise().psd(f[band]))
     d, *h = (np.fft.rfft(x * taper)[:, band] * weight for x in (data.aet, cosine, sine))
@@ -135,10 +133,8 @@ def test_the_papers_window_keeps_noise_normalised_and_loses_signal(rng):
 def test_empty_segments_add_zero(device, rng):
     tranches = empty_band(SOURCE, 10).redrawn(rng)
     tranches.gain[20:] = 0
-    table, template = (
-        Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template)),
-        SOURCE.template[None],
-    )
+    table = Table.of(Resident.of(device, tranches), Footprint.around(SOURCE.template))
+    template = SOURCE.template[None]
     reference = ReferenceStatistic(tranches)
     for segments in (8, 500):
         assert table.upsilon(template, segments) == pytest.approx(

@@ -36,10 +36,8 @@ def philox(counter, key):
     """Four words for each (..., 4) counter."""
     w, keys = list(np.moveaxis(np.asarray(counter, np.uint64), -1, 0)), [key % 2**32, key >> 32]
     for _ in range(10):
-        (a_high, a), (b_high, b) = (
-            divmod(0xD2511F53 * w[0], 2**32),
-            divmod(0xCD9E8D57 * w[2], 2**32),
-        )
+        (a_high, a) = divmod(0xD2511F53 * w[0], 2**32)
+        (b_high, b) = divmod(0xCD9E8D57 * w[2], 2**32)
         w = [b_high ^ w[1] ^ keys[0], b, a_high ^ w[3] ^ keys[1], a]
         keys = [(keys[0] + 0x9E3779B9) % 2**32, (keys[1] + 0xBB67AE85) % 2**32]
     return np.stack(w, axis=-1)
@@ -70,10 +68,8 @@ def phases(templates, times):
 class Chart:
     def __init__(self, tranches, low, high, free_angles=False):
         self.tranches, self.low, self.high = tranches, low, high
-        self.first, self.rates = (
-            COS_I if free_angles else CHI,
-            rate_range(low, high, tranches.duration),
-        )
+        self.first = COS_I if free_angles else CHI
+        self.rates = rate_range(low, high, tranches.duration)
         self.limits = {
             CHI: (low[8], high[8]),
             PN: (pn_coefficient(high[2]), pn_coefficient(low[2])),
@@ -209,10 +205,8 @@ def run_swarms(chart, objective, origins, axes, rung, key):
         best = np.where((value > best_value)[..., None], position, best)
         best_value = np.maximum(value, best_value)
     kept = swarm, member if rung.wide else best_value.argmax(axis=1, keepdims=True)
-    points, values = (
-        chart.place(origins, axes, best[kept]).reshape(-1, 10),
-        best_value[kept].ravel(),
-    )
+    points = chart.place(origins, axes, best[kept]).reshape(-1, 10)
+    values = best_value[kept].ravel()
     steps = np.column_stack([chart.steps_to(points, origins[0], axes[0]), points[:, NORTH]])
     keep = peaks(steps / SAME_PEAK, values)
     return points[keep], values[keep]

@@ -96,10 +96,8 @@ def main(folder: str, seed: str, count: str = "200", *snrs: str) -> None:
             half = nulls[: len(nulls) // 2]
             jobs = [Injected(o.event, s, snr) for o, s in zip(half, sources, strict=False)]
             outcomes = with_signals(config, half, jobs, queue)
-            found, shifts = (
-                sum(o.is_detected for o in outcomes),
-                [len(o.background) for o in outcomes],
-            )
+            found = sum(o.is_detected for o in outcomes)
+            shifts = [len(o.background) for o in outcomes]
             print(f"SNR {snr:g}: {found} of {len(half)} found; {np.mean(shifts):.0f} shifts each")
         assert not queue.failures, queue.failures
 

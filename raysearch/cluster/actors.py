@@ -130,10 +130,8 @@ class Actors:
             self._wait(now - self._last_placed, total)
 
     def _keep(self, backend: Backend, jobs: int, free: dict[str, float]) -> None:
-        own, sharing = (
-            [actor for actor in self.all if actor.backend == backend],
-            self._sharing[backend],
-        )
+        own = [actor for actor in self.all if actor.backend == backend]
+        sharing = self._sharing[backend]
         placed, resource = sum(actor.node is not None for actor in own), RESOURCES[backend]
         useful = min(jobs, sharing * (self._limits.get(backend) or jobs))
         within_reach = placed + int(sharing * free.get(resource, 0)) + max(AHEAD, placed)

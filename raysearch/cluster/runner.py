@@ -34,10 +34,8 @@ class RayRunner(ExitStack):
         limits: dict[Backend, int | None] = {"cpu": limit, "cuda": limit}
         handler = signal.getsignal(signal.SIGTERM)
         if compute.address is None:
-            cores, gpus = (
-                limit or available_cores(),
-                gpu_count() if compute.backend == "cuda" else 0,
-            )
+            cores = limit or available_cores()
+            gpus = gpu_count() if compute.backend == "cuda" else 0
             limits["cpu"], limits["cuda"] = cores, min(limit or gpus, gpus)
             self.enter_context(local_ray(cores, gpus, setup.size))
         else:

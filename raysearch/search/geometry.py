@@ -219,10 +219,8 @@ class Geometry:
         counts = [ceil(2 * each / self._step) for each in stiffness.tolist()]
         x, y = (np.arange(1, 2 * count, 2) / count - 1 for count in counts)
         # A point counts if most of its cell does, and is then moved into the disc.
-        x_in, y_in = (
-            np.maximum(abs(x) - 0.8 / counts[0], 0),
-            np.maximum(abs(y) - 0.8 / counts[1], 0),
-        )
+        x_in = np.maximum(abs(x) - 0.8 / counts[0], 0)
+        y_in = np.maximum(abs(y) - 0.8 / counts[1], 0)
         grid = (x + 1j * y[:, None])[np.hypot(x_in, y_in[:, None]) < 1]
         return (grid / np.maximum(abs(grid), 1))[:, None].view(float) @ directions
 

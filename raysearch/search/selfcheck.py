@@ -39,11 +39,9 @@ def tranches_with_source() -> Tranches:
 
 def check_device(device: Device) -> dict[str, float]:
     """What each step gave, to compare between devices. A wrong value raises a `BackendError`."""
-    tranches, bounds, template = (
-        tranches_with_source(),
-        Region().bounds(TILE),
-        SOURCE.template[None],
-    )
+    tranches = tranches_with_source()
+    bounds = Region().bounds(TILE)
+    template = SOURCE.template[None]
     resident, footprint, values = Resident.of(device, tranches), Footprint.box(*bounds), {}
 
     def hold(step: str, value: float, expected: float, tolerance: float) -> None:

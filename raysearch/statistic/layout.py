@@ -59,15 +59,11 @@ def lay_out(
     wants_blocks: bool = False,
 ) -> Layout:
     """A row between each pair of `edges`, which are counted in tranches."""
-    device, count, (n_masses, n_corners, _) = (
-        resident.device,
-        len(edges) - 1,
-        footprint.corners.shape,
-    )
-    rows, short_edges = (
-        device.empty((count, ROW_WORDS), np.int32),
-        device.empty(count + 1, np.int32),
-    )
+    device = resident.device
+    count = len(edges) - 1
+    (n_masses, n_corners, _) = footprint.corners.shape
+    rows = device.empty((count, ROW_WORDS), np.int32)
+    short_edges = device.empty(count + 1, np.int32)
     knots, totals = device.empty((count + 1, resident.knots.shape[1]), np.float32), device.empty(5)
     is_small = count * n_masses * n_corners <= FOR_ONE_TEAM
     device.launch_in_steps(

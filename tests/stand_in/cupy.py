@@ -30,11 +30,9 @@ _SMALLEST_GPU = {"registers": 65_536, "shared": 48 * 1024}  # that a block may t
 
 # For the tests to read.
 _calls, _used, _lock = Counter(), Counter(), threading.RLock()
-_streams, _pinned, _handles = (
-    weakref.WeakValueDictionary(),
-    weakref.WeakValueDictionary(),
-    itertools.count(1),
-)
+_streams = weakref.WeakValueDictionary()
+_pinned = weakref.WeakValueDictionary()
+_handles = itertools.count(1)
 
 
 def _capacity():

@@ -43,10 +43,8 @@ class Crossings:
         self.growth, self.first_log_f, counts = geometry.rows()
         longest = np.maximum.reduceat(counts, np.arange(0, len(counts), ROWS))
         lengths = (-(-longest // POINTS) * POINTS).repeat(ROWS)[: len(counts)]
-        self.row_starts, self.longest_row = (
-            np.concatenate([[0], lengths.cumsum()]),
-            int(lengths.max()),
-        )
+        self.row_starts = np.concatenate([[0], lengths.cumsum()])
+        self.longest_row = int(lengths.max())
         middles = self.first_log_f + counts * (geometry.log_step / 2)
         self.rows = self.device.upload(np.array([self.growth, middles, self.first_log_f]).T)
         self.bends = self.device.upload(geometry.bends)
@@ -70,10 +68,8 @@ class Crossings:
             "n_groups": n_groups,
             "axes": self._axes,
         }
-        counts, sky = (
-            device.empty(n_groups + 2, np.int32),
-            device.empty((n_sky, n_groups, 3), np.float32),
-        )
+        counts = device.empty(n_groups + 2, np.int32)
+        sky = device.empty((n_sky, n_groups, 3), np.float32)
         device.launch(
             "frame_groups",
             1,
@@ -88,10 +84,8 @@ class Crossings:
         )
         self.n_slopes, self.n_curves = device.download(counts)[-2:].tolist()
         crossings = device.empty((n_rows * n_bends, n_groups, 3), np.float32)
-        extents, starts = (
-            device.zeros((self.n_slopes, 2), np.int32),
-            device.upload(self.row_starts, np.int32),
-        )
+        extents = device.zeros((self.n_slopes, 2), np.int32)
+        starts = device.upload(self.row_starts, np.int32)
         device.launch(
             "cross_rows",
             len(crossings),

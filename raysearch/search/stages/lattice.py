@@ -126,10 +126,8 @@ class Lattice:
 
     def scores(self, maps: Buffer) -> Scores:
         floors, gain = self.scale(maps)
-        scores, stride = (
-            self.sweep(maps, floors, gain),
-            min(self.plane // SAMPLE, MOST_TIES // 3) | 1,
-        )
+        scores = self.sweep(maps, floors, gain)
+        stride = min(self.plane // SAMPLE, MOST_TIES // 3) | 1
         if stride * histogram(scores.best, stride)[-1] <= MOST_TIES:
             return scores
         del scores
