@@ -4,6 +4,10 @@
 
 #include "maths.h"
 
+// Two normal numbers of unit variance from two uniform ones, by Box and Muller's method. Given the
+// numbers of `Random::uniform`, none exceeds 5.8.
+RS_FN Complex normal_pair(F first, F second) { return turn(second) * square_root(-2.0f * logarithm(first)); }
+
 struct Random {
   unsigned long long key;
   unsigned counter[4];  // the caller names a sequence by the first three
@@ -23,15 +27,14 @@ struct Random {
     }
   }
 
-  // Of unit variance, by Box and Muller's method. None exceeds 5.8.
   template <int N>
   RS_FN void normal(float (&out)[N]) {
     float u[N + N % 2];
     uniform(u);
     RS_UNROLL for (int i = 0; i < N; i += 2) {
-      const float radius = sqrtf(-2 * logf(u[i])), angle = float(2 * PI) * u[i + 1];
-      out[i] = radius * cosf(angle);
-      if (i + 1 < N) out[i + 1] = radius * sinf(angle);
+      const Complex pair = normal_pair(every(u[i]), every(u[i + 1]));
+      out[i] = get(pair.re, 0);
+      if (i + 1 < N) out[i + 1] = get(pair.im, 0);
     }
   }
 };

@@ -247,15 +247,14 @@ def cuts(rows, tranche, spacing):
 
 def lay_out(corners, edges, tranches, resolution):
     """Some fields of each row, for (mass, corner) templates of at least two masses."""
-    binary, seconds = binary_of(corners[:, :, None]), np.diff(edges) * tranches.length
+    binary, seconds = binary_of(corners[:, :, None]), np.diff(edges) * float(tranches.length)
     ends = binary.time_at(tranches.f_max)
     track = binary.track(np.minimum((edges[:-1] + edges[1:]) / 2 * tranches.length, ends))
     f_low, f_high, rate = track.f.min(1), track.f.max(1), track.fdot / (track.f / 0.01) ** (11 / 3)
     top, slowest, fastest = f_high.max(0), rate.min((0, 1)), rate.max((0, 1))
     per_rate = (top / 0.01) ** (11 / 3)
-    span = np.maximum(
-        fastest - slowest, 1e-6 * slowest
-    )  # after the band, all tracks are frozen alike
+    # After the band, all tracks are frozen alike.
+    span = np.maximum(fastest - slowest, 1e-6 * slowest)
     layers = np.ceil(span * per_rate * seconds**2 / resolution.chirp_step)
     middle = (f_low + f_high) / 2
     shear = np.where(layers > 1, np.maximum(middle[-1] - middle[0], 0) / layers, 0)
