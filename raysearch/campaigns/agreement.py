@@ -9,6 +9,8 @@ from raysearch.common import Array
 from raysearch.device.base import Device, Shape
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.memory import Buffer
+from raysearch.physics.constants import YEAR
+from raysearch.search.chart import points_of
 
 
 def _in_any_order(values: Array) -> Array:
@@ -22,6 +24,15 @@ def _first_column(values: Array) -> Array:
 def _cell_values(cells: Array) -> Array:
     """The correlations in a table's cells: see cuda/table.h."""
     return cells.view(np.int16)[:, :6].ravel()
+
+
+def _as_points(templates: Array) -> Array:
+    """In the coordinates that swarms move in, for a year of data.
+
+    A template's mass ratio, eccentricity and angles are square roots of those near their limits,
+    where a float's rounding grows a thousandfold.
+    """
+    return points_of(templates, YEAR)
 
 
 class Output(NamedTuple):
@@ -57,8 +68,8 @@ OUTPUTS = {
     "chart_templates": [Output("templates", 1e-6)],
     "chart_frames": [Output("axes", 0.05, lambda axes: axes.diagonal(axis1=1, axis2=2))],
     "climb_points": [Output("entries", 0.02, _first_column, 0.75)],
-    "move_particles": [Output("templates", 1e-4)],
-    "move_and_measure": [Output("templates", 1e-4), Output("out", 0.01, _first_column)],
+    "move_particles": [Output("templates", 1e-4, _as_points)],
+    "move_and_measure": [Output("templates", 1e-4, _as_points), Output("out", 0.01, _first_column)],
     "list_leaders": [Output("entries", 1e-6)],
     "rank_points": [Output("kept_points"), Output("kept_values")],
     "rank_peaks": [Output("kept_points"), Output("kept_values")],
