@@ -5,7 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import raysearch
 from raysearch.device.cpu import CpuDevice
+from raysearch.search.jobs import Searcher
+from raysearch.search.peaks import copies
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.tiles import Region
 
 
 class Counting(CpuDevice):
@@ -52,3 +57,36 @@ def test_without_room_for_a_workspace_buffers_are_allocated_singly():
         assert device.download(device.upload([1.0, 2.0])).tolist() == [1, 2]
         with pytest.raises(MemoryError):
             device.empty(1000)
+
+
+def test_queued_work_keeps_its_order_and_its_data():
+    device, first = CpuDevice(), np.arange(20.0).reshape(2, 10)
+    with device.workspace(10**7):
+        out, source = device.empty((2, 10)), first.copy()
+        points = device.upload(source)
+        device.launch("copy_points", 2, points=points, copies=1, out=out)
+        source[:], address = -1, points.address
+        del points
+        zeros = device.zeros((2, 10))
+        assert zeros.address == address and not device.download(zeros).any()
+        np.testing.assert_array_equal(device.download(out)[:, :9], first[:, :9])
+
+
+def test_a_buffer_outside_the_workspace_is_used_before_it_is_freed():
+    device, large = CpuDevice(), np.ones((10**6, 10))
+    with device.workspace(10**6):
+        outside = device.upload(large)
+        small = copies(outside.first(2), 1)
+        outside.owner[:] = 0  # as the next owner of its memory might
+        assert (device.download(small)[:, :9] == 1).all()
+
+
+def test_queueing_changes_no_result():
+    def record(device):
+        data = raysearch.simulate([], days=30, seed=3)
+        region = Region((20, 40), (0.016, 0.018), grid="regular")
+        searcher = Searcher(device, data, region, LadderSettings(depth=0.1), 0)
+        found = searcher.run(searcher.tile_jobs()[:3]).values()
+        return [(each["upsilon"], each["template"]) for each in found]
+
+    assert record(CpuDevice()) == record(CpuDevice(reuses_memory=False))

@@ -52,6 +52,7 @@ class Meter(CpuDevice):
 
     def wait(self) -> None:
         self.synchronisations += 1
+        super().wait()
 
 
 def model_noise() -> Dataset:

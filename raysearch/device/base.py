@@ -54,12 +54,20 @@ class Device(ABC):
         """The caller may change or drop the data as soon as this returns."""
 
     @abstractmethod
+    def _clear(self, address: int, size: int) -> None:
+        """Set so many bytes to zero."""
+
+    @abstractmethod
     def _read(self, address: int, into: memoryview) -> None:
         """Once this thread's kernels have ended."""
 
     @abstractmethod
     def _run(self, kernel: Kernel, values: list[Any]) -> None:
         """With a value for each parameter. A buffer is given by its address."""
+
+    def _submit(self, call: Callable[..., object], *arguments: Any) -> None:
+        """Make the call now, or in its turn when this thread next waits."""
+        call(*arguments)
 
     def empty(self, shape: Shape, dtype: Any = np.float64) -> Buffer:
         """Like `zeros` and `upload`, it raises a `MemoryError` if there is no room."""
@@ -76,7 +84,10 @@ class Device(ABC):
         return self._allocate(size)
 
     def zeros(self, shape: Shape, dtype: Any = np.float64) -> Buffer:
-        return self.upload(np.zeros(shape, dtype))
+        buffer = self.empty(shape, dtype)
+        if size := int(prod(buffer.shape)) * ITEM_BYTES[dtype]:
+            self._clear(buffer.address, size)
+        return buffer
 
     def upload(self, array: Any, dtype: Any = None) -> Buffer:
         """A copy."""
@@ -115,6 +126,7 @@ class Device(ABC):
         """Within it, this thread's buffers come from memory that is kept for the next such call.
 
         A buffer that does not fit there, or all if the workspace itself does not, are allocated singly.
+        A buffer from before it that is used within it must be kept until its end.
         """
         if self._in_use.workspace or not self.reuses_memory:
             yield
@@ -154,7 +166,7 @@ class Device(ABC):
         except struct.error as error:
             raise TypeError(f"{name}: a number does not fit its parameter ({error})") from None
         if n > 0:
-            self._run(kernel, values)
+            self._submit(self._run, kernel, values)
 
     def launch_in_steps(self, name: str, steps: int, teams: int, /, **arguments: Any) -> None:
         """One launch for one team, and else one for each step: see `InSteps` in cuda/teams.h."""

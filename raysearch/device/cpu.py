@@ -4,6 +4,9 @@ import ctypes
 import os
 import platform
 import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -42,8 +45,20 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _copy_to(address: int, data: bytes) -> None:
+    _MEMORY[address - 1 : address - 1 + len(data)] = data
+
+
+class _Queue(threading.local):
+    calls: list[tuple[Callable[..., object], tuple]] | None = None  # None: they are made at once
+
+
 class CpuDevice(Device):
-    """One core for each thread that launches."""
+    """One core for each thread that launches.
+
+    Within a workspace, launches and uploads queue up until the thread waits, as on a GPU. A kernel
+    drives the interpreter out of the processor's caches, so Python is quicker in long stretches.
+    """
 
     is_gpu, width = False, 1
 
@@ -52,15 +67,45 @@ class CpuDevice(Device):
         self.build = build or supported_builds()[-1]
         if self.build not in supported_builds():
             raise BackendError(f"this processor cannot run the {self.build} build")
-        self.name = f"cpu ({self.build})"
+        self.name, self._queue = f"cpu ({self.build})", _Queue()
+
+    @contextmanager
+    def workspace(self, size: int) -> Iterator[None]:
+        with super().workspace(size):
+            if self._in_use.workspace and self._queue.calls is None:
+                self._queue.calls = []
+            try:
+                yield
+            finally:
+                self._stop_queueing()
+
+    def _stop_queueing(self) -> None:
+        """Also once a buffer lies outside the workspace: it could be freed before its kernel runs."""
+        try:
+            self._catch_up()
+        finally:
+            self._queue.calls = None
+
+    def _submit(self, call: Callable[..., object], *arguments: Any) -> None:
+        if (calls := self._queue.calls) is None:
+            call(*arguments)
+        else:
+            calls.append((call, arguments))
+
+    def _catch_up(self) -> None:
+        if calls := self._queue.calls:
+            self._queue.calls = []
+            for call, arguments in calls:
+                call(*arguments)
 
     def hold(self, array: Array) -> Buffer:
         """Without a copy."""
+        self._stop_queueing()
         array = np.ascontiguousarray(array)
         return Buffer(self, array.shape, array.dtype.type, array.ctypes.data, array)
 
     def wait(self) -> None:
-        """A launch returns only when it has ended."""
+        self._catch_up()
 
     def describe(self) -> dict[str, str]:
         facts = Path("/proc/cpuinfo")
@@ -72,13 +117,18 @@ class CpuDevice(Device):
         }
 
     def _allocate(self, size: int) -> tuple[int, Any]:
+        self._stop_queueing()
         owner = np.empty(size, np.uint8)
         return owner.ctypes.data, owner
 
     def _write(self, address: int, data: memoryview) -> None:
-        _MEMORY[address - 1 : address - 1 + len(data)] = data
+        self._submit(_copy_to, address, data.tobytes())
+
+    def _clear(self, address: int, size: int) -> None:
+        self._submit(ctypes.memset, address, 0, size)
 
     def _read(self, address: int, into: memoryview) -> None:
+        self._catch_up()
         into[:] = _MEMORY[address - 1 : address - 1 + len(into)]
 
     def _run(self, kernel: Kernel, values: list[Any]) -> None:

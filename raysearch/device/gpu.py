@@ -154,6 +154,10 @@ class GpuDevice(Device):
         with self._gpu:
             self._queue().write(address, data)
 
+    def _clear(self, address: int, size: int) -> None:
+        with self._gpu:
+            self._cupy.cuda.runtime.memsetAsync(address, 0, size, self._queue().stream.ptr)
+
     def _read(self, address: int, into: memoryview) -> None:
         with self._gpu:
             self._queue().read(address, into)

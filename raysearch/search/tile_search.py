@@ -51,9 +51,9 @@ class TileSearch:
     def seeded(self, geometry: Geometry, footprint: Footprint, seeds: int) -> tuple[Table, Buffer]:
         """The table of blocks, and the lattice's best points."""
         with self.stage("maps"):
-            lattice = Lattice(self.optimiser.chart, geometry)
+            edges, lattice = geometry.block_edges, Lattice(self.optimiser.chart, geometry)
         with self.stage("tables"):
-            blocks = Table.of_blocks(self.resident, footprint, geometry.block_edges)
+            blocks = Table.of_blocks(self.resident, footprint, edges)
         with self.stage("maps"):
             maps = lattice.maps(blocks)
         with self.stage("lattice"):

@@ -1,17 +1,27 @@
 """Tranches held on a device."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.device.base import Device
 from raysearch.device.memory import Buffer
+from raysearch.physics.orbits import Orbits
+from raysearch.physics.response import mean_power
 from raysearch.statistic.knots import CENTRE_XY, every_knot
 
 WIDE_BINS = 61  # they hold 99.7% of the SNR², and the paper's 21 hold 99%
 LARGEST_NORMAL = 5.8  # that cuda/philox.h draws
+RESPONSE_AT = np.geomspace(1e-4, 0.11, 700)  # Hz
+
+
+@lru_cache(maxsize=4)
+def _response(orbits: Orbits) -> Array:
+    return mean_power(RESPONSE_AT, orbits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +33,7 @@ class Resident:
     knots: Buffer  # the whole constellation there: `Knot` in cuda/response.h
     edges: Buffer  # the numbers of those edges
     peaks: tuple[float, float]  # bounds on a real or imaginary part of the data, and on a gain
+    response: Array  # (channel, RESPONSE_AT): the power of a source, averaged over its angles
 
     @classmethod
     def of(cls, device: Device, tranches: Tranches) -> "Resident":
@@ -40,7 +51,8 @@ class Resident:
             np.arange(len(knots), dtype=np.int32),
         )
         orbit, constellation, edges = map(device.hold, at_edges)
-        return cls(device, tranches, arguments, orbit, constellation, edges, tranches.peaks)
+        on_host = tranches.peaks, _response(tranches.orbits)
+        return cls(device, tranches, arguments, orbit, constellation, edges, *on_host)
 
     def widened(self) -> "Resident":
         """The same arrays, summed over WIDE_BINS."""

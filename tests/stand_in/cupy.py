@@ -143,6 +143,15 @@ def _memcpy_async(dst, src, size, kind, stream):
     _current.own(_streams[stream])._work.append({_TO_DEVICE: to_device, _TO_HOST: to_host}[kind])
 
 
+def _memset_async(ptr, value, size, stream):
+    def fill():
+        _require_memory(ptr, size, "uninitialised read")
+        source = ctypes.create_string_buffer(bytes([value]) * size, size)
+        runtime().ptx_copy_in(ptr, ctypes.addressof(source), size)
+
+    _current.own(_streams[stream])._work.append(fill)
+
+
 @cache
 def _load(code, options):
     compiled = compile_cuda(code, options)
@@ -183,6 +192,7 @@ cuda = SimpleNamespace(
         memGetInfo=lambda: (_capacity() - _used[_current.devices[-1]], _capacity()),
         driverGetVersion=lambda: 0,
         memcpyAsync=_memcpy_async,
+        memsetAsync=_memset_async,
         memcpyHostToDevice=_TO_DEVICE,
         memcpyDeviceToHost=_TO_HOST,
     ),

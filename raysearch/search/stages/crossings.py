@@ -4,6 +4,8 @@ Every line runs along ln f, and is no longer than the tracks need. The arithmeti
 cuda/crossings.cu. The host only learns from each step how much room the next one needs.
 """
 
+from itertools import pairwise
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +30,7 @@ class Lines(NamedTuple):
 
 
 def _require_room(cells: float) -> int:
-    if not np.isfinite(cells):
+    if not isfinite(cells):
         raise FloatingPointError("the size of the lattice is not finite")
     if cells >= MOST_CELLS:
         raise MemoryError("a lattice of over 2 GB")
@@ -51,6 +53,12 @@ class Crossings:
         self._groups = self.device.upload(
             np.concatenate([geometry.group_times, geometry.group_steps], 1)
         )
+        self._segments = self.device.upload(
+            np.array([geometry.times, geometry.lengths, geometry.layer_steps]).T
+        )
+        self._parts = self.device.upload(geometry.groups, np.int32)
+        self._starts = self.device.upload(self.row_starts, np.int32)
+        self._width = int(geometry.group_sizes.max())
         self._axes = self.device.empty((len(self._groups), 3, AXIS_NUMBERS))
         self._cross_maps(*self._allot_groups(*self._cross_groups()))
 
@@ -85,17 +93,16 @@ class Crossings:
         self.n_slopes, self.n_curves = device.download(counts)[-2:].tolist()
         crossings = device.empty((n_rows * n_bends, n_groups, 3), np.float32)
         extents = device.zeros((self.n_slopes, 2), np.int32)
-        starts = device.upload(self.row_starts, np.int32)
         device.launch(
             "cross_rows",
             len(crossings),
-            row_starts=starts,
+            row_starts=self._starts,
             crossings=crossings,
             extents=extents,
             **tracks,
         )
         self.of_tracks: dict[str, Any] = {
-            "row_starts": starts,
+            "row_starts": self._starts,
             "n_rows": n_rows,
             "n_bends": n_bends,
             "n_sky": n_sky,
@@ -110,7 +117,7 @@ class Crossings:
         """Gives the frame of each segment's map, and the number of the maps' lines."""
         g, device = self.geometry, self.device
         self.of_groups: dict[str, Any] = {
-            "parts": device.upload(g.groups, np.int32),
+            "parts": self._parts,
             "slopes": device.empty((self.n_slopes, 3), np.int32),
             "starts": device.empty(self.n_slopes, np.int32),
             "curves": device.empty((len(g.times), self.n_curves, 2), np.float32),
@@ -124,7 +131,7 @@ class Crossings:
             groups=self._groups,
             n_groups=len(self._groups),
             axes=self._axes,
-            segments=device.upload(np.array([g.times, g.lengths, g.layer_steps]).T),
+            segments=self._segments,
             log_step=g.log_step,
             slope_lines=self.of_tracks["slope_lines"],
             maps=maps,
@@ -137,7 +144,7 @@ class Crossings:
         return maps, n_lines
 
     def _cross_maps(self, maps: Buffer, n_lines: int) -> None:
-        g, device, width = self.geometry, self.device, int(self.geometry.group_sizes.max())
+        g, device, width = self.geometry, self.device, self._width
         crossings = device.empty((self.n_slopes, width, 2), np.float32)
         shared = {
             "maps": maps,
@@ -167,8 +174,9 @@ class Crossings:
             **shared,
             **self.lines._asdict(),
         )
-        self.segment_starts = device.download(starts)  # of each one's map, and the end of the last
-        self.map_cells = _require_room(self.segment_starts[-1])
+        edges = device.download(starts).tolist()  # of each segment's map
+        self.segment_cells = [end - start for start, end in pairwise(edges)]
+        self.map_cells = _require_room(edges[-1])
         self.of_groups.update(
             width=width, crossings=crossings, n_curves=self.n_curves, line_origin=origins
         )

@@ -1,20 +1,18 @@
 """The exhaustive first rung: every distinct track of a tile, scored from maps of power."""
 
-from functools import lru_cache
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.conditioning.tranches import Tranches
 from raysearch.device.memory import Buffer
 from raysearch.device.signatures import constant
-from raysearch.physics.orbits import Orbits
-from raysearch.physics.response import mean_power
 from raysearch.search.chart import Chart
 from raysearch.search.geometry import Geometry
 from raysearch.search.stages.crossings import ROWS, Crossings
 from raysearch.statistic.compiled import Table
+from raysearch.statistic.resident import RESPONSE_AT, Resident
 
 THRESHOLD_SNR = 11.0  # segments and channels are weighted for a source this loud
 UNIT = 2.0  # counts of a map cell for a unit of power, at full weight
@@ -24,21 +22,15 @@ LOUDEST_CELL, SHARED = 126, 4  # see cuda/lattice.h
 FLOOR, HEADROOM = 2.3, 10.0
 MOST_TIES = 100  # at the top of that byte: with more, a loud source needs a coarser scale
 SAMPLE = 20_000  # map cells, whose mean is held against that of noise
-RESPONSE_AT = np.geomspace(1e-4, 0.11, 700)  # Hz
 
 
-@lru_cache(maxsize=4)
-def _response(orbits: Orbits) -> Array:
-    return mean_power(RESPONSE_AT, orbits)
-
-
-def histogram(values: Buffer, stride: int) -> Array:
+def histogram(values: Buffer, stride: int) -> list[int]:
     """Of every `stride`-th byte."""
     device, counts = values.device, values.device.zeros(256, np.int32)
     device.launch(
         "count_bytes", -(-len(values) // stride), bytes=values, stride=stride, counts=counts
     )
-    return device.download(counts)
+    return device.download(counts).tolist()
 
 
 class Scores(NamedTuple):
@@ -48,16 +40,26 @@ class Scores(NamedTuple):
 
 
 class Lattice:
+    """It does its work in NumPy before its first launch. Between kernels, with the processor's
+    caches cold, each call of NumPy takes ten times as long."""
+
     def __init__(self, chart: Chart, geometry: Geometry) -> None:
         self.device, self.geometry = chart.device, geometry
+        self.weights = UNIT * self._weights(chart.resident)
+        self._device_weights = self.device.upload(self.weights, np.float32)
+        # In noise: the mean of a cell in each segment, a group's floor, and a score's range above those.
+        means, starts = 2 * self.weights.sum(axis=1), geometry.groups[:-1]
+        spreads = 2 * np.sqrt(np.add.reduceat((self.weights**2).sum(axis=1), starts))
+        self._means = means.tolist()
+        self._floors = np.maximum(np.add.reduceat(means, starts) - FLOOR * spreads, 0).tolist()
+        self._span = float(FLOOR * spreads.sum() + HEADROOM * (spreads @ spreads) ** 0.5)
         self.crossings = Crossings(chart, geometry)
         self.plane = int(self.crossings.row_starts[-1])
         self.points = self.plane * len(geometry.sky) * len(geometry.bends)
-        self.weights = UNIT * self._weights(chart.resident.tranches)
 
-    def _weights(self, tranches: Tranches) -> Array:
+    def _weights(self, resident: Resident) -> Array:
         """(segment, channel), at most 1: s / (1 + s), for a typical source's power s over noise."""
-        g = self.geometry
+        g, tranches = self.geometry, resident.tranches
         rise = g.life_left ** (-3 / 8)
         f = np.minimum(np.array([[g.tile.f_in[0]], [sum(g.tile.f_in) / 2]]) * rise, g.seen.f_max)
         bins = np.maximum(f * tranches.length - tranches.first_bin, 0).astype(int)
@@ -66,9 +68,7 @@ class Lattice:
         cells += np.arange(0, n_bins * cells.shape[1], n_bins)
         low, middle = tranches.gain.reshape(-1, 3).take(cells, axis=0).astype(float)
         exposure = np.add.reduceat(low**2 + middle**2, g.edges[:-1])
-        response = [
-            np.interp((f[0] + f[1]) / 2, RESPONSE_AT, r) for r in _response(tranches.orbits)
-        ]
+        response = [np.interp((f[0] + f[1]) / 2, RESPONSE_AT, r) for r in resident.response]
         power = exposure * np.array(response).T * rise[:, None] ** (4 / 3)
         signal = THRESHOLD_SNR**2 / 2 * power / (power.sum() + 1e-300)
         weight = signal / (1 + signal)
@@ -85,24 +85,21 @@ class Lattice:
             log_step=self.geometry.log_step,
             tranche=self.geometry.seen.tranche,
             parts=blocks.parts(self.geometry.edges),
-            weights=device.upload(self.weights, np.float32),
+            weights=self._device_weights,
             out=out,
             **blocks.arguments,
         )
         return out
 
-    def scale(self, maps: Buffer) -> tuple[Array, int]:
+    def scale(self, maps: Buffer) -> tuple[list[int], int]:
         """The groups' floors, and their gain in 256ths, for maps as loud as these."""
-        ends, starts = self.crossings.segment_starts, self.geometry.groups[:-1]
-        means, counts = 2 * self.weights.sum(axis=1), histogram(maps, len(maps) // SAMPLE | 1)
-        expected = means @ (ends[1:] - ends[:-1]) / len(maps)
-        level = counts @ np.arange(256) / counts.sum() / (expected + 1e-9)
-        spreads = 2 * np.sqrt(np.add.reduceat((self.weights**2).sum(axis=1), starts))
-        floors = level * np.maximum(np.add.reduceat(means, starts) - FLOOR * spreads, 0)
-        span = max(level, 1) * (FLOOR * spreads.sum() + HEADROOM * (spreads @ spreads) ** 0.5)
-        return np.rint(floors), int(min(max(255 * 256 / (span + 1), 1), 512))
+        counts = histogram(maps, len(maps) // SAMPLE | 1)
+        expected = sum(map(mul, self._means, self.crossings.segment_cells)) / len(maps)
+        level = sum(map(mul, counts, range(256))) / sum(counts) / (expected + 1e-9)
+        gain = 255 * 256 / (max(level, 1) * self._span + 1)
+        return [round(level * floor) for floor in self._floors], int(min(max(gain, 1), 512))
 
-    def sweep(self, maps: Buffer, floors: Array, gain: int) -> Scores:
+    def sweep(self, maps: Buffer, floors: list[int], gain: int) -> Scores:
         device, crossings, stretch = self.device, self.crossings, constant("STRETCH")
         sums = device.empty(crossings.group_cells, np.uint8)
         per_line = -(-crossings.longest_line // stretch)

@@ -64,12 +64,13 @@ def group_cells(lattice: Lattice) -> Array:
     return (origin + curve * length + shift).T
 
 
-def sweep(lattice: Lattice, maps: Array, floors: Array, gain: int) -> list[Array]:
+def sweep(lattice: Lattice, maps: Array, floors: list[int], gain: int) -> list[Array]:
     """As `Lattice.sweep`."""
     slopes, lines = lattice.device.download(lattice.crossings.of_groups["slopes"]), []
     for (group, _, length), origins in zip(slopes, map_origins(lattice), strict=True):
         if length:
-            total = maps[origins[..., None] + np.arange(length)].sum(axis=1) - floors[group]
+            total = maps[origins[..., None] + np.arange(length)].sum(axis=1, dtype=int)
+            total -= floors[group]
             lines.append((np.clip(total, 0, 255 * 256 // gain) * gain + 128).ravel() // 256)
     sums, best, variants = np.concatenate(lines), [], []
     for cells, length in zip(

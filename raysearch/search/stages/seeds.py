@@ -15,12 +15,12 @@ TRACK = 5  # see cuda/seeds.cu
 def threshold_for(best: Buffer, count: float) -> float:
     """The score that about `count` points reach, judged from a sample with 100 or more of them."""
     stride = int(min(max(count // 100, 1), 61))
-    from_top = histogram(best, stride)[::-1]
-    above = from_top.cumsum()
-    last = int(above.searchsorted(count / stride))
-    if last == len(above):
-        return 0.0
-    return float(len(above) - 1 - last + (above[last] - count / stride) / from_top[last])
+    counts, wanted, above = histogram(best, stride), count / stride, 0
+    for score in range(255, -1, -1):
+        above += counts[score]
+        if above >= wanted:
+            return score + (above - wanted) / counts[score]
+    return 0.0
 
 
 def _local_maxima(entries: Buffer, count: int) -> Buffer:
