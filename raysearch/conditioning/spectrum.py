@@ -37,6 +37,14 @@ class Spectrum:
         smoothed = ndimage.convolve1d(psd, weights / weights.sum())
         return smoothed[:, fine - 1 :: fine][:, : len(self.f)]
 
+    def transforms(self, series: Series, count: int) -> Array:
+        """(piece, channel, frequency): up to so many of the pieces, spread over the data."""
+        size = len(self.window)
+        starts = _piece_starts(runs(series.good), size)
+        starts = starts[np.unique(np.linspace(0, len(starts) - 1, count).astype(int))]
+        pieces = np.array([series.aet[:, start : start + size] for start in starts], float)
+        return _transform(pieces, self.window)[..., : len(self.f)]
+
     def ratio(self, model: SangriaNoise, generation: float) -> Array:
         return self.psd / self.expected(model, generation)
 
@@ -60,9 +68,12 @@ def _piece_starts(stretches: Array, size: int) -> Array:
     return np.concatenate(starts) if starts else np.empty(0, int)
 
 
+def _transform(pieces: Array, window: Array) -> Array:
+    return fft.rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * window)[..., 1:]
+
+
 def _periodogram(pieces: Array, window: Array, dt: float) -> Array:
-    pieces = pieces - pieces.mean(axis=-1, keepdims=True)
-    return np.abs(fft.rfft(pieces * window)[..., 1:]) ** 2 * (2 * dt / (window**2).sum())
+    return np.abs(_transform(pieces, window)) ** 2 * (2 * dt / (window**2).sum())
 
 
 def measure_spectrum(series: Series) -> Spectrum:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from raysearch.common import Array, DataError, require
+from raysearch.conditioning.copies import copied_channels
 from raysearch.conditioning.glitches import find_glitches
 from raysearch.conditioning.inpainting import whiten
 from raysearch.conditioning.spectrum import FAR, Spectrum, is_noise_free, measure_spectrum
@@ -71,6 +72,8 @@ def diagnose(series: Series, settings: NoiseSettings) -> Diagnosis:
         )
     elif (series.has_t and levels[2] == 0) or min(levels[:2]) < level / FAR:
         fault = "one of the channels A, E and T holds no noise"
+    elif copies := copied_channels(sound, spectrum):
+        fault = f"{copies}, so their noise would count twice; check which array went where"
     elif misfit[generation] > 2 * misfit[likeliest]:
         fault = (
             f"the spectrum has the shape of TDI {likeliest:g}, not of TDI {generation:g}; "
