@@ -63,8 +63,9 @@ def test_the_source_is_found_and_written(finished):
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
         "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
-        "log_odds, false_alarms, p_astro, spin"
+        "log_odds, false_alarms, p_astro, spin, detection"
     )
+    assert row["detection"] == "true"
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
     assert max(float(row["fap_gumbel"]), float(row["fap_global"]), 1 - float(row["p_astro"])) < 1e-6
     assert row["name"] in output and "SIMULATED" in output and "raysearch ui" in output

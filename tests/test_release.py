@@ -79,6 +79,7 @@ def test_format_1_still_opens_reports_and_resumes(tmp_path):
     stored = raysearch.read_results(folder)
     assert stored.candidates["name"].tolist() == ["simulated_16.30mHz"]
     assert "simulated_16.30mHz" in repr(stored) and "tiles" in stored.figures()
+    assert stored.candidates["detection"].tolist() == [stored.candidates["fap_global"][0] <= 0.01]
     assert "Running on" not in run(tmp_path, *SMALL)
     again = raysearch.read_results(folder)
     for table in ("candidates", "tiles", "left_out", "sources", "data"):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.device.backends import open_device
+from raysearch.inference.detection import DETECTION
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
@@ -17,7 +18,6 @@ from raysearch.pipeline.config import parse
 from raysearch.pipeline.inputs import load_dataset, sources_to_score
 from raysearch.record.journal import open_journal
 from raysearch.record.results import read_results, rows
-from raysearch.record.verdicts import DETECTION
 from raysearch.runners.local import LocalRunner
 from raysearch.search.jobs import Searcher, search_around
 from raysearch.search.plan import Plan

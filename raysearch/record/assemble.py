@@ -18,7 +18,7 @@ from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.physics.source import COLUMNS, PARAMETERS, Source, binary_of
-from raysearch.record.results import BOUNDS, GIVEN_UP, RANKED, Columns, Results
+from raysearch.record.results import BOUNDS, GIVEN_UP, RANKED, Columns, Results, with_verdicts
 from raysearch.record.verdicts import may_be_real
 from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
@@ -262,10 +262,11 @@ class Assembly:
         }
         described = zip(self.names, self.diagnostics, candidates, strict=True)
         details = {n: d.arrays | {"background": self._background(c)} for n, d, c in described}
+        listed = _columns([self._candidate(i) for i in range(len(candidates))], CANDIDATE_KEYS)
         return Results(
             about,
             self.config,
-            _columns([self._candidate(i) for i in range(len(candidates))], CANDIDATE_KEYS),
+            with_verdicts(listed),
             self._tiles,
             _columns([_bounds(tile) for tile in self.plan.left_out], BOUNDS),
             _columns(scored, scored[0] if scored else ()),

@@ -12,10 +12,11 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarForm
 from scipy import ndimage
 
 from raysearch.common import Array
+from raysearch.inference.detection import DETECTION
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.physics.constants import DAY
 from raysearch.record.results import BOUNDS, Columns, Results, rows
-from raysearch.record.verdicts import DETECTION, may_be_real, split
+from raysearch.record.verdicts import may_be_real, split
 from raysearch.search.tiles import NEARLY_CIRCULAR
 
 ACCENT, SECOND, GREY = "#d55e00", "#0072b2", "#666666"

@@ -11,6 +11,7 @@ import numpy as np
 
 from raysearch.common import Array, DataError
 from raysearch.formats.containers import opened
+from raysearch.inference.detection import is_detection
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
 
@@ -20,7 +21,7 @@ Columns = dict[str, Array]
 CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
-    "spin",
+    *("spin", "detection"),
 )
 RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
@@ -73,6 +74,12 @@ def rows(table: Columns) -> list[dict[str, Any]]:
     return [dict(zip(table, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
+def with_verdicts(candidates: Columns) -> Columns:
+    """With the column `detection`."""
+    verdicts = map(is_detection, candidates["fap_global"], candidates["flags"])
+    return candidates | {"detection": np.fromiter(verdicts, bool)}
+
+
 def _store(group: h5py.Group, columns: Columns) -> None:
     for name, values in columns.items():
         text = values.dtype.kind in "UO"
@@ -102,10 +109,11 @@ def write_results(results: Results, folder: Path) -> None:
                 _store(group.create_group(name, track_order=True), columns)
     write_bytes(folder / "results.h5", image.getvalue())
 
+    listed = {name: results.candidates[name] for name in CANDIDATE_COLUMNS if results.tiles}
+    if listed:
+        listed["detection"] = np.where(listed["detection"], "true", "false")
     tables = {
-        "candidates": {
-            name: results.candidates[name] for name in CANDIDATE_COLUMNS if results.tiles
-        },
+        "candidates": listed,
         **{name: getattr(results, name) for name in ("tiles", "sources", *OPTIONAL)},
         **{f"posteriors/{name}": samples for name, samples in results.posteriors.items()},
     }
@@ -139,6 +147,8 @@ def read_results(path: str | Path) -> Results:
         }
         if version == 1:
             _complete(tables["candidates"], tables["tiles"])
+        if tables["candidates"] and "detection" not in tables["candidates"]:
+            tables["candidates"] = with_verdicts(tables["candidates"])
         return Results(
             json.loads(file["about"][()]),
             json.loads(file["config"][()]),

@@ -17,7 +17,6 @@ from filelock import FileLock
 
 from raysearch.record.artifacts import artifact_folder, follow_move, local_database
 from raysearch.record.results import Results, rows
-from raysearch.record.verdicts import is_detection
 
 OFFLINE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -103,7 +102,7 @@ def _series(results: Results) -> Series:
         "tile_upsilon_max": max(filter(isfinite, maxima), default=float("nan")),
         "tiles": len(maxima),
         "candidates": len(results.candidates["name"]),
-        "detections": sum(map(is_detection, rows(results.candidates))),
+        "detections": int(results.candidates["detection"].sum()),
         "duty_cycle": results.about["duty_cycle"],
         **{f"seconds/{stage}": value for stage, value in results.about["stages"].items()},
     }

@@ -1,20 +1,15 @@
-"""Which candidates are detections, and which may be real."""
+"""Which candidates may be real, and the sentence that sums up a search."""
 
 from collections.abc import Mapping
 from math import isnan
 from typing import Any
 
+from raysearch.inference.detection import DETECTION
 from raysearch.record.results import Results, rows
 
 Row = Mapping[str, Any]
 
-DETECTION = 0.01  # the false-alarm probability of the whole search
-VETOES = {"uneven_snr", "galactic_binary", "near_louder_source"}
 DOUBTFUL_FAP, DOUBTFUL_P_ASTRO = 0.1, 0.5  # a candidate that is worse in both is taken for noise
-
-
-def is_detection(candidate: Row) -> bool:
-    return candidate["fap_global"] <= DETECTION and VETOES.isdisjoint(candidate["flags"].split(";"))
 
 
 def may_be_real(candidate: Row, config: Row) -> bool:
@@ -27,7 +22,7 @@ def split(candidates: list[dict[str, Any]]) -> tuple[list[dict[str, Any]], list[
     """The detections and the others, each by rank."""
     if not any(isnan(c["log_odds"]) for c in candidates):
         candidates = sorted(candidates, key=lambda c: -c["log_odds"])
-    return [*filter(is_detection, candidates)], [c for c in candidates if not is_detection(c)]
+    return [c for c in candidates if c["detection"]], [c for c in candidates if not c["detection"]]
 
 
 def _events_headline(events: list[dict[str, Any]]) -> str:
@@ -44,7 +39,7 @@ def headline(results: Results) -> str:
     if results.events:
         return _events_headline(rows(results.events))
     candidates = rows(results.candidates)
-    count = sum(map(is_detection, candidates))
+    count = sum(c["detection"] for c in candidates)
     unjudged = sum(isnan(c["fap_global"]) for c in candidates)
     if 0 < unjudged == len(candidates):
         return "No candidate has a false-alarm probability, so none is called a detection."
