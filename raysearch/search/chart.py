@@ -85,17 +85,16 @@ def points_of(templates: Array, duration: float) -> Array:
     return np.column_stack([np.cos(p.inclination), p.polarisation, *shape, x, y, *track])
 
 
-MOST_SHOWN = 10  # segments in the quadrature of the metric
 _gauss = cache(leggauss)
 
 
 def quadrature(n_segments: int) -> tuple[Array, Array]:
     """Gauss nodes as shares of a span, (segment, node), and their weights within a segment.
 
-    Many segments are stood in for by MOST_SHOWN of them.
+    Many segments are stood in for by ten of them.
     """
     x, w = _gauss({1: 16, 2: 8, 3: 5, 4: 4}.get(n_segments, 3))
-    shown = min(n_segments, MOST_SHOWN)
+    shown = min(n_segments, 10)
     centres = (np.arange(shown)[:, None] + 0.5) / shown
     return centres + x / (2 * n_segments), w / (2 * shown)
 
@@ -138,7 +137,7 @@ class Chart:
 
     def metric(self, n_segments: int, duration: float) -> dict[str, Any]:
         """What a kernel takes for the metric of Υ with so many segments, over `duration` at most."""
-        shares, weights = self.device.constants(quadrature, min(n_segments, MOST_SHOWN))
+        shares, weights = self.device.constants(quadrature, n_segments)
         shown, per_segment = shares.shape
         return dict(
             self._mission,
