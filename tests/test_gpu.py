@@ -259,6 +259,7 @@ def test_a_rung_never_waits_and_smaller_batches_change_nothing(
         calls = cupy._calls - before
         return np.column_stack([*map(emulated.download, found)]), calls
 
+    fly()  # the first rung on a device uploads its constants, and waits for that
     whole, calls = fly()
     assert calls["synchronize"] == 0
     monkeypatch.setenv("STAND_IN_BYTES", str(cupy._used[0] + room))
