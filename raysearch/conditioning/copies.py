@@ -43,7 +43,7 @@ def _michelson_copies(cross: Array) -> str | None:
 
 
 def copied_channels(series: Series, spectrum: Spectrum) -> str | None:
-    """In words, which channels hold the same noise, up to a factor or a filter. Else None."""
+    """In words, which channels hold the same noise, up to a factor or a short delay. Else None."""
     cross, channels = _cross_spectra(series, spectrum), range(3 if series.has_t else 2)
     for first, second in combinations(channels, 2):
         if _are_dependent(cross, (first, second)):

@@ -51,7 +51,8 @@ class TileSearch:
     def seeded(self, geometry: Geometry, footprint: Footprint, seeds: int) -> tuple[Table, Buffer]:
         """The table of blocks, and the lattice's best points."""
         with self.stage("maps"):
-            edges, lattice = geometry.block_edges, Lattice(self.optimiser.chart, geometry)
+            edges = geometry.block_edges  # before the first launch: see `Lattice`
+            lattice = Lattice(self.optimiser.chart, geometry)
         with self.stage("tables"):
             blocks = Table.of_blocks(self.resident, footprint, edges)
         with self.stage("maps"):

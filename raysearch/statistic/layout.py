@@ -61,7 +61,7 @@ def lay_out(
     """A row between each pair of `edges`, which are counted in tranches."""
     device = resident.device
     count = len(edges) - 1
-    (n_masses, n_corners, _) = footprint.corners.shape
+    n_masses, n_corners, _ = footprint.corners.shape
     rows = device.empty((count, ROW_WORDS), np.int32)
     short_edges = device.empty(count + 1, np.int32)
     knots, totals = device.empty((count + 1, resident.knots.shape[1]), np.float32), device.empty(5)

@@ -40,8 +40,11 @@ class Scores(NamedTuple):
 
 
 class Lattice:
-    """It does its work in NumPy before its first launch. Between kernels, with the processor's
-    caches cold, each call of NumPy takes ten times as long."""
+    """A tile's maps of power, and the scores of its tracks.
+
+    NumPy's share is done before the first launch, since it is slower once a kernel has filled the
+    processor's caches.
+    """
 
     def __init__(self, chart: Chart, geometry: Geometry) -> None:
         self.device, self.geometry = chart.device, geometry
