@@ -7,14 +7,14 @@
 // `scratch` has room for the rows and the parts of n points, and of one vector more.
 RS_TEAM_KERNEL(WARP, 8)
 climb_points(int n, int first_point, const double* points, const double* chart, const double* orbit, int n_tranches,
-             double tranche, double f_max, double duration, const float* knots, int n_knots, const int* rows,
-             int n_rows, const int* cells, float value_step, float bend, int n_segments, int per_segment,
-             const float* starts, int all_starts, int first_start, int n_starts, float spread, int iterations,
-             const double* shares, int n_shares, const double* weights, int n_weights, float* scratch, double* frame,
-             double* entries) {
+             double tranche, double f_max, double duration, const float* knots, int n_knots, const float* mixing,
+             int mixing_times, const int* rows, int n_rows, const int* cells, float value_step, float bend,
+             int n_segments, int per_segment, const float* starts, int all_starts, int first_start, int n_starts,
+             float spread, int iterations, const double* shares, int n_shares, const double* weights, int n_weights,
+             float* scratch, double* frame, double* entries) {
   const Chart& tile = *(const Chart*)chart;
   const Mission mission = {orbit, n_tranches, tranche, f_max, duration};
-  const Observation seen = {(const Knot*)knots, n_knots, float(tranche), float(f_max), 1};
+  const Observation seen = {(const Knot*)knots, n_knots, {mixing, mixing_times}, float(tranche), float(f_max), 1};
   const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / float(tranche)};
   const Point* own = (const Point*)points + first_point;
   if (first_point == 0 && team_index() == 0) frame_at(tile, mission, *own, {shares, weights, n_shares, n_weights}, *(Axes*)frame);

@@ -52,6 +52,29 @@ RS_FN void antenna(const Sky& sky, const Knot& knot, F f, F amplitude, Complex (
   }
 }
 
+// Where the channels' noise is correlated, the data of E have lost some of A, and those of T some of
+// A and E. A template must lose the same. See raysearch/conditioning/mixing.py.
+constexpr int MIXING_SECONDS = 345600, MIXING_FREQUENCIES = 256, MIXING_WORDS = 8;
+constexpr int MIXING_TOP_MILLIHERTZ = 100;
+struct Mixing {
+  const float* table;  // (time, frequency, word): the complex shares of A in E, A in T and E in T
+  int n_times;         // zero if the channels are independent
+
+  RS_FN void apply(float seconds, F f, Complex (&aet)[3][2]) const {
+    if (n_times == 0) return;
+    const int row = smaller(int(seconds * (1.0f / MIXING_SECONDS) + 0.5f), n_times - 1);
+    const F root = square_root(clamp(f * (1000.0f / MIXING_TOP_MILLIHERTZ), 1e-6f, 1));
+    const I column = to_int(nearest(root * (MIXING_FREQUENCIES - 1.0f)));
+    I words[8];
+    load_words<6>((const int*)table + row * MIXING_FREQUENCIES * MIXING_WORDS, column * MIXING_WORDS, words);
+    const auto share = [&](int i) { return Complex{from_bits(words[2 * i]), from_bits(words[2 * i + 1])}; };
+    RS_UNROLL for (int p = 0; p < 2; ++p) {
+      aet[2][p] = aet[2][p] + share(1) * aet[0][p] + share(2) * aet[1][p];
+      aet[1][p] = aet[1][p] + share(0) * aet[0][p];
+    }
+  }
+};
+
 RS_FN void polarisation_weights(F inclination, F polarisation, Complex (&weights)[2]) {
   const F cosine = turn(inclination * float(0.5 / PI)).re;
   const F p = 1.0f + cosine * cosine, q = -2.0f * cosine;

@@ -2,27 +2,28 @@
 #include "upsilon.h"
 
 RS_KERNEL(WALKING_THREADS)
-upsilon_fresnel(int n, int team, const double* templates, const float* knots, int n_knots, float tranche, float f_max,
-                int n_segments, const float* bins, const float* gains, int n_bins, int first_bin, int width,
-                float* out) {
-  const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
+upsilon_fresnel(int n, int team, const double* templates, const float* knots, int n_knots, const float* mixing,
+                int mixing_times, float tranche, float f_max, int n_segments, const float* bins, const float* gains,
+                int n_bins, int first_bin, int width, float* out) {
+  const Observation seen = {(const Knot*)knots, n_knots, {mixing, mixing_times}, tranche, f_max, n_segments};
   const FromSpectra source = {{bins, gains, n_bins, first_bin, width}};
   upsilon<FixedOrientation>(seen, source, templates, n, team, out);
 }
 
 RS_KERNEL(WALKING_THREADS)
-upsilon_table(int n, int team, const double* templates, const float* knots, int n_knots, float tranche, float f_max,
-              int n_segments, const int* rows, const int* cells, float value_step, float bend, float* out) {
-  const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
+upsilon_table(int n, int team, const double* templates, const float* knots, int n_knots, const float* mixing,
+              int mixing_times, float tranche, float f_max, int n_segments, const int* rows, const int* cells,
+              float value_step, float bend, float* out) {
+  const Observation seen = {(const Knot*)knots, n_knots, {mixing, mixing_times}, tranche, f_max, n_segments};
   const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
   upsilon<FixedOrientation>(seen, source, templates, n, team, out);
 }
 
 RS_KERNEL(WALKING_THREADS)
-upsilon_maximised(int n, int team, const double* templates, const float* knots, int n_knots, float tranche,
-                  float f_max, int n_segments, const int* rows, const int* cells, float value_step, float bend,
-                  float* out) {
-  const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
+upsilon_maximised(int n, int team, const double* templates, const float* knots, int n_knots, const float* mixing,
+                  int mixing_times, float tranche, float f_max, int n_segments, const int* rows, const int* cells,
+                  float value_step, float bend, float* out) {
+  const Observation seen = {(const Knot*)knots, n_knots, {mixing, mixing_times}, tranche, f_max, n_segments};
   const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
   upsilon<BestOrientation>(seen, source, templates, n, team, out);
 }

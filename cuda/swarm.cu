@@ -108,14 +108,14 @@ RS_KERNEL(WALKING_THREADS)
 move_and_measure(int n, int team, const double* chart, const double* origins, const double* axes, int first_swarm,
                  int size, unsigned long long key, int step, int move, double spread, const double* before,
                  const float* values, int stride, double* after, double* templates, const float* knots, int n_knots,
-                 float tranche, float f_max, int n_segments, const int* rows, const int* cells, float value_step,
-                 float bend, float* out) {
+                 const float* mixing, int mixing_times, float tranche, float f_max, int n_segments, const int* rows,
+                 const int* cells, float value_step, float bend, float* out) {
   const Flight flight = {(const Chart*)chart, (const Point*)origins, (const Axes*)axes, first_swarm, size, key, step, move,
                          spread, {(const Particle*)before, values, stride}, (Particle*)after};
   const int threads = LANES > 1 ? 1 : team;  // for each particle
   RS_FOR_EACH(thread, n * threads, 1) if (thread % threads == 0) flight.advance(thread / threads, n, templates);
   team_wait();
-  const Observation seen = {(const Knot*)knots, n_knots, tranche, f_max, n_segments};
+  const Observation seen = {(const Knot*)knots, n_knots, {mixing, mixing_times}, tranche, f_max, n_segments};
   const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
   upsilon<BestOrientation>(seen, source, templates, n, team, out);
 }

@@ -12,6 +12,7 @@
 struct Observation {
   const Knot* knots;
   int n_knots;
+  Mixing mixing;
   float tranche;   // s
   float f_max;     // Hz: a template ends here
   int n_segments;  // each an equal share of the template's tranches
@@ -100,6 +101,7 @@ class Walker {
   RS_FN void respond(const Observation& seen, int k) {
     Complex both[3][2];
     antenna(sky, seen.knots[k], frequency, amplitude, both);
+    seen.mixing.apply(seen.knots[k].time * seen.tranche, frequency, both);
     RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], next.response[c]);
   }
 

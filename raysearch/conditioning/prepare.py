@@ -5,9 +5,11 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 import numpy as np
 
 from raysearch.common import Array, DataError, require
+from raysearch.conditioning.correlations import decorrelated
 from raysearch.conditioning.foreground import Foreground
+from raysearch.conditioning.levels import follow_noise
 from raysearch.conditioning.mergers import cut_mergers
-from raysearch.conditioning.tranches import Tranches, cut_tranches, follow_noise, model_tranches
+from raysearch.conditioning.tranches import Tranches, cut_tranches, model_tranches
 from raysearch.conditioning.weighting import NoiseSettings, Weighted, weigh
 from raysearch.formats.series import Series, runs
 from raysearch.physics.constants import DAY
@@ -97,7 +99,8 @@ def cut_up(
 ) -> Dataset:
     """With `mergers`, their inspirals are cut out."""
     series, whitening, by_length = weighted.series, weighted.whitening, {}
-    for seconds in {tranche.seconds(0.0), tranche.seconds(np.inf)}:
+    notes: list[str] = []
+    for seconds in sorted({tranche.seconds(0.0), tranche.seconds(np.inf)}):
         cut = cut_tranches(
             weighted.white,
             weighted.sound,
@@ -112,10 +115,14 @@ def cut_up(
             raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
         if weighted.estimated:
             follow_noise(cut, whitening)
+        if weighted.jointly and not weighted.noise_free:
+            cut, note = decorrelated(cut, whitening)
+            notes = notes or note
         by_length[seconds] = cut
     cuts = np.empty((0, 4))
     if mergers and not weighted.noise_free:
         cuts = {s: cut_mergers(each) for s, each in by_length.items()}[tranche.seconds(0.0)]
+        notes += [_cuts_note(cuts)] if len(cuts) else []
     gates = runs(~replace(series, good=np.ones_like(series.good)).without(weighted.gates).good)
     gates = np.hstack([gates * series.dt, np.tile([0, whitening.f_max], (len(gates), 1))])
     return Dataset(
@@ -127,7 +134,7 @@ def cut_up(
         start=series.start,
         dt=series.dt,
         origin=series.origin,
-        notes=(*weighted.notes, *([_cuts_note(cuts)] if len(cuts) else []), *series.notes),
+        notes=(*weighted.notes, *notes, *series.notes),
         noise_free=weighted.noise_free,
         catalogue_time=series.catalogue_time,
         given_up=np.reshape(sorted([*gates.tolist(), *cuts.tolist()]), (-1, 4)),

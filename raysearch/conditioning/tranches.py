@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import scipy
-from scipy import fft, ndimage
+from scipy import fft
 
 from raysearch.common import Array
+from raysearch.conditioning.mixing import INDEPENDENT, Mixing
 from raysearch.conditioning.whitening import Whitening, model_whitening
 from raysearch.formats.series import Series
 from raysearch.physics.noise import SangriaNoise
@@ -17,12 +18,6 @@ STRAIN_UNIT = 1e-22  # gains are per this amplitude, so that their squares fit i
 PAPER_BINS = 21  # that Υ sums in each tranche
 MARGIN = 48  # bins kept either side of a band, for the sums over bins
 LEAST_SHARE = 0.02  # a tranche with less good data than this is left empty
-SAMPLES = 2000  # powers averaged for each value of the changing noise level: 2% error
-CLIP = 7.0  # times the mean: a louder bin is a line, and must not set the level
-STEADY = 48, 1.8  # so is a bin whose mean over this many tranches is this far above the others
-SKIRT = 3  # bins either side of a line that are left out with it
-LOUD = 15.0  # times the bins around it: such a line's skirts reach further
-FELT = 0.03  # share of the noise from which they count
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +35,7 @@ class Tranches:
     length: float  # s
     f_max: float  # Hz: templates end here
     orbits: Orbits
+    mixing: Mixing = INDEPENDENT  # which y goes through first, if the channels' noise is correlated
 
     @property
     def duration(self) -> float:
@@ -137,63 +133,3 @@ def cut_tranches(
         spectra[rows, :kept] = np.moveaxis(bins, 0, -1)
         gains[rows, :kept] = (share * scale)[:, None, None] * gain
     return Tranches(spectra, gains, 0, length, whitening.f_max, series.orbits)
-
-
-def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
-    """Rescale data and weights, in place, by the noise level as it changes over the weeks.
-
-    The level is measured in bands a fifth of their frequency wide, each averaged over as short
-    a time as gives SAMPLES powers, and interpolated between the bands.
-    """
-    count, n_bins = tranches.gain.shape[:2]
-    bins = np.arange(n_bins) + tranches.first_bin
-    for channel, is_white in enumerate(whitening.is_white(bins / tranches.length)):
-        chosen = np.flatnonzero(is_white)
-        present = tranches.gain[:, chosen[:1], channel].any(axis=1).astype(float)
-        if present.sum() * len(chosen) < SAMPLES:
-            continue
-        least = max(6, SAMPLES / present.sum())
-        edges, last = [0], len(chosen) - least
-        while (end := edges[-1] + int(max(least, 0.2 * bins[chosen[edges[-1]]]))) <= last:
-            edges.append(end)
-        bands = np.split(chosen, edges[1:])
-        power = _without_skirts(np.abs(tranches.spectra[..., channel]) ** 2 / 2)
-        levels = [_level(power[:, band], present) for band in bands]
-        centres = [band.mean() for band in bands]
-        blend = np.stack([np.interp(np.arange(n_bins), centres, e) for e in np.eye(len(bands))])
-        amplitude = np.transpose(levels).astype(np.float32) ** -0.5
-        for first in range(0, count, 512):
-            scale = amplitude[first : first + 512] @ blend.astype(np.float32)
-            tranches.spectra[first : first + 512, :, channel] *= scale
-            tranches.gain[first : first + 512, :, channel] *= scale
-
-
-def _without_skirts(power: Array) -> Array:
-    """Where a loud line leaks into (tranche, bin) powers, they are set to the mean level of 1."""
-    offsets = np.arange(1 - power.shape[1], power.shape[1])
-    leak = (np.pi * np.maximum(np.abs(offsets), 1)) ** -2
-    for row in np.flatnonzero(power.max(axis=1) > LOUD):
-        around = np.maximum(ndimage.median_filter(power[row], 41), 1)
-        lines = np.where(power[row] > LOUD * around, power[row], 0)
-        power[row, np.convolve(leak, lines, "valid") > FELT] = 1
-    return power
-
-
-def _level(power: Array, present: Array) -> Array:
-    """The mean of (tranche, bin) powers without lines, smoothed over the tranches with data."""
-    width = min(SAMPLES / power.shape[1] / np.sqrt(4 * np.pi), len(power))
-
-    def mean(values: Array, kept: Array) -> Array:
-        sums = [(values * kept).sum(axis=1), kept.sum(axis=1)] * present
-        total, count = ndimage.gaussian_filter1d(sums, width, mode="constant")
-        return np.maximum((total + 1e-9) / (count + 1e-9), 1e-3)
-
-    # Clipping finds the level from any start. Then lines can be told, and left out altogether.
-    level, tail = np.ones(len(power)), np.exp(-CLIP)
-    for _ in range(4):
-        level = mean(np.minimum(power, CLIP * level[:, None]) / (1 - tail), np.ones_like(power))
-    steady = ndimage.uniform_filter1d(power, STEADY[0], axis=0)
-    lines = steady > STEADY[1] * np.median(steady, axis=1, keepdims=True)
-    lines = ndimage.maximum_filter1d(lines | (power > CLIP * level[:, None]), 2 * SKIRT + 1)
-    kept = np.where(lines, 1e-6, 1)  # not zero, in case a band holds nothing else
-    return mean(np.minimum(power, CLIP * level[:, None]) / (1 - CLIP * tail / (1 - tail)), kept)

@@ -1,11 +1,12 @@
 """Judge a series against the noise model, whiten it, and gate its glitches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from raysearch.common import Array, DataError, require
+from raysearch.conditioning.arms import with_equal_arms
 from raysearch.conditioning.copies import copied_channels
 from raysearch.conditioning.glitches import find_glitches
 from raysearch.conditioning.inpainting import whiten
@@ -15,6 +16,7 @@ from raysearch.formats.series import Series, runs
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import arm_lengths
 
+GATED = "glitches were gated"
 SPARING = (True, True, False, False)  # for each pass of the gating
 MOST_GATED = 0.2  # share of the data; more than this is not glitches
 UNLIKE = 2.0  # a level this many times off the model's is remarked on
@@ -58,6 +60,7 @@ def diagnose(series: Series, settings: NoiseSettings) -> Diagnosis:
     likeliest = 2.0 if noise_free else min(misfit, key=lambda generation: misfit[generation])
     generation = series.generation or likeliest
     whitening = model_whitening(model, generation, series.dt, float(arms.std() / arms.mean()))
+    whitening = replace(whitening, equal_nulls=series.equal_nulls)
     levels = spectrum.level(model, generation)
     level = float(levels[:2].mean())
     notes, fault = [], None
@@ -106,7 +109,7 @@ def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Array
         white = whiten(series, whitening)
     if len(gates):
         count, share = len(runs(before.good & ~series.good)), before.duty_cycle - series.duty_cycle
-        notes.append(f"{count} glitches were gated, {share:.2%} of the time.")
+        notes.append(f"{count} {GATED}, {share:.2%} of the time.")
     return gates, white
 
 
@@ -122,9 +125,25 @@ class Weighted:
     notes: list[str]
     noise_free: bool
     estimated: bool
+    jointly: bool  # whether unequal arms and correlated channels are allowed for
 
 
-def weigh(series: Series, noise: NoiseSettings) -> Weighted:
+def weigh(series: Series, noise: NoiseSettings, *, jointly: bool = True) -> Weighted:
+    """Not `jointly`, the channels are taken as independent and the arms as equal."""
+    weighted = _weigh(series, noise, jointly)
+    if not jointly or weighted.noise_free or weighted.whitening.generation != 2:
+        return weighted
+    # Only now, since a glitch that is not gated would ring at the nulls.
+    if (aet := with_equal_arms(weighted.sound)) is None:
+        return weighted
+    gates, gating = weighted.gates, [note for note in weighted.notes if GATED in note]
+    series = replace(weighted.series, aet=aet, equal_nulls=True)
+    del weighted
+    again = _weigh(series, replace(noise, gate_glitches=False), jointly)
+    return replace(again, gates=gates, notes=again.notes + gating)
+
+
+def _weigh(series: Series, noise: NoiseSettings, jointly: bool) -> Weighted:
     found = diagnose(series, noise)
     if found.fault:
         raise DataError(f"{series.origin}: {found.fault}")
@@ -144,4 +163,6 @@ def weigh(series: Series, noise: NoiseSettings) -> Weighted:
         series, sound = series.without(gates), sound.without(gates)
     else:
         gates, white = np.empty((0, 2)), whiten(sound, whitening)
-    return Weighted(series, sound, white, whitening, gates, notes, found.noise_free, estimate)
+    return Weighted(
+        series, sound, white, whitening, gates, notes, found.noise_free, estimate, jointly
+    )

@@ -33,6 +33,7 @@ class Whitening:
     f: Array  # Hz, of the next two
     ratio: Array  # (3, frequency): the noise over the model, smooth
     excess: Array  # (3, frequency), 1/Hz: noise on top of that, near the nulls
+    equal_nulls: bool = False  # as in `Series`
 
     @property
     def f_max(self) -> float:
@@ -50,6 +51,7 @@ class Whitening:
         order, distance = self._nulls(f)
         double = (order % 2 == 0) & (self.generation == 2)
         smear = self.arm_spread * order / (4 * self.model.arm)
+        smear *= double | (not self.equal_nulls)
         x = (distance / np.maximum(np.where(double, DOUBLE_NOTCH, NOTCH), smear)) ** 2
         x = np.where(double, x**2, x)
         return x / (1 + x) * _ramp((f - BAND[0]) / 2e-4) * _ramp((1 - f / self.f_max) / 0.01)

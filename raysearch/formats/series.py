@@ -29,6 +29,7 @@ class Series:
     recorded: Grid | None = None  # before it was decimated or shortened
     catalogue_time: float = 0.0  # s: when a catalogue of this layout gives its frequencies
     notes: tuple[str, ...] = ()  # what a reader of the results should know about the inputs
+    equal_nulls: bool = False  # whether its single nulls were moved to those of equal arms
 
     @property
     def as_recorded(self) -> Grid:

@@ -62,7 +62,8 @@ class Tracks:
         self._step = span / nodes
         positions = tranches.orbits.positions(self._times)
         self._centre = positions.mean(axis=-2)
-        y = antenna(self._f, positions, p.longitude, p.latitude) * np.sqrt(exposure)[..., None]
+        response = antenna(self._f, positions, p.longitude, p.latitude)
+        y = tranches.mixing.applied(response, self._times, self._f) * np.sqrt(exposure)[..., None]
         basis, self._root = np.linalg.qr(y.reshape(len(t), -1, 2))
         self._basis = basis.reshape(y.shape)
         self._sources = self._root @ ORIENTATIONS.T  # (template, 2, orientation), at 1 Mpc

@@ -96,9 +96,9 @@ def _residual(weighted: Weighted) -> Residual:
 
 
 def _cleaned(
-    config: Config, series: Series, cleaner: Cleaner | None
+    config: Config, series: Series, cleaner: Cleaner | None, jointly: bool
 ) -> tuple[Weighted, Foreground]:
-    weighted, settings = weigh(series, config.noise), config.galaxy
+    weighted, settings = weigh(series, config.noise, jointly=jointly), config.galaxy
     if weighted.noise_free or series.duration < SHORTEST or series.dt > 0.2 / BAND[0]:
         require(
             settings.subtract is not True and settings.catalogue is None,
@@ -127,8 +127,9 @@ def _cleaned(
     if not (len(lines) or rest.any()):
         return weighted, found
     del weighted
-    cleaned = replace(series, aet=residual.series_without(residual.model(lines) + rest))
-    weighted = weigh(cleaned, config.noise)
+    aet = residual.series_without(residual.model(lines) + rest)
+    cleaned = replace(series, aet=aet, equal_nulls=residual.series.equal_nulls)
+    weighted = weigh(cleaned, config.noise, jointly=jointly)
     share = np.mean(excess[(low <= f) & (f <= high)] > 0)
     weighted.notes.append(
         f"{len(lines)} Galactic binaries were subtracted from {1e3 * low:.3g} to {1e3 * high:.3g} "
@@ -145,11 +146,14 @@ def _cleaned(
     )
 
 
-def clean(config: Config, series: Series, cleaner: Cleaner | None) -> tuple[Weighted, Foreground]:
+def clean(
+    config: Config, series: Series, cleaner: Cleaner | None, *, jointly: bool = True
+) -> tuple[Weighted, Foreground]:
     """Without a cleaner, lines are only counted. Data are reversed last, as lines must be fitted."""
-    weighted, foreground = _cleaned(config, series, cleaner)
+    weighted, foreground = _cleaned(config, series, cleaner, jointly)
     if config.data.time_reversed:
         notes = weighted.notes[-1:] * bool(foreground.binaries)
-        weighted = weigh(replace(series, aet=weighted.series.aet).reversed(), config.noise)
+        cleaned = replace(weighted.series, good=series.good)
+        weighted = weigh(cleaned.reversed(), config.noise, jointly=jointly)
         weighted.notes.extend(notes)
     return weighted, foreground

@@ -154,7 +154,7 @@ def condition(
         )
         config = replace(config, galaxy=GalaxySettings(subtract=False))
     log.info("Weighting by the noise (%s)", config.noise.psd)
-    weighted, foreground = clean(config, series, cleaner)
+    weighted, foreground = clean(config, series, cleaner, jointly=journal.first_format >= 3)
     dataset = cut_up(
         weighted,
         config.tranche,
@@ -173,7 +173,7 @@ def load_dataset(
 ) -> Dataset:
     begun = journal.get("data") if journal and journal.has_results else None
     is_old = begun is not None and "cadence" not in begun
-    first_order = journal is not None and journal.began_in_format_1
+    first_order = journal is not None and journal.first_format == 1
     years = config.noise.foreground_years
     series = load_series(
         config.data, years, config.seed, as_first_release=is_old, first_order=first_order

@@ -13,7 +13,9 @@ from filelock import FileLock, Timeout
 from raysearch.common import OutputError
 from raysearch.search.jobs import Record
 
-FORMAT_VERSION = 2  # 1 had no eccentric tiles, and no depth in its plan
+# Format 1 had no eccentric tiles, and no depth in its plan. Before 3, the channels were weighted
+# one by one, and no false alarms were measured.
+FORMAT_VERSION = 3
 
 
 class Journal:
@@ -49,8 +51,9 @@ class Journal:
         return "ranked" in (self.get("search") or {})
 
     @property
-    def began_in_format_1(self) -> bool:
-        return "format" not in (self.get("search") or {})
+    def first_format(self) -> int:
+        """The format in which the search began."""
+        return (self.get("search") or {}).get("format", 1)
 
     @property
     def has_results(self) -> bool:

@@ -39,6 +39,7 @@ class CompiledStatistic:
         tranches = self.n_rows if self.edges is None else int(self.edges[-1])
         self.duration = tranches * resident.tranches.length
         self.knots: dict[str, Any] = {"knots": layout.knots, "n_knots": len(layout.knots)}
+        self.knots |= resident.mixing
 
     def walking(self, n: int, n_segments: int) -> dict[str, Any]:
         """What a Υ kernel takes for n templates, but for those and its output."""

@@ -67,6 +67,9 @@ def waveform(
     centre, columns, kernel, transfer = (_kept_chirp if keep else _chirp)(
         binary, angles, tranches.orbits, tranches.length, count, bins
     )
+    transfer = tranches.mixing.applied(
+        transfer[..., None], tranches.times[:count], centre[:, 0] / tranches.length
+    )[..., 0]
     rows, last = np.arange(count)[:, None], tranches.gain.shape[1] - 2
     centre, columns = centre - tranches.first_bin, columns - tranches.first_bin
     kernel = kernel * ((columns >= 0) & (columns <= last))

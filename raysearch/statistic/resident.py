@@ -29,6 +29,7 @@ class Resident:
     device: Device
     tranches: Tranches  # on the host, for their weights and times
     arguments: dict[str, Any]  # `Spectra` in cuda/fresnel.h
+    mixing: dict[str, Any]  # `Mixing` in cuda/response.h
     orbit: Buffer  # LISA's x and y at each edge of a tranche
     knots: Buffer  # the whole constellation there: `Knot` in cuda/response.h
     edges: Buffer  # the numbers of those edges
@@ -51,8 +52,10 @@ class Resident:
             np.arange(len(knots), dtype=np.int32),
         )
         orbit, constellation, edges = map(device.hold, at_edges)
+        table = tranches.mixing.table
+        mixing = {"mixing": device.hold(table.view(np.float32)), "mixing_times": len(table)}
         on_host = tranches.peaks, _response(tranches.orbits)
-        return cls(device, tranches, arguments, orbit, constellation, edges, *on_host)
+        return cls(device, tranches, arguments, mixing, orbit, constellation, edges, *on_host)
 
     def widened(self) -> "Resident":
         """The same arrays, summed over WIDE_BINS."""
