@@ -9,7 +9,7 @@ signal and noise alike. The division is an integral over time, in a frame that t
 import numpy as np
 from scipy import ndimage
 
-from raysearch.common import Array
+from raysearch.common import Array, Real
 from raysearch.conditioning.whitening import BAND, NOTCH
 from raysearch.formats.series import Series, runs
 from raysearch.physics.orbits import arm_lengths
@@ -27,7 +27,7 @@ def _single_nulls(series: Series) -> list[tuple[Array, float]]:
     return [(order * own, order * equal) for order in (1, 3) if order * equal < top]
 
 
-def _at(nodes: Array, series: Series, samples: Array | float) -> Array:
+def _at(nodes: Array, series: Series, samples: Real) -> Real:
     return np.interp(samples, np.linspace(0, len(series.good), len(nodes)), nodes)
 
 
