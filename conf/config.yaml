@@ -23,6 +23,10 @@ galaxy:
   subtract: auto
   catalogue: null
 
+calibration:
+  trials: null
+  surrogates: null
+
 population:
   model: gwtc3
 

@@ -35,7 +35,10 @@ SMALL = [
     "background.realisations=0",
     "tracking.enabled=false",
     "output_dir=out",
+    "calibration.trials=0",
+    "calibration.surrogates=0",
 ]
+UNMEASURED = {"calibration.trials": 0, "calibration.surrogates": 0}  # the same, as `settings`
 
 
 def configured(*overrides):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy import units
-from helpers import DATA, ROOT, SOURCE, at_snr, ldc_table, write_h5
+from helpers import DATA, ROOT, SOURCE, UNMEASURED, at_snr, ldc_table, write_h5
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
@@ -114,7 +114,9 @@ def test_without_t_noise_is_still_chi_squared(psd, rng):
 def test_without_t_the_source_is_found(series, data):
     a, e, _ = series.aet
     two = raysearch.from_arrays(5.0 * np.arange(len(a)), A=a, E=e, seed=np.int64(0))
-    with_t, without = (raysearch.find_sources(d, *TILE, realisations=0) for d in (data, two))
+    with_t, without = (
+        raysearch.find_sources(d, *TILE, realisations=0, settings=UNMEASURED) for d in (data, two)
+    )
     assert without.candidates["upsilon"] == pytest.approx(with_t.candidates["upsilon"], rel=0.1)
     assert "only A and E" in repr(without)
 

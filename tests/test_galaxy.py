@@ -3,7 +3,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from helpers import SOURCE, at_snr, ldc_table, read_csv, run, write_h5
+from helpers import SOURCE, UNMEASURED, at_snr, ldc_table, read_csv, run, write_h5
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -229,7 +229,12 @@ def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
     rows = (f"{s.f_in},{newtonian_fdot(0.5, s.f_in)},{s.longitude},{s.latitude}" for s in lines)
     (tmp_path / "known.csv").write_text("\n".join(["f_in,fdot,longitude,latitude", *rows]))
     settings = ["data.path=raw.h5", "tiles.chirp_mass=[34,42]", "tiles.f_in=[0.0071,0.0073]"]
-    settings += ["background=none", "tracking.enabled=false", "output_dir=out"]
+    settings += [
+        "background=none",
+        "tracking.enabled=false",
+        "output_dir=out",
+        "calibration.trials=24",
+    ]
     shown = run(tmp_path, *settings, "galaxy.catalogue=known.csv")
     assert "start from 14 of 14" in shown and "1 detection" in shown and "crowded" not in shown
     assert len(read_csv(tmp_path / "out" / "galactic_binaries.csv")) == 14
@@ -239,7 +244,7 @@ def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
     assert len(results.to_dataframe("galactic_binaries")) == 14
 
     data = raysearch.load(tmp_path / "raw.h5", galaxy=False)
-    results = raysearch.find_sources(data, *TILE, realisations=0, trigger=1e7)
+    results = raysearch.find_sources(data, *TILE, realisations=0, trigger=1e7, settings=UNMEASURED)
     assert results.tiles["crowded"].all() and "crowded with lines" in repr(results)
 
 

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import ROOT, SOURCE, at_snr, empty_band
+from helpers import ROOT, SOURCE, UNMEASURED, at_snr, empty_band
 
 import raysearch
 from raysearch.campaigns import check
@@ -230,7 +230,7 @@ def test_find_sources_is_the_same_on_both_back_ends_and_samples_on_the_cores(
         GpuDevice, "_run", lambda *given: (launched.append(given[1].name), run(*given))
     )
     search = partial(raysearch.find_sources, data, TILE.chirp_mass, TILE.f_in, realisations=2)
-    settings = {"posterior.steps": 100, "tiles.max_eccentricity": 0.01}
+    settings = {"posterior.steps": 100, "tiles.max_eccentricity": 0.01} | UNMEASURED
     on_gpu = search(posterior=True, backend="cuda", settings=settings)
     (upsilon,) = search(backend="cpu", settings=settings).candidates["upsilon"]
     assert on_gpu.candidates["upsilon"] == pytest.approx([upsilon], rel=0.01)

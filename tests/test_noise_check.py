@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import SOURCE, at_snr
+from helpers import SOURCE, UNMEASURED, at_snr
 
 import raysearch
 from raysearch.conditioning.weighting import NoiseSettings
@@ -20,7 +20,9 @@ def test_clean_noise_passes(days, duty_cycle):
 
 def test_a_loud_source_is_no_misfit():
     data = raysearch.simulate([at_snr(SOURCE, 200, 20)], days=20, seed=12)
-    found = raysearch.find_sources(data, *TILE, realisations=20).candidates
+    found = raysearch.find_sources(
+        data, *TILE, realisations=0, settings={"calibration.trials": 24}
+    ).candidates
     assert data.notes == () and found["flags"][0] == "" and found["fap_global"][0] < 1e-6
 
 
@@ -33,7 +35,7 @@ def test_a_wrong_level_is_logged_reported_and_gets_no_probability(caplog, tmp_pa
     assert raysearch.from_arrays(t, A=a, E=e, T=null).notes == ()
     data = raysearch.from_arrays(t, A=a, E=e, T=null, psd="model")
     assert "fails the χ² check from 14 to" in caplog.text
-    results = raysearch.find_sources(data, *TILE, realisations=20)
+    results = raysearch.find_sources(data, *TILE, realisations=20, settings=UNMEASURED)
     found = results.candidates
     assert "noise_misfit" in found["flags"][0] and "not as assumed" in found["fap_note"][0]
     assert np.isnan([found[key] for key in ("fap_global", "fap_gumbel", "fap_power_law")]).all()

@@ -34,6 +34,8 @@ FULL = [
     "tracking.enabled=true",
     "posterior.enabled=true",
     "posterior.steps=400",
+    "calibration.trials=24",
+    "calibration.surrogates=4",
 ]
 
 
@@ -63,9 +65,9 @@ def test_the_source_is_found_and_written(finished):
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
         "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
-        "log_odds, false_alarms, p_astro, spin, detection"
+        "log_odds, false_alarms, p_astro, spin, detection, extrapolated"
     )
-    assert row["detection"] == "true"
+    assert row["detection"] == row["extrapolated"] == "true" and "is extrapolated" in output
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
     assert max(float(row["fap_gumbel"]), float(row["fap_global"]), 1 - float(row["p_astro"])) < 1e-6
     assert row["name"] in output and "SIMULATED" in output and "raysearch ui" in output
@@ -83,7 +85,8 @@ def test_find_sources_gives_the_same_tables(finished):
         (0.016, 0.018),
         realisations=20,
         posterior=True,
-        settings={"tiles.grid": "regular", "posterior.steps": 400},
+        settings={"tiles.grid": "regular", "posterior.steps": 400}
+        | {"calibration.trials": 24, "calibration.surrogates": 4},
     )
     stored = raysearch.read_results(finished[0] / "out")
     own.tiles["seconds"] = stored.tiles["seconds"]
@@ -149,11 +152,16 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert "Resuming: 20 of 22" in output and "raysearch log out" in output
     after = raysearch.read_results(tmp_path / "out")
     np.testing.assert_array_equal(after.tiles["seconds"], before.tiles["seconds"])
+    assert after.candidates["false_alarms"] == before.candidates["false_alarms"]
+    assert after.about["trials"] == 24 and "Searching noise" not in output
 
     shutil.copy(finished[0] / "mlflow.db", tmp_path)
     run(tmp_path, "log", "out", "--uri", "sqlite:///mlflow.db")
     points = metrics(tmp_path / "mlflow.db")
     assert len({point[:3] for point in points}) == len(points)
+    logged = [key for _, key, _, _ in points]
+    assert logged.count("false_alarms/surrogate_log_odds") == len(after.data["surrogate_log_odds"])
+    assert {"false_alarms/gaussian", "false_alarms/planted_reached"} <= set(logged)
     assert len({point[0] for point in points}) == 1
     keys = [point[1] for point in points]
     assert keys.count("tile_upsilon") == 16

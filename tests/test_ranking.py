@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import SOURCE, at_snr
+from helpers import SOURCE, UNMEASURED, at_snr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate
@@ -13,13 +13,15 @@ import raysearch
 from raysearch.campaigns.efficiency import effective_snr
 from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
+from raysearch.inference.census import SCATTERED, Census
 from raysearch.inference.prior import SPACE, PopulationSettings, Prior
-from raysearch.inference.ranking import EDGES, RANKS, SCATTERED, Ranking
+from raysearch.inference.ranking import RANKS, Ranking
+from raysearch.inference.recovery import EVERY_PEAK
 from raysearch.inference.tracks import Tracks
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
-from raysearch.pipeline.config import Config, DataSettings
+from raysearch.pipeline.config import CalibrationSettings, Config, DataSettings
 from raysearch.pipeline.inputs import condition
 from raysearch.pipeline.search import run_search
 from raysearch.record.terminal import describe
@@ -50,7 +52,7 @@ def prior_of(name):
 
 @pytest.fixture(scope="module")
 def ranking(model, plan):
-    return Ranking(plan.tiles, model, REGION, prior_of("gwtc3"))
+    return Ranking(Census(plan.tiles, model, REGION, prior_of("gwtc3")), EVERY_PEAK)
 
 
 def test_the_population_has_the_reference_counts_and_shares():
@@ -79,7 +81,7 @@ def test_the_preference_for_an_orientation_averages_to_one(model, rng):
 
 @given(st.lists(st.floats(0, 1e6), min_size=2, max_size=8))
 def test_a_louder_peak_ranks_higher_and_is_rarer(ranking, values):
-    tile = Tile((35, 40), (0.016, 0.017))
+    tile = next(p.tile for p in ranking.census.tiles if p.tile.contains(38, SOURCE.f_in))
     odds = ranking.log_odds([Fit(v, SOURCE.template) for v in sorted(values)], [tile] * len(values))
     fap, p_astro = ranking.fap(odds), ranking.p_astro(odds, odds[0])
     assert (np.diff([odds, -fap, p_astro]) >= -1e-12).all()
@@ -88,33 +90,17 @@ def test_a_louder_peak_ranks_higher_and_is_rarer(ranking, values):
 
 def test_noise_and_sources_are_in_the_ratio_of_the_odds(model, plan):
     """So the noise, weighted by its odds, comes to the sources, whose number falls as SNR⁻³."""
-    one = Ranking(plan.tiles[:1], model, REGION, prior_of("flat"))
+    one = Ranking(census := Census(plan.tiles[:1], model, REGION, prior_of("flat")), EVERY_PEAK)
     noise, middles = one.false_alarms(RANKS), (RANKS[1:] + RANKS[:-1]) / 2
     counts = np.array([1e-4, 1e-11])
     first, last = map(one.threshold, counts)
     weighted = (-np.diff(noise) * np.exp(middles))[(middles > first) & (middles < last)].sum()
-    upsilon = np.interp(-counts, -one._above[plan.tiles[0].tile], EDGES)
-    sources = -np.diff(one.sources * (64 / upsilon) ** 1.5)[0]
+    heights = np.arange(20.0, 200)
+    above = 2 * np.exp(census.places[0].log_density(heights)).mean(axis=0)
+    upsilon = np.interp(-np.log(counts), -np.log(above), heights)
+    sources = -np.diff(census.sources * (64 / upsilon) ** 1.5)[0]
     assert weighted == pytest.approx(sources * np.exp(SCATTERED / upsilon.mean()), rel=0.2)
     assert one.false_alarms(first) == pytest.approx(1e-4, rel=0.01)
-
-
-def test_the_rate_of_noise_follows_the_tiles_but_not_their_sources(ranking, plan, rng):
-    def scale(excess, sources=0):
-        tiles = [planned.tile for planned in plan.tiles]
-        counts = rng.exponential(1 / excess, len(tiles))
-        counts[:sources] = 1e-20
-        values = [
-            np.interp(-n, -ranking._above[t], EDGES) for n, t in zip(counts, tiles, strict=True)
-        ]
-        ranking.calibrate(dict(zip(tiles, values, strict=True)))
-        return ranking.scale
-
-    assert np.mean([scale(1, len(plan.tiles) // 3) for _ in range(50)]) == pytest.approx(
-        1, abs=0.05
-    )
-    assert np.mean([scale(4) for _ in range(50)]) > 1.2
-    ranking.scale = 1.0
 
 
 def test_many_sources_make_a_marginal_one_likelier(ranking):
@@ -123,15 +109,19 @@ def test_many_sources_make_a_marginal_one_likelier(ranking):
 
 
 def test_injections_follow_the_population(ranking, plan, rng):
-    source, planned = Injections(plan, ranking, (0.05, 0.1), (0, 0.01), 0.9).draw(rng, uniform=True)
+    source, planned = Injections(ranking.census, (0.05, 0.1), (0, 0.01), 0.9).draw(
+        rng, uniform=True
+    )
     assert planned.tile.eccentric and planned.tile.contains(source.chirp_mass, source.f_in)
     assert source.f_in < 0.01 and source.eccentricity > 0.05
-    injections = Injections(plan, ranking, (0, 0.01), (0, 0.1), 0.9)
+    injections = Injections(ranking.census, (0, 0.01), (0, 0.1), 0.9)
     sources = [injections.draw(rng, uniform=False)[0] for _ in range(80)]
-    low = sum(n for n, p in zip(ranking.sources, plan.tiles, strict=True) if p.tile.f_in[1] < 0.011)
+    low = sum(
+        n for n, p in zip(ranking.census.sources, plan.tiles, strict=True) if p.tile.f_in[1] < 0.011
+    )
     edge = max(p.tile.f_in[1] for p in plan.tiles if p.tile.f_in[1] < 0.011)
     assert np.mean([s.f_in < edge for s in sources]) == pytest.approx(
-        low / ranking.sources.sum(), abs=0.17
+        low / ranking.census.sources.sum(), abs=0.17
     )
     assert (
         np.mean([abs(np.cos(s.inclination)) for s in sources]) > 0.62
@@ -188,11 +178,18 @@ def test_a_source_under_the_trigger_is_detected_and_time_reversal_removes_it():
     assert found["f_in"][0] == pytest.approx(SOURCE.f_in, rel=1e-3) and "1 detection" in repr(
         results
     )
-    assert not len(raysearch.find_sources(data, *tile, trigger=90).candidates["name"])
+    assert not len(
+        raysearch.find_sources(data, *tile, trigger=90, settings=UNMEASURED).candidates["name"]
+    )
 
-    config = Config(data=DataSettings(time_reversed=True), tiles=Region(*tile))
+    config = Config(
+        data=DataSettings(time_reversed=True),
+        tiles=Region(*tile),
+        calibration=CalibrationSettings(24),
+    )
     backwards = run_search(config, condition(config, series), LocalRunner(config.compute))
     assert "REVERSED in time: No detection" in describe(backwards) and not backwards.sources
+    assert backwards.about["surrogate_searches"] == 0  # reversed again, the source would be back
     assert backwards.candidates["name"][0].startswith("reversed_")
     assert backwards.candidates["realisations"][0] == 0  # noise is given no background
     assert config.folder != replace(config, data=DataSettings()).folder

@@ -97,6 +97,19 @@ def test_format_1_still_opens_reports_and_resumes(tmp_path):
         raysearch.read_results(folder)
 
 
+def test_format_2_keeps_its_candidates_and_their_numbers(tmp_path):
+    folder = shutil.copytree(DATA / "format2", tmp_path / "out")
+    stored = raysearch.read_results(folder)
+    assert len(stored.candidates["name"]) > 1 and stored.candidates["extrapolated"].all()
+    settings = [*SMALL, f"data.catalogue={folder / 'catalogue.csv'}", "calibration.trials=null"]
+    shown = run(tmp_path, *settings, "calibration.surrogates=null")
+    assert "Running on" not in shown and "an earlier release's" in shown
+    again = raysearch.read_results(folder)
+    for table in ("candidates", "tiles"):
+        np.testing.assert_equal(getattr(again, table), getattr(stored, table))
+    np.testing.assert_equal(again.data["false_alarms"], stored.data["false_alarms"])
+
+
 def test_a_search_of_fast_data_resumes_on_its_own_cadence_and_orbits(tmp_path):
     folder = shutil.copytree(DATA / "format1_fast", tmp_path / "out")
     shutil.move(folder / "fast.h5", tmp_path)

@@ -13,8 +13,8 @@ import numpy as np
 
 from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
+from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
-from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import YEAR
 from raysearch.physics.population import COUNTED_SNR
@@ -32,14 +32,14 @@ FAINTEST = 4.0
 BINS = 0, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1
 
 
-def universe(config, ranking, plan):
+def universe(config, census):
     """Each candidate's p_astro, and whether it follows the track of a source."""
-    rng, model = np.random.default_rng(config.seed), ranking.dataset
+    rng, model = np.random.default_rng(config.seed), census.dataset
     low = model.tranches(REGION.f_in[1])
     noise = model.by_length | {low.length: low.redrawn(rng)}
     data, rate = replace(model, by_length=noise, noise_free=False), 2 ** (config.seed % 3)
-    count = rng.poisson(rate * ranking.sources.sum() * (COUNTED_SNR / FAINTEST) ** 3)
-    injections = Injections(plan, ranking, (0, 0.01), REGION.f_in, 0.9)
+    count = rng.poisson(rate * census.sources.sum() * (COUNTED_SNR / FAINTEST) ** 3)
+    injections = Injections(census, (0, 0.01), REGION.f_in, 0.9)
     sources = [injections.draw(rng, uniform=False)[0] for _ in range(count)]
     for source in sources:
         inject(data.tranches(source.f_in), source, FAINTEST / rng.random() ** (1 / 3))
@@ -60,9 +60,9 @@ def universe(config, ranking, plan):
 def main(count, first):
     config, model = Config(tiles=REGION, background=BackgroundSettings(0)), model_dataset(2 * YEAR)
     plan = make_plan(REGION, config.ladder, model)
-    ranking = Ranking(plan.tiles, model, REGION, Prior(config.population, model.duration))
+    census = Census(plan.tiles, model, REGION, Prior(config.population, model.duration))
     configs = [replace(config, seed=seed) for seed in range(first, first + count)]
-    p, real = np.transpose([row for own in configs for row in universe(own, ranking, plan)])
+    p, real = np.transpose([row for own in configs for row in universe(own, census)])
     sums = (np.histogram(p, BINS, weights=w)[0] for w in (None, real, p, p * (1 - p)))
     for low, n, found, mean, variance in zip(BINS, *sums, strict=False):
         print(f"From {low}: {found:.0f} of {n} are real, expected {mean:.1f} ± {variance**0.5:.1f}")

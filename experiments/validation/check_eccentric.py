@@ -15,12 +15,15 @@ from scipy.interpolate import CubicSpline
 
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.backends import open_device
+from raysearch.inference.census import Census
 from raysearch.inference.prior import PopulationSettings, Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import YEAR
 from raysearch.physics.source import Source
 from raysearch.physics.waveform import Track
+from raysearch.pipeline.config import Config
+from raysearch.pipeline.trials import measure_recovery
 from raysearch.search.bands import band_of
 from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.plan import make_plan
@@ -60,7 +63,8 @@ def main(path):
     made, dataset, rng = np.load(path), model_dataset(2 * YEAR), np.random.default_rng(0)
     searcher = Searcher(open_device("auto"), dataset, Region(), LadderSettings(), 0)
     tiles = make_plan(searcher.region, searcher.ladder, dataset).tiles
-    ranking = Ranking(tiles, dataset, Region(), Prior(PopulationSettings(), dataset.duration))
+    census = Census(tiles, dataset, Region(), Prior(PopulationSettings(), dataset.duration))
+    ranking = Ranking(census, measure_recovery(Config(), census, searcher.run))
     for binary, track, share in zip(made["binaries"], made["tracks"], made["shares"], strict=True):
         tabulated = Tabulated(*track)
         mass, f = binary[0], tabulated.track(0.0).f

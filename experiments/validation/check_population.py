@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.device.backends import open_device
+from raysearch.inference.census import Census
 from raysearch.inference.detection import DETECTION
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
@@ -16,20 +17,22 @@ from raysearch.inference.scoring import is_same
 from raysearch.physics.source import COLUMNS
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.inputs import load_dataset, sources_to_score
+from raysearch.pipeline.jobs import plan_of
+from raysearch.pipeline.trials import measure_recovery
 from raysearch.record.journal import open_journal
 from raysearch.record.results import read_results, rows
 from raysearch.runners.local import LocalRunner
 from raysearch.search.jobs import Searcher, search_around
-from raysearch.search.plan import Plan
 from raysearch.search.tile_search import TileSearch
 
 results = read_results(sys.argv[1])
 config = parse(results.config)
 with open_journal(Path(sys.argv[1])) as journal:
     data = load_dataset(config, journal, LocalRunner(config.compute))
-    plan = Plan.from_record(journal.get("plan"))
-ranking = Ranking(plan.tiles, data, config.tiles, Prior(config.population, data.duration))
-ranking.scale = results.about["noise_scale"]
+    plan, queue = plan_of(config, data, LocalRunner(config.compute), journal)
+    prior = Prior(config.population, data.duration)
+    census = Census(plan.tiles, queue.setup.dataset, config.tiles, prior)
+    ranking = Ranking(census, measure_recovery(config, census, queue.run))
 searcher = Searcher(open_device("auto"), data, config.tiles, config.ladder, 0)
 passing = [c for c in rows(results.candidates) if c["fap_global"] <= DETECTION]
 templates = {c["name"]: np.array([c[key] for key in COLUMNS]) for c in passing}

@@ -19,7 +19,7 @@ from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
 # The keys that `settings` can hold.
-GROUPS = "tiles", "ladder", "population", "posterior", "follow", "archival"
+GROUPS = "tiles", "ladder", "calibration", "population", "posterior", "follow", "archival"
 COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
 
 

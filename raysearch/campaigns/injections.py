@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from raysearch.common import Array, ConfigError, require
-from raysearch.inference.ranking import Ranking
+from raysearch.inference.census import Census
 from raysearch.inference.tracks import Tracks
 from raysearch.physics.population import SPIN, SPIN_WIDTH, draw_mass_ratio
 from raysearch.physics.source import Source
@@ -14,7 +14,7 @@ from raysearch.search.bands import band_of
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import InTile, Record, Searcher, digest
 from raysearch.search.observation import Observation
-from raysearch.search.plan import Plan, plan_swarms
+from raysearch.search.plan import plan_swarms
 from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
@@ -58,10 +58,9 @@ class InjectionJob(InTile):
 
 @dataclass(frozen=True, eq=False)
 class Injections:
-    """Random sources in a plan's region. Each comes with the tile that holds it."""
+    """Random sources in the region of a census. Each comes with the tile that holds it."""
 
-    plan: Plan
-    ranking: Ranking
+    census: Census
     eccentricity: tuple[float, float]
     f_in: tuple[float, float]
     most_spin: float
@@ -69,7 +68,7 @@ class Injections:
     @cached_property
     def in_band(self) -> Array:
         """For each tile: whether it is circular, and has some of the band."""
-        tiles = [planned.tile for planned in self.plan.tiles]
+        tiles = [planned.tile for planned in self.census.tiles]
         low, high = np.transpose([tile.f_in for tile in tiles])
         own = (low < self.f_in[1]) & (high > self.f_in[0]) & [not t.eccentric for t in tiles]
         require(own.any(), f"sensitivity.f_in = {list(self.f_in)} has nothing of tiles.f_in")
@@ -79,8 +78,10 @@ class Injections:
         for _ in range(MOST_DRAWS):
             source, planned = self._uniform(rng) if uniform else self._detectable(rng)
             place, tiles = (source.chirp_mass, source.f_in), [planned]
-            if self.ranking.region.is_eccentric(source.eccentricity):
-                tiles = [p for p in self.plan.tiles if p.tile.eccentric and p.tile.contains(*place)]
+            if self.census.region.is_eccentric(source.eccentricity):
+                tiles = [
+                    p for p in self.census.tiles if p.tile.eccentric and p.tile.contains(*place)
+                ]
             if tiles and self.f_in[0] <= source.f_in <= self.f_in[1]:
                 return source, tiles[0]
         raise ConfigError(
@@ -89,30 +90,30 @@ class Injections:
 
     def _tile(self, weights: Array, rng: np.random.Generator) -> PlannedTile:
         weights = weights * self.in_band
-        return self.plan.tiles[rng.choice(len(weights), p=weights / weights.sum())]
+        return self.census.tiles[rng.choice(len(weights), p=weights / weights.sum())]
 
     def _uniform(self, rng: np.random.Generator) -> tuple[Source, PlannedTile]:
         """In ln chirp mass and ln f_in."""
-        planned = self._tile(np.array([np.prod(p.tile.widths) for p in self.plan.tiles]), rng)
+        planned = self._tile(np.array([np.prod(p.tile.widths) for p in self.census.tiles]), rng)
         mass, f = np.exp(rng.uniform(*np.log([planned.tile.chirp_mass, planned.tile.f_in]).T))
-        ratio, e = rng.uniform(*self.ranking.region.mass_ratio), rng.uniform(*self.eccentricity)
+        ratio, e = rng.uniform(*self.census.region.mass_ratio), rng.uniform(*self.eccentricity)
         spin1, spin2 = rng.uniform(-self.most_spin, self.most_spin, 2)
         angles = random_orientation(rng)
         return Source("injection", mass, f, ratio, e, spin1=spin1, spin2=spin2, **angles), planned
 
     def _detectable(self, rng: np.random.Generator) -> tuple[Source, PlannedTile]:
         """One of the population's sources of a given SNR. Those seen furthest are commonest."""
-        ranking, planned = self.ranking, self._tile(self.ranking.sources, rng)
+        census, planned = self.census, self._tile(self.census.sources, rng)
         low, high = np.log([planned.tile.chirp_mass, planned.tile.f_in]).T
         places = np.exp(rng.uniform(low, high, (PROPOSALS, 2)))
         sources = [Source("injection", *at, **random_orientation(rng)) for at in places.tolist()]
         templates = np.array([source.template for source in sources])
-        tracks = Tracks(templates, ranking.dataset.tranches(planned.tile.f_in[0]))
+        tracks = Tracks(templates, census.dataset.tranches(planned.tile.f_in[0]))
         volumes = np.linalg.norm(tracks.own_amplitudes, axis=1) ** 3 / tracks.reach_cubed
-        counts = ranking.prior.sources(places[:, 0], places[:, 1], tracks.reach_cubed)
+        counts = census.prior.sources(places[:, 0], places[:, 1], tracks.reach_cubed)
         weights = volumes * (counts + 1e-99)
         source = sources[rng.choice(PROPOSALS, p=weights / weights.sum())]
-        ratio = draw_mass_ratio(source.chirp_mass, ranking.region.mass_ratio, rng)
+        ratio = draw_mass_ratio(source.chirp_mass, census.region.mass_ratio, rng)
         e = rng.uniform(*self.eccentricity)
         spin1, spin2 = np.clip(rng.normal(SPIN, SPIN_WIDTH, 2), -self.most_spin, self.most_spin)
         return replace(source, mass_ratio=ratio, eccentricity=e, spin1=spin1, spin2=spin2), planned

@@ -8,6 +8,7 @@ from raysearch.campaigns.efficiency import effective_snr, efficiencies, plot, re
 from raysearch.campaigns.injections import InjectionJob, Injections
 from raysearch.cluster.runner import RayRunner
 from raysearch.common import log
+from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
@@ -18,6 +19,7 @@ from raysearch.pipeline.inputs import load_dataset
 from raysearch.pipeline.jobs import plan_of
 from raysearch.pipeline.selection import with_own_trigger
 from raysearch.pipeline.tracker import Tracker, open_tracker
+from raysearch.pipeline.trials import measure_recovery
 from raysearch.record.console import console
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
@@ -32,14 +34,14 @@ FILES = "injections.csv", "sensitivity.csv", "effective_snr.csv", "sensitivity.p
 FEW = 0.05  # found at the lowest SNR: with more, sources below it are missing from the count
 
 
-def _jobs(config: Config, plan: Plan, ranking: Ranking, *, is_old: bool) -> list[InjectionJob]:
+def _jobs(config: Config, census: Census, *, is_old: bool) -> list[InjectionJob]:
     settings, jobs = config.sensitivity, []
     snrs = settings.snrs or (FIRST_RELEASE_SNRS if is_old else SNRS)
     band, e = settings.f_in or config.tiles.f_in, settings.eccentricity
     e, spin = e or config.tiles.eccentricities(eccentric=False), MOST_SPIN[is_old]
-    injections = Injections(plan, ranking, e, band, spin)
+    injections = Injections(census, e, band, spin)
     uniform = is_old or settings.uniform or config.population.model == "flat"
-    if not (uniform or ranking.sources @ injections.in_band):
+    if not (uniform or census.sources @ injections.in_band):
         log.warning("The population has no source in this region, so the injections are uniform")
         uniform = True
     for snr, index in product(dict.fromkeys(snrs), range(settings.injections)):
@@ -51,7 +53,7 @@ def _jobs(config: Config, plan: Plan, ranking: Ranking, *, is_old: bool) -> list
 
 
 def _trial(config: Config, ranking: Ranking, job: InjectionJob, record: Record) -> dict:
-    source, fit, dataset = job.source, fit_of(record), ranking.dataset
+    source, fit, dataset = job.source, fit_of(record), ranking.census.dataset
     same = is_same(fit.template, source, dataset.duration, dataset.finest.f_max)
     log_odds = float(ranking.log_odds([fit], [job.planned.tile])[0])
     fap, trigger = float(ranking.fap(log_odds)), config.background.trigger
@@ -136,16 +138,16 @@ def run_sensitivity(config: Config) -> int:
         prior = Prior(config.population, dataset.duration)
         plan, queue = plan_of(config, dataset, runner, tracker.journal)
         dataset = queue.setup.dataset
-        modelled = config.ladder.seeding == "lattice"
-        ranking = Ranking(plan.tiles, dataset, config.tiles, prior, modelled=modelled)
-        jobs = _jobs(config, plan, ranking, is_old=not tracker.journal.is_ranked)
+        census = Census(plan.tiles, dataset, config.tiles, prior)
+        ranking = Ranking(census, measure_recovery(config, census, queue.run))
+        jobs = _jobs(config, census, is_old=not tracker.journal.is_ranked)
         done = queue.run(jobs, "Injections")
 
         trials = [_trial(config, ranking, job, done[job.key]) for job in jobs if job.key in done]
         table = efficiencies(trials)
         stated = config.background.trigger is None  # else there is no false-alarm probability
         costs = {"depth": plan.depth, "search_seconds": _search_seconds(plan, jobs, done)}
-        summaries = _summaries(config, table, float(ranking.sources.sum()), costs) if stated else []
+        summaries = _summaries(config, table, float(census.sources.sum()), costs) if stated else []
         for name, lines in zip(FILES, (trials, table, summaries), strict=False):
             write_csv(config.folder / name, (lines or [{}])[0], map(dict.values, lines))
         write_bytes(config.folder / FILES[-1], png(plot(table)))

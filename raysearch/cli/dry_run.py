@@ -8,8 +8,11 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.device.backends import open_device
 from raysearch.device.base import Device
 from raysearch.device.cpu import available_cores
+from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
+from raysearch.pipeline.surrogates import survey
+from raysearch.pipeline.trials import count_trials
 from raysearch.record.console import console
 from raysearch.record.terminal import duration, show_table
 from raysearch.search.budget import Costs, spread_over_cost
@@ -38,7 +41,7 @@ def _slowness(config: Config, plan: Plan, dataset: Dataset, device: Device) -> f
 
 
 def show_plan(config: Config, dataset: Dataset) -> None:
-    Prior(config.population, dataset.duration)  # a fault in its file shows now
+    prior = Prior(config.population, dataset.duration)
     device, ladder = open_device(config.compute.backend), config.ladder
     workers = config.compute.workers or (1 if device.is_gpu else available_cores())
     plan = make_plan(config.tiles, ladder, dataset)
@@ -62,7 +65,12 @@ def show_plan(config: Config, dataset: Dataset) -> None:
     show_table(("first rung's segments", "tiles", "lattice points", "share of time"), lines)
     console.print(f"Left out, since they leave the band within days: {len(plan.left_out)} tiles")
 
-    seconds = slowness * max(plan.seconds / workers, plan.tiles[0].seconds)
+    census = Census(plan.tiles, dataset, config.tiles, prior)
+    (trials, measuring), surrogates = count_trials(config, census), survey(config, census)
+    measuring += sum(planned.seconds for planned, _ in surrogates)
+    console.print(f"To measure the false alarms: {trials} trials and {len(surrogates)} surrogates")
+
+    seconds = slowness * (max(plan.seconds / workers, plan.tiles[0].seconds) + measuring / workers)
     data = 110 * dataset.duration * dataset.finest.f_max * 1.3
     memory = FIXED_MEMORY + data + workers * (WORKER_MEMORY + max(p.memory for p in plan.tiles))
     each = slowness * config.background.realisations * plan.seconds / len(plan.tiles) / workers

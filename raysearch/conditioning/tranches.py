@@ -12,7 +12,7 @@ from raysearch.conditioning.mixing import INDEPENDENT, Mixing
 from raysearch.conditioning.whitening import Whitening, model_whitening
 from raysearch.formats.series import Series
 from raysearch.physics.noise import SangriaNoise
-from raysearch.physics.orbits import AnalyticOrbits, Orbits
+from raysearch.physics.orbits import AnalyticOrbits, Orbits, ReversedOrbits
 
 STRAIN_UNIT = 1e-22  # gains are per this amplitude, so that their squares fit in float32
 PAPER_BINS = 21  # that Υ sums in each tranche
@@ -68,6 +68,19 @@ class Tranches:
         """Fresh Gaussian noise with the same gaps and weights."""
         parts = rng.standard_normal((*self.gain.shape[:2], 6), np.float32)
         return replace(self, spectra=parts.view(np.complex64))
+
+    def reversed(self) -> "Tranches":
+        """A copy that runs backwards in time, and LISA with it: a steady line is still a source's.
+
+        Each tranche is transformed about its midpoint, so reversing it conjugates its bins.
+        """
+        return replace(
+            self,
+            spectra=self.spectra[::-1].conj(),
+            gain=self.gain[::-1].copy(),
+            orbits=ReversedOrbits(self.orbits, self.duration),
+            mixing=Mixing(self.mixing.table[::-1].conj()),
+        )
 
 
 def tranche_size(seconds: float, dt: float) -> int:

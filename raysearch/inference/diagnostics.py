@@ -12,7 +12,6 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.device.cpu import CpuDevice, available_cores
 from raysearch.inference import vetoes
 from raysearch.inference.noise_check import check_near
-from raysearch.inference.ranking import Ranking
 from raysearch.physics.source import binary_of, with_values
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import Chart
@@ -90,10 +89,9 @@ def diagnose_candidate(
 
 
 def diagnose_all(
-    candidates: Sequence[Candidate], dataset: Dataset, region: Region, ranking: Ranking | None
+    candidates: Sequence[Candidate], dataset: Dataset, region: Region, faps: Array
 ) -> list[Diagnostics]:
-    fits, tiles = [c.fit for c in candidates], [c.planned.tile for c in candidates]
-    faps = ranking.fap(ranking.log_odds(fits, tiles)) if ranking else np.zeros(len(fits))
+    """`faps` need only be rough: less care is taken over a candidate that is likely to be noise."""
     with ThreadPoolExecutor(min(available_cores(), MOST_THREADS)) as threads:
         return list(
             threads.map(diagnose_candidate, candidates, repeat(dataset), repeat(region), faps)

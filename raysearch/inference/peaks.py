@@ -12,6 +12,7 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.tracks import Tracks
+from raysearch.physics.constants import DAY
 from raysearch.physics.population import ECCENTRIC
 from raysearch.physics.source import named, with_values
 from raysearch.search.observation import Observation, span_used
@@ -19,6 +20,9 @@ from raysearch.search.tiles import Region, Tile
 
 REFERENCE = 60.0  # the Υ₁ at which cells are counted
 BATCH = 1000
+# In less time than this LISA moves too little to place a source. A fit's sky position and
+# orientation are then arbitrary, and the odds take the mean over both.
+LOOSE = 90 * DAY
 # Steps of a sequence that fills six dimensions evenly: powers of the root of x⁷ = x + 1.
 STEPS = 1.1127756842787055 ** -np.arange(1.0, 7)
 
@@ -73,11 +77,12 @@ def peaks_at(
             direction = direction / np.linalg.norm(direction, axis=1, keepdims=True)
             sizes, of_e2 = tracks.stiffness(direction, widths[rows], region)
             squares = REFERENCE / (2 * np.pi) * sizes**2
+            placed = 1 / (1 + (LOOSE / tracks.span) ** 4)
             columns[:, rows] = (
                 np.log1p(squares).sum(axis=1) / 2,
                 (squares / (1 + squares)).sum(axis=1) / 2,
-                tracks.reach_cubed,
-                tracks.preference(direction),
+                placed * tracks.reach_cubed + (1 - placed) * tracks.reach_cubed_anywhere,
+                placed * tracks.preference(direction) + (1 - placed),
                 1 - tracks.share_before(direction, read[rows]),
                 1 - eccentric[rows] * np.sqrt((of_e2 / (1 + squares)).sum(axis=1)),
             )

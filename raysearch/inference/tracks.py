@@ -14,6 +14,7 @@ from raysearch.physics.source import named
 from raysearch.physics.waveform import newtonian_lifetime, strain_amplitude
 from raysearch.search.chart import pn_coefficient
 from raysearch.search.tiles import Region
+from raysearch.statistic.resident import RESPONSE_AT, mean_response
 
 NODES_PER_YEAR, FEWEST_NODES = 12, 12
 LOOKUPS = 5  # of the data's weights, for each node
@@ -24,6 +25,8 @@ ANTENNA_METRIC = 1.0  # per rad²: what the pattern adds to the Doppler shift's 
 # Orientations, uniform in cos(inclination) and polarisation: a Fibonacci spiral.
 _SPIRAL = np.arange(233)
 ORIENTATIONS = polarisation_weights(np.arccos((2 * _SPIRAL + 1) / 233 - 1), 2.4 / 4 * _SPIRAL)
+# Their mean SNR³, in a detector whose power is 1, shared evenly between the polarisations.
+MEAN_CUBE = ((np.abs(ORIENTATIONS) ** 2).mean(axis=1) ** 1.5).mean()
 
 
 def _power(values: Array) -> Array:
@@ -59,7 +62,7 @@ class Tracks:
 
         middle = slice(LOOKUPS // 2, None, LOOKUPS)
         self._times, self._f, self._left = t[:, middle], f[:, middle], root[:, middle] ** 2
-        self._step = span / nodes
+        self._step, self._exposure, self._orbits = span / nodes, exposure, tranches.orbits
         positions = tranches.orbits.positions(self._times)
         self._centre = positions.mean(axis=-2)
         response = antenna(self._f, positions, p.longitude, p.latitude)
@@ -73,6 +76,18 @@ class Tracks:
     def reach_cubed(self) -> Array:
         """The mean over orientations of SNR³ at 1 Mpc."""
         return (self._snr2**1.5).mean(axis=1)
+
+    @property
+    def reach_cubed_anywhere(self) -> Array:
+        """About the same, but over the whole sky too."""
+        table = mean_response(self._orbits)
+        power = np.stack([np.interp(self._f, RESPONSE_AT, each) for each in table], axis=-1)
+        return (self._exposure * power).sum(axis=(1, 2)) ** 1.5 * MEAN_CUBE
+
+    @property
+    def span(self) -> Array:
+        """The seconds in band."""
+        return self._step[:, 0] * self._times.shape[1]
 
     @property
     def own_amplitudes(self) -> Array:

@@ -56,6 +56,17 @@ class SampledOrbits:
         return self._spline(t)
 
 
+@dataclass(frozen=True)
+class ReversedOrbits:
+    """Other orbits run backwards from `end`, in a mirror so that they still go the right way round."""
+
+    forward: Orbits
+    end: float  # s
+
+    def positions(self, t: Real) -> Array:
+        return self.forward.positions(self.end - np.asarray(t)) * [1, -1, 1]
+
+
 def centre(orbits: Orbits, t: Real) -> tuple[Array, Array]:
     """Position and velocity (over c) of the constellation's centre, each (..., 3)."""
     before, now, after = (orbits.positions(t + dt).mean(axis=-2) for dt in (-STEP, 0.0, STEP))

@@ -18,6 +18,7 @@ from raysearch.formats.series import MAX_DURATION, MIN_DURATION
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.posterior import PosteriorSettings
 from raysearch.inference.prior import PopulationSettings
+from raysearch.inference.recovery import FEWEST_TRIALS
 from raysearch.physics.constants import DAY
 from raysearch.physics.earth import GPS_RANGE
 from raysearch.record.tracking import TrackingSettings, science_of
@@ -75,6 +76,24 @@ class BackgroundSettings:
         require(
             self.trigger is None or self.trigger >= 30,
             "background.trigger must be at least 30: noise exceeds that",
+        )
+
+
+@dataclass(frozen=True)
+class CalibrationSettings:
+    """How many searches of one tile measure the false alarms. By default the plan's time sets them."""
+
+    trials: int | None = None  # of simulated Gaussian noise
+    surrogates: int | None = None  # of the data themselves, with every chirp destroyed
+
+    def __post_init__(self) -> None:
+        require(
+            self.trials in (None, 0) or FEWEST_TRIALS <= (self.trials or 0) <= 100_000,
+            f"calibration.trials must be {FEWEST_TRIALS} to 100000, 0 for none, or null",
+        )
+        require(
+            0 <= (self.surrogates or 0) <= 100_000,
+            "calibration.surrogates must be 0 to 100000, or null",
         )
 
 
@@ -156,6 +175,7 @@ class Config:
     tiles: Region = field(default_factory=Region)
     ladder: LadderSettings = field(default_factory=LadderSettings)
     background: BackgroundSettings = field(default_factory=BackgroundSettings)
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
     population: PopulationSettings = field(default_factory=PopulationSettings)
     posterior: PosteriorSettings = field(default_factory=PosteriorSettings)
     follow: FollowSettings = field(default_factory=FollowSettings)

@@ -1,11 +1,16 @@
 """A search from start to finish. The command line and `find_sources` both call `run_search`."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from math import inf
+
+import numpy as np
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
-from raysearch.inference.diagnostics import diagnose_all
+from raysearch.inference.census import Census
+from raysearch.inference.chances import Chances, chances_of
+from raysearch.inference.diagnostics import Diagnostics, diagnose_all
 from raysearch.inference.posterior import posterior_job
 from raysearch.inference.prior import Prior
 from raysearch.physics.source import Source
@@ -13,14 +18,23 @@ from raysearch.pipeline.backgrounds import measure_backgrounds
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import sources_to_score
 from raysearch.pipeline.jobs import first_jobs
-from raysearch.pipeline.selection import Maxima, begin_ranking, selection_of, with_own_trigger
+from raysearch.pipeline.second_release import kept_findings
+from raysearch.pipeline.selection import (
+    Maxima,
+    begin_census,
+    measure_ranking,
+    selection_of,
+    with_own_trigger,
+)
+from raysearch.pipeline.surrogates import measure_bands
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly, tile_order
 from raysearch.record.journal import memory_journal
 from raysearch.record.results import Results
+from raysearch.record.verdicts import DOUBTFUL_FAP
 from raysearch.runners.base import Runner
 from raysearch.runners.queue import JobQueue
-from raysearch.search.candidates import find_candidates
+from raysearch.search.candidates import Findings, find_candidates
 from raysearch.search.jobs import FollowJob, Job, Record, TileJob, fit_of
 
 
@@ -39,11 +53,12 @@ def run_search(
     jobs, plan, queue = first_jobs(config, dataset, runner, journal)
     dataset = queue.setup.dataset  # only the bands in use, which frees the rest
 
-    ranking_of = begin_ranking(config, dataset, prior, plan.tiles)
+    census = begin_census(config, dataset, prior, plan.tiles)
     maxima = search_tiles(jobs, queue, tracker)
-    ranking = ranking_of(maxima)
-    selection = selection_of(config, ranking, maxima)
-    findings = find_candidates(jobs, dataset, selection, queue.run)
+    if kept := kept_findings(config, tracker, jobs, queue):
+        findings, diagnostics, chances = kept
+    else:
+        findings, diagnostics, chances = judge(config, census, jobs, maxima, queue)
     assembly = Assembly(
         config=config.as_dict(),
         search_id=journal.search_id,
@@ -53,9 +68,8 @@ def run_search(
         jobs=jobs,
         plan=plan,
         findings=findings,
-        ranking=ranking,
-        complete_above=selection.listed if config.background.trigger is None else inf,
-        diagnostics=diagnose_all(findings.candidates, dataset, config.tiles, ranking),
+        chances=chances,
+        diagnostics=diagnostics,
         truth=sources_to_score(config.data, dataset) if known is None else known,
     )
     if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():
@@ -83,6 +97,36 @@ def search_tiles(
 
     done = queue.run(jobs, "Searching tiles", track)
     return {job.planned: fit_of(done[job.key]) for job in jobs if job.key in done}
+
+
+def judge(
+    config: Config,
+    census: Future[Census] | None,
+    jobs: Sequence[TileJob | FollowJob],
+    maxima: Maxima,
+    queue: JobQueue,
+) -> tuple[Findings, list[Diagnostics], Chances]:
+    """Candidates are listed by their rank in Gaussian noise, and then judged in the real noise."""
+    dataset, ranking = queue.setup.dataset, None
+    if census and maxima:
+        ranking = measure_ranking(config, census.result(), maxima, queue.run)
+    selection = selection_of(config, ranking, maxima)
+    findings = find_candidates(jobs, dataset, selection, queue.run)
+    found = findings.candidates
+    if ranking is None:
+        diagnostics = diagnose_all(found, dataset, config.tiles, np.zeros(len(found)))
+        return findings, diagnostics, Chances.unknown(len(found))
+
+    odds = ranking.log_odds([c.fit for c in found], [c.planned.tile for c in found])
+    faps = np.asarray(ranking.fap(odds))
+    diagnostics = diagnose_all(found, dataset, config.tiles, faps)
+    likely = [
+        (found[i], diagnostics[i]) for i in np.flatnonzero((odds > 0) | (faps <= DOUBTFUL_FAP))
+    ]
+    bands = measure_bands(config, ranking, maxima, likely, queue.run)
+    sound = np.array([not each.misfit for each in diagnostics], bool)
+    complete_above = selection.listed if config.background.trigger is None else inf
+    return findings, diagnostics, chances_of(found, sound, ranking, bands, complete_above)
 
 
 def sample_posteriors(

@@ -1,20 +1,22 @@
 """Which of a search's peaks become candidates: those of the highest rank, or above a trigger."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
+from raysearch.inference.census import FAINTEST, Census
 from raysearch.inference.prior import Prior
-from raysearch.inference.ranking import FAINTEST, Ranking
+from raysearch.inference.ranking import Ranking
 from raysearch.pipeline.config import Config
+from raysearch.pipeline.trials import measure_recovery
 from raysearch.record.journal import Journal
 from raysearch.search.candidates import Selection
 from raysearch.search.effort import PlannedTile
+from raysearch.search.jobs import RunJobs
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
 
@@ -32,29 +34,24 @@ def with_own_trigger(config: Config, journal: Journal) -> Config:
     return replace(config, background=replace(config.background, trigger=TRIGGER))
 
 
-def begin_ranking(
+def begin_census(
     config: Config, dataset: Dataset, prior: Prior, tiles: Sequence[PlannedTile]
-) -> Callable[[Maxima], Ranking | None]:
-    """The count of noise needs only the plan, so a thread works it out during the search.
-
-    The result takes the tiles' maxima, and gives the ranking: None unless some were searched blind.
-    """
+) -> Future[Census] | None:
+    """It needs only the plan, so a thread takes it during the search. A follow-up has none."""
     if config.follow.results is not None:
-        return lambda _: None
-    modelled = config.ladder.seeding == "lattice"
-    rank = partial(Ranking, dataset=dataset, region=config.tiles, prior=prior, modelled=modelled)
+        return None
     thread = ThreadPoolExecutor(1)
-    of_all = thread.submit(rank, tiles)
+    census = thread.submit(Census, tiles, dataset, config.tiles, prior)
     thread.shutdown(wait=False)
+    return census
 
-    def finish(maxima: Maxima) -> Ranking | None:
-        if not maxima:
-            return None
-        ranking = of_all.result() if len(maxima) == len(tiles) else rank(list(maxima))
-        ranking.calibrate({planned.tile: fit.upsilon for planned, fit in maxima.items()})
-        return ranking
 
-    return finish
+def measure_ranking(config: Config, census: Census, maxima: Maxima, run: RunJobs) -> Ranking:
+    """In Gaussian noise, of the tiles that have a maximum."""
+    recovery = measure_recovery(config, census, run)
+    if len(maxima) < len(census.tiles):
+        census = Census(list(maxima), census.dataset, census.region, census.prior)
+    return Ranking(census, recovery)
 
 
 def selection_of(config: Config, ranking: Ranking | None, maxima: Maxima) -> Selection:

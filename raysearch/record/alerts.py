@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from raysearch.inference.chances import RANKED
 from raysearch.inference.sky import SkyMap, sky_map
 from raysearch.record.files import write_bytes
 from raysearch.record.for_ground import write_for_ground
-from raysearch.record.results import RANKED, Results, rows
+from raysearch.record.results import Results, rows
 
 FORMAT_VERSION = 1
-COPIED = ("fap_gumbel", "fap_power_law", *RANKED, "fap_note", "flags")  # from the candidate
+# From the candidate's row.
+COPIED = ("fap_gumbel", "fap_power_law", *RANKED, "extrapolated", "fap_note", "flags")
 
 
 def _fits(sky: SkyMap, name: str) -> bytes:

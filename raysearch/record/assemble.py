@@ -11,14 +11,14 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
+from raysearch.inference.chances import RANKED, Chances
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance
 from raysearch.inference.posterior import ENOUGH
-from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.physics.source import COLUMNS, PARAMETERS, Source, binary_of
-from raysearch.record.results import BOUNDS, GIVEN_UP, RANKED, Columns, Results, with_verdicts
+from raysearch.record.results import BOUNDS, GIVEN_UP, Columns, Results, rows, with_verdicts
 from raysearch.record.verdicts import may_be_real
 from raysearch.search.candidates import Candidate, Findings
 from raysearch.search.jobs import FollowJob, Record, TileJob
@@ -44,15 +44,13 @@ CANDIDATE_KEYS = (
     *RANKED,
     *(each.name for each in fields(Significance)),
     *POSTERIOR_SUMMARY,
-    "spin",
+    *("spin", "extrapolated"),
 )
 
 
 def _columns(rows: Sequence[dict[str, Any]], keys: Iterable[str]) -> Columns:
-    return {
-        key: np.array([row.get(key, np.nan) for row in rows], str if key in TEXT else None)
-        for key in keys
-    }
+    kinds = dict.fromkeys(TEXT, str) | {"extrapolated": bool}
+    return {key: np.array([row.get(key, np.nan) for row in rows], kinds.get(key)) for key in keys}
 
 
 def _bounds(tile: Tile) -> dict[str, float]:
@@ -138,8 +136,7 @@ class Assembly:
     jobs: Sequence[TileJob | FollowJob]
     plan: Plan
     findings: Findings
-    ranking: Ranking | None  # None if the search was not blind
-    complete_above: float  # the rank from which every peak is a candidate
+    chances: Chances
     diagnostics: list[Diagnostics]
     truth: Sequence[Source]
     backgrounds: dict[Tile, list[float]] = field(default_factory=dict)  # NaN if not yet run
@@ -154,18 +151,8 @@ class Assembly:
         return names_of(self.findings.candidates, prefix)
 
     @cached_property
-    def _ranks(self) -> list[dict[str, float]]:
-        """NaN but for the odds, where the noise is not as the count of false alarms assumes."""
-        candidates, ranking = self.findings.candidates, self.ranking
-        table = np.full((len(candidates), len(RANKED)), np.nan)
-        if ranking:
-            fits, tiles = [c.fit for c in candidates], [c.planned.tile for c in candidates]
-            table[:, 0] = ranking.log_odds(fits, tiles)
-            sound = np.array([not found.misfit for found in self.diagnostics], bool)
-            odds = table[sound, 0]
-            p_astro = ranking.p_astro(odds, self.complete_above)
-            table[sound, 1:] = np.c_[ranking.false_alarms(odds), ranking.fap(odds), p_astro]
-        return [dict(zip(RANKED, row, strict=True)) for row in table.tolist()]
+    def _ranks(self) -> list[dict[str, Any]]:
+        return rows(self.chances.candidates)
 
     @cached_property
     def plausible(self) -> set[str]:
@@ -248,17 +235,10 @@ class Assembly:
             stages.update(record["stages"])
         notes = [f"{t.name} may hold more sources than are listed." for t in findings.crowded]
         notes += _crowding(self._tiles, cleaned=bool(dataset.foreground.binaries))
-        noise: Columns = {}
-        if self.ranking:
-            notes += self.ranking.notes
-            noise = {
-                "log_odds": RANKS[::5],
-                "false_alarms": np.array(self.ranking.false_alarms(RANKS[::5])),
-            }
         about = about_of(dataset, self.config, self.search_id, self.failures, stages) | {
-            "notes": [*dataset.notes, *notes],
+            "notes": [*dataset.notes, *notes, *self.chances.notes],
             "depth": self.plan.depth,
-            "noise_scale": self.ranking.scale if self.ranking else None,
+            **self.chances.about,
         }
         described = zip(self.names, self.diagnostics, candidates, strict=True)
         details = {n: d.arrays | {"background": self._background(c)} for n, d, c in described}
@@ -272,5 +252,5 @@ class Assembly:
             _columns(scored, scored[0] if scored else ()),
             details=details,
             posteriors={name: self._samples(name) for name in self.posteriors},
-            **data_tables(dataset, self.overview | noise),
+            **data_tables(dataset, self.overview | self.chances.curves),
         )

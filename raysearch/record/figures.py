@@ -174,7 +174,16 @@ def rank_counts(results: Results) -> Figure:
     axes.fill_between(
         x, least, most, color="0.88", lw=0, step="mid", label="90% of searches of noise"
     )
-    axes.plot(x, expected, color=GREY, label="expected of noise")
+    axes.plot(x, expected, color=GREY, label="expected of Gaussian noise")
+    if len(weights := results.data.get("surrogate_weight", ())):
+        kinds = {
+            "log_odds": ("-", "surrogates"),
+            "gaussian_log_odds": (":", "ranked as if Gaussian"),
+        }
+        for key, (style, label) in kinds.items():
+            own = results.data[f"surrogate_{key}"]
+            above = weights @ (own[:, None] >= x)
+            axes.step(x, above, where="post", color="black", lw=1, ls=style, label=label)
     steps = np.r_[low, ranks], len(ranks) - np.arange(len(ranks) + 1)
     axes.step(*steps, where="post", color=ACCENT, label="candidates")
     axes.axvline(detected, color=SECOND, ls="--", label=f"false-alarm probability {DETECTION:.0%}")

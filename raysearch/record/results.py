@@ -11,6 +11,7 @@ import numpy as np
 
 from raysearch.common import Array, DataError
 from raysearch.formats.containers import opened
+from raysearch.inference.chances import RANKED
 from raysearch.inference.detection import is_detection
 from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
@@ -21,9 +22,8 @@ Columns = dict[str, Array]
 CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
-    *("spin", "detection"),
+    *("spin", "detection", "extrapolated"),
 )
-RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
 OPTIONAL = ("galactic_binaries", "given_up", "events")  # tables that are often empty
@@ -111,7 +111,9 @@ def write_results(results: Results, folder: Path) -> None:
 
     listed = {name: results.candidates[name] for name in CANDIDATE_COLUMNS if results.tiles}
     if listed:
-        listed["detection"] = np.where(listed["detection"], "true", "false")
+        listed |= {
+            key: np.where(listed[key], "true", "false") for key in ("detection", "extrapolated")
+        }
     tables = {
         "candidates": listed,
         **{name: getattr(results, name) for name in ("tiles", "sources", *OPTIONAL)},
@@ -123,9 +125,10 @@ def write_results(results: Results, folder: Path) -> None:
 
 
 def _complete(candidates: Columns, tiles: Columns) -> None:
-    """With the columns that the first release lacked."""
+    """With the columns that earlier releases lacked."""
     for key in RANKED:
         candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
+    candidates.setdefault("extrapolated", np.isfinite(candidates["fap_global"]))
     for table in (candidates, tiles):
         table.setdefault("spin", 0 * table["chirp_mass"])
     for key in ("eccentric", "crowded"):

@@ -6,7 +6,7 @@ import shlex
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from math import isnan
+from math import expm1, isnan
 from pathlib import Path
 from typing import Any
 
@@ -129,6 +129,10 @@ def _candidate_lines(results: Results) -> list[str]:
         part = f", of which these {len(shown)} rank highest" * (len(shown) < len(others))
         lines.append(f"Candidates that are no detections: {len(others)}{part}")
         lines.append(_table(HEADER, [*map(_candidate_line, shown)]))
+    if any(c["extrapolated"] for c in detections):
+        searches = results.about.get("surrogate_searches")
+        which = f"below {-expm1(-1 / searches):.2g} " if searches else ""
+        lines.append(f"A FAP for the whole search {which}is extrapolated beyond what was measured.")
     if any(c["fap_note"].startswith("extrapolated") for c in found):
         lines.append("A tile's FAP beyond its background is extrapolated (Gumbel).")
     for note in dict.fromkeys(c["fap_note"] for c in found if isnan(c["fap_global"])):

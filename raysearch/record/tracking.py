@@ -49,6 +49,11 @@ FITTED = (
     *("fap_gumbel", "fap_power_law", "fap_global"),
     *("gumbel_location", "gumbel_scale", "power_law_index", "power_law_cut"),
 )
+DISTRIBUTIONS = (
+    *("noise_upsilon", "planted_upsilon", "planted_reached"),
+    *("surrogate_log_odds", "surrogate_gaussian_log_odds", "surrogate_f_in"),
+)
+MEASURED = ("trials", "false_alarms_error", "surrogate_searches", "noise_scale")
 OF_EVENTS = ("upsilon", "rank", "fap", "expected_snr", "excluded_snr", "excluded_distance")
 
 Series = dict[str, dict[int, float]]  # by key, then by step
@@ -98,7 +103,16 @@ def _series(results: Results) -> Series:
         return _event_series(results)
     maxima = results.tiles["upsilon"].tolist()
     series: Series = {"tile_upsilon": dict(enumerate(maxima))}
+    series |= {
+        f"false_alarms/{key}": dict(enumerate(results.data[key].tolist()))
+        for key in DISTRIBUTIONS
+        if key in results.data
+    }
+    if "log_odds" in results.data:  # the step is the rank in quarters, as it must be a whole number
+        curve = zip(results.data["log_odds"], results.data["false_alarms"].tolist(), strict=True)
+        series["false_alarms/gaussian"] = {round(4 * r): n for r, n in curve if 1e-6 < n < 1e3}
     summary = {
+        **{f"false_alarms/{k}": v for k in MEASURED if (v := results.about.get(k)) is not None},
         "tile_upsilon_max": max(filter(isfinite, maxima), default=float("nan")),
         "tiles": len(maxima),
         "candidates": len(results.candidates["name"]),

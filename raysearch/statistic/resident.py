@@ -20,7 +20,8 @@ RESPONSE_AT = np.geomspace(1e-4, 0.11, 700)  # Hz
 
 
 @lru_cache(maxsize=4)
-def _response(orbits: Orbits) -> Array:
+def mean_response(orbits: Orbits) -> Array:
+    """(channel, RESPONSE_AT)."""
     return mean_power(RESPONSE_AT, orbits)
 
 
@@ -54,7 +55,7 @@ class Resident:
         orbit, constellation, edges = map(device.hold, at_edges)
         table = tranches.mixing.table
         mixing = {"mixing": device.hold(table.view(np.float32)), "mixing_times": len(table)}
-        on_host = tranches.peaks, _response(tranches.orbits)
+        on_host = tranches.peaks, mean_response(tranches.orbits)
         return cls(device, tranches, arguments, mixing, orbit, constellation, edges, *on_host)
 
     def widened(self) -> "Resident":

@@ -1,0 +1,131 @@
+"""Each candidate's odds and probabilities, and the measurements that they rest on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raysearch.common import Array
+from raysearch.inference.excess import Excess, limits
+from raysearch.inference.ranking import RANKS, Ranking
+from raysearch.search.candidates import Candidate
+from raysearch.search.tiles import Tile
+
+RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")
+EXCESSIVE = 1.6  # a larger scale is remarked on
+
+
+class Band(NamedTuple):
+    tiles: Sequence[Tile]
+    excess: Excess
+    surrogates: Sequence[tuple[Tile, float]]  # the tile of each, and its maximum's Gaussian rank
+
+
+@dataclass(frozen=True, eq=False)
+class Chances:
+    """Parts of `Results`, which docs/results.md describes."""
+
+    candidates: dict[str, Array]  # the RANKED columns, and `extrapolated`
+    curves: dict[str, Array] = field(default_factory=dict)  # for `data`
+    about: dict[str, Any] = field(default_factory=lambda: {"noise_scale": None})
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def unknown(cls, count: int) -> "Chances":
+        columns = {key: np.full(count, np.nan) for key in RANKED}
+        return cls(columns | {"extrapolated": np.zeros(count, bool)})
+
+
+def _in_real_noise(ranking: Ranking, excess: Excess, tile: Tile, log_odds: float) -> float:
+    """The rank that is as rare in Gaussian noise. So the count of false alarms by rank holds as it
+    is, and an excess in one band costs the others nothing."""
+    gaussian = ranking.rarity(tile, log_odds)
+    real = excess.rarity(gaussian)
+    return log_odds if real == gaussian else ranking.rank_at(tile, real)
+
+
+def _notes(ranking: Ranking, bands: Sequence[Band]) -> list[str]:
+    notes = []
+    if not ranking.recovery.trials:
+        notes.append(
+            "No trials measured which peaks of noise the search reaches. All are counted, so "
+            "false_alarms and fap_global are likely to be too high."
+        )
+    if not any(band.surrogates for band in bands):
+        notes.append(
+            "No surrogates tested the real noise, so the false alarms take it as Gaussian."
+        )
+    faults = {
+        "has loud peaks that are no binary's": [b for b in bands if b.excess.tail is not None],
+        f"has over {EXCESSIVE} times the peaks of Gaussian noise": [
+            b for b in bands if b.excess.tail is None and b.excess.scale > EXCESSIVE
+        ],
+    }
+    for fault, own in faults.items():
+        ranges: list[list[float]] = []
+        for low, high in (limits(band.tiles) for band in own):
+            if ranges and low <= ranges[-1][1]:
+                ranges[-1][1] = high
+            else:
+                ranges.append([low, high])
+        if where := ", and ".join(f"from {1e3 * a:.3g} to {1e3 * b:.3g} mHz" for a, b in ranges):
+            notes.append(f"The noise {fault} {where}. The candidates there rank lower for it.")
+    return notes
+
+
+def _surrogate_columns(ranking: Ranking, bands: Sequence[Band], shares: dict) -> dict[str, Array]:
+    """With weights that make each band's surrogates stand for one search of the band."""
+    table = [
+        (
+            rank,
+            _in_real_noise(ranking, band.excess, tile, rank),
+            sum(shares[t] for t in band.tiles) / sum(shares[t] for t, _ in band.surrogates),
+            np.sqrt(np.prod(tile.f_in)),
+        )
+        for band in bands
+        for tile, rank in band.surrogates
+    ]
+    names = "gaussian_log_odds", "log_odds", "weight", "f_in"
+    columns = np.reshape(table, (-1, len(names))).T
+    return {f"surrogate_{name}": column for name, column in zip(names, columns, strict=True)}
+
+
+def chances_of(
+    candidates: Sequence[Candidate],
+    sound: Array,
+    ranking: Ranking,
+    bands: Sequence[Band],
+    complete_above: float,
+) -> Chances:
+    """A candidate whose noise is not `sound` gets only its odds. Every peak of a rank above
+    `complete_above` is among the candidates."""
+    excesses = {tile: band.excess for band in bands for tile in band.tiles}
+    tiles, census, recovery = [c.planned.tile for c in candidates], ranking.census, ranking.recovery
+    gaussian = zip(tiles, ranking.log_odds([c.fit for c in candidates], tiles), strict=True)
+    odds = np.array([_in_real_noise(ranking, excesses[t], t, rank) for t, rank in gaussian])
+
+    shares = {p.tile: share for p, share in zip(census.tiles, census.shares.tolist(), strict=True)}
+    # The surrogates amount to this many whole searches, and say nothing of rarer false alarms.
+    searches = sum(shares[tile] for band in bands for tile, _ in band.surrogates)
+    columns = Chances.unknown(len(candidates)).candidates | {"log_odds": odds}
+    columns["false_alarms"][sound] = ranking.false_alarms(odds[sound])
+    columns["fap_global"][sound] = ranking.fap(odds[sound])
+    columns["p_astro"][sound] = ranking.p_astro(odds[sound], complete_above)
+    columns["extrapolated"] = searches * columns["false_alarms"] < 1
+
+    curves = {"log_odds": RANKS[::5], "false_alarms": np.array(ranking.false_alarms(RANKS[::5]))}
+    about = {
+        "noise_scale": sum(share * excesses[tile].scale for tile, share in shares.items()),
+        "trials": recovery.trials,
+        "false_alarms_error": recovery.error if recovery.trials else None,
+        "surrogate_searches": searches,
+        "bands": [
+            dict(zip(("f_in_low", "f_in_high"), limits(band.tiles), strict=True))
+            | {"surrogates": len(band.surrogates), "scale": band.excess.scale}
+            | {"disturbed": band.excess.tail is not None}
+            for band in bands
+        ],
+    }
+    curves |= recovery.outcomes | _surrogate_columns(ranking, bands, shares)
+    return Chances(columns, curves, about, _notes(ranking, bands))

@@ -1,0 +1,97 @@
+"""Searches of made-up data, from which a run learns how often noise gives it a peak."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from raysearch.common import Array
+from raysearch.conditioning.tranches import PAPER_BINS
+from raysearch.physics.source import binary_of, named, with_values
+from raysearch.search.bands import band_of
+from raysearch.search.jobs import InTile, Record, Searcher, digest, fit_of
+from raysearch.search.tile_search import TileSearch
+from raysearch.statistic.reference import ReferenceStatistic, waveform
+from raysearch.statistic.resident import Resident
+from raysearch.statistic.signals import subtract
+
+OWED = 0.8  # a fit that keeps less of its Υ₁ without the planted peak has found that peak
+KNOTS, WANDER = 48, 2.0  # of a random phase: its steps, and their size in radians
+
+
+@dataclass(frozen=True, eq=False)
+class PlantedJob(InTile):
+    """Search fresh noise that has been given a peak at a random place in the tile.
+
+    Noise whose overlap with a template happens to be large is the same data as noise whose overlap
+    was set to that value. So this tells how often the search reaches a rare peak of noise.
+    """
+
+    number: int
+    upsilon: float  # of the template. The peak next to it is higher by about 7
+
+    @property
+    def key(self) -> str:
+        return f"planted peak {self.number} of {self.upsilon:.1f} in {self.planned.tile.name}"
+
+    def _template(self, searcher: Searcher, rng: np.random.Generator) -> Array:
+        low, high = searcher.region.bounds(self.planned.tile)
+        latitude, inclination = np.arcsin(rng.uniform(-1, 1, 2)) + np.array([0, np.pi / 2])
+        mass, f = rng.uniform(*np.transpose([self.planned.tile.chirp_mass, self.planned.tile.f_in]))
+        place = {"chirp_mass": mass, "f_in": f, "latitude": latitude, "inclination": inclination}
+        return with_values(rng.uniform(low, high), **place, spin=0)
+
+    def run(self, searcher: Searcher) -> Record:
+        tile, keys = self.planned.tile, (8, self.number)
+        rng = tile.rng(searcher.seed, *keys)
+        data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile).redrawn(rng)
+        template = self._template(searcher, rng)
+        y = waveform(data, binary_of(template), named(template), PAPER_BINS)
+        noise, unit = data.spectra[y.where], y.values / max(np.linalg.norm(y.values), 1e-300)
+        data.spectra[y.where] += (np.sqrt(self.upsilon) - np.vdot(unit, noise)) * unit
+
+        resident = Resident.of(searcher.device, data)
+        record = searcher.search(resident, self.planned, 9, self.number)
+        peak = TileSearch(resident, searcher.region, tile, rng).follow(template, data.duration)
+        data.spectra[y.where] = noise
+        without = ReferenceStatistic(data).upsilon(fit_of(record).template[None], 1)[0]
+        return record | {
+            "peak": {"upsilon": peak.upsilon, "template": peak.template.tolist()},
+            "is_planted": bool(without < OWED * record["upsilon"]),
+        }
+
+
+def _slow_phase(count: int, rng: np.random.Generator) -> Array:
+    """A phase for each of so many tranches. It wanders smoothly, in a way that no template can."""
+    turns = WANDER * rng.standard_normal(min(KNOTS, count + 1)).cumsum()
+    return CubicSpline(np.linspace(0, count, len(turns)), turns)(np.arange(count) + 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class SurrogateJob(InTile):
+    """Search the data themselves, changed so that no binary's track is left in them.
+
+    Realisation 0 is the data reversed in time. It keeps lines, glitches and gaps as they are, but
+    every chirp falls. The others are that times a slow random phase, which keeps where the power
+    is and makes the noise new.
+    """
+
+    realisation: int
+    removed: tuple[Array, ...] = ()  # templates that are subtracted first
+
+    @property
+    def key(self) -> str:
+        name = f"surrogate {self.realisation} of {self.planned.tile.name}"
+        return f"{name} without {digest(*self.removed)}" if self.removed else name
+
+    def run(self, searcher: Searcher) -> Record:
+        tile = self.planned.tile
+        data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile)
+        for template in self.removed:
+            subtract(data, template)
+        data = data.reversed()
+        if self.realisation:
+            phase = _slow_phase(len(data.gain), tile.rng(searcher.seed, 10, self.realisation))
+            data.spectra[...] *= np.exp(1j * phase).astype(np.complex64)[:, None, None]
+        resident = Resident.of(searcher.device, data)
+        return searcher.search(resident, self.planned, 11, self.realisation)
