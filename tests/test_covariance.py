@@ -38,8 +38,9 @@ def signal():
     return simulate([at_snr(SOURCE, SNR, DAYS)], DAYS, noise=False).aet
 
 
-def test_independent_channels_are_left_as_they_are(noise):
-    data = prepared(noise)
+@pytest.mark.parametrize("snr", [0, 1000])
+def test_independent_channels_are_left_as_they_are(noise, signal, snr):
+    data = prepared(noise + snr / SNR * signal)
     assert not any(len(tranches.mixing.table) for tranches in data.by_length.values())
     assert not any("correlated" in note for note in data.notes)
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from raysearch.common import Array
-from raysearch.conditioning.levels import SAMPLES, interpolation, noise_bands
+from raysearch.conditioning.levels import SAMPLES, in_skirts, interpolation, noise_bands
 from raysearch.conditioning.mixing import FREQUENCIES, PAIRS, STEP, Mixing
 from raysearch.conditioning.tranches import Tranches
 from raysearch.conditioning.whitening import Whitening
@@ -26,11 +26,16 @@ REMARKED = 0.1  # a larger correlation is remarked on
 ROWS = 256  # tranches that are changed at a time
 
 
-def _covariances(values: Array, used: Array, seasons: list[Array]) -> tuple[Array, Array]:
-    """Of one band's (tranche, bin, channel) values: a 3 × 3 matrix and a count for each season."""
+def _covariances(
+    values: Array, clear: Array, used: Array, seasons: list[Array]
+) -> tuple[Array, Array]:
+    """Of one band's (tranche, bin, channel) values: a 3 × 3 matrix and a count for each season.
+
+    Only the bins that are `clear` and the channels that are `used` count.
+    """
     matrices, counts = [], []
     for rows in seasons:
-        samples, matrix = values[rows].reshape(-1, 3) * used.astype(np.float32), np.eye(3)
+        samples, matrix = values[rows][clear[rows]] * used.astype(np.float32), np.eye(3)
         for _ in range(PASSES):
             white = samples @ np.linalg.inv(np.linalg.cholesky(matrix)).T.astype(np.complex64)
             parts = white.view(np.float32)
@@ -58,12 +63,14 @@ def _stands_clear(values: Array, counts: Array) -> Array:
 def _measure(tranches: Tranches, bands: list[Array], white: Array, present: Array) -> Array:
     """(time of the mixing, band, pair): the correlations that stand clear."""
     times = STEP * np.arange(tranches.duration // STEP + 2)
+    # A loud source is the same in every channel, so what it leaks would pass for a correlation.
+    clear = ~in_skirts(np.maximum(*(np.abs(tranches.spectra[..., i]) for i in (0, 1))) ** 2 / 2)
     means, totals, changes = [], [], []
     for band in bands:
         count = min(len(present) * len(band) / SAMPLES, tranches.duration / SHORTEST_SEASON)
         seasons = np.array_split(present, max(min(int(count), len(present)), 1))
         values, used = tranches.spectra[:, band], white[:, band].mean(axis=1) > 0.5
-        matrices, counts = _covariances(values, used, seasons)
+        matrices, counts = _covariances(values, clear[:, band], used, seasons)
         found = _correlations(matrices)
         means.append(counts @ found / max(counts.sum(), 1))
         totals.append(counts.sum())
@@ -71,11 +78,11 @@ def _measure(tranches: Tranches, bands: list[Array], white: Array, present: Arra
         changes.append(interpolation([tranches.times[s].mean() for s in seasons], times).T @ change)
     mean, total = np.array(means), np.array(totals)
     # Once a pair is correlated anywhere, the estimate of every band is better than zero.
-    clear = _stands_clear(mean, total) | _stands_clear(
+    shown = _stands_clear(mean, total) | _stands_clear(
         total[None] @ mean / total.sum(), total.sum()[None]
     )
-    clear |= special.gammaincc(1, (total[:, None] * np.abs(mean) ** 2).max(axis=0)) < CHANCE
-    return mean * clear + np.stack(changes, axis=1)
+    shown |= special.gammaincc(1, (total[:, None] * np.abs(mean) ** 2).max(axis=0)) < CHANCE
+    return mean * shown + np.stack(changes, axis=1)
 
 
 def _whitener(correlations: Array) -> Array:

@@ -44,7 +44,8 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
         if present.sum() * len(chosen) < SAMPLES:
             continue
         bands = noise_bands(chosen, present.sum())
-        power = _without_skirts(np.abs(tranches.spectra[..., channel]) ** 2 / 2)
+        power = np.abs(tranches.spectra[..., channel]) ** 2 / 2
+        power[in_skirts(power)] = 1  # the mean level
         levels = [_level(power[:, band], present) for band in bands]
         blend = interpolation([band.mean() for band in bands], np.arange(n_bins))
         amplitude = np.transpose(levels).astype(np.float32) ** -0.5
@@ -54,15 +55,16 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
             tranches.gain[first : first + 512, :, channel] *= scale
 
 
-def _without_skirts(power: Array) -> Array:
-    """Where a loud line leaks into (tranche, bin) powers, they are set to the mean level of 1."""
+def in_skirts(power: Array) -> Array:
+    """Whether a loud line leaks into each of these (tranche, bin) powers, whose noise is about 1."""
+    felt = np.zeros(power.shape, bool)
     offsets = np.arange(1 - power.shape[1], power.shape[1])
     leak = (np.pi * np.maximum(np.abs(offsets), 1)) ** -2
     for row in np.flatnonzero(power.max(axis=1) > LOUD):
         around = np.maximum(ndimage.median_filter(power[row], 41), 1)
         lines = np.where(power[row] > LOUD * around, power[row], 0)
-        power[row, np.convolve(leak, lines, "valid") > FELT] = 1
-    return power
+        felt[row] = np.convolve(leak, lines, "valid") > FELT
+    return felt
 
 
 def _level(power: Array, present: Array) -> Array:
