@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
@@ -162,7 +163,7 @@ class _Fit:
 
     def best(self, start: Array, lowest: Array) -> Array:
         limits = [(-5, 5)] * len(start)
-        return optimize.minimize(self.cost, start, (lowest,), jac=True, bounds=limits).x
+        return scipy.optimize.minimize(self.cost, start, (lowest,), jac=True, bounds=limits).x
 
     def lowest(self, x: Array) -> Array:
         """For each trial, the Υ₁ that LOWEST peaks exceed. The step's far tail is not trusted."""
@@ -182,8 +183,8 @@ class _Fit:
             log = model.log_factor(rare.features) + model.log_reached(*rare)
             return float(special.logsumexp(log))
 
-        curvature = optimize.approx_fprime(x, lambda x: self.cost(x, lowest)[1], 1e-5)
-        slope = optimize.approx_fprime(x, log_count, 1e-5)
+        curvature = scipy.optimize.approx_fprime(x, lambda x: self.cost(x, lowest)[1], 1e-5)
+        slope = scipy.optimize.approx_fprime(x, log_count, 1e-5)
         return float(np.sqrt(abs(slope @ np.linalg.solve(curvature, slope))))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS
@@ -64,7 +64,8 @@ class PlantedJob(InTile):
 def _slow_phase(count: int, rng: np.random.Generator) -> Array:
     """A phase for each of so many tranches. It wanders smoothly, in a way that no template can."""
     turns = WANDER * rng.standard_normal(min(KNOTS, count + 1)).cumsum()
-    return CubicSpline(np.linspace(0, count, len(turns)), turns)(np.arange(count) + 0.5)
+    spline = scipy.interpolate.CubicSpline(np.linspace(0, count, len(turns)), turns)
+    return spline(np.arange(count) + 0.5)
 
 
 @dataclass(frozen=True, eq=False)
