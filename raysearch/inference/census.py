@@ -54,7 +54,7 @@ class Census:
 
     @property
     def shares(self) -> Array:
-        """Of the false alarms, roughly. Above any rank they go as the sources of that rank do."""
+        """Of the false alarms, before any is measured. They go as the sources just above the noise."""
         shares = self.weights * self.highest**-2.5
         return shares / shares.sum()
 

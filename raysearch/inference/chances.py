@@ -74,7 +74,9 @@ def _notes(ranking: Ranking, bands: Sequence[Band]) -> list[str]:
     return notes
 
 
-def _surrogate_columns(ranking: Ranking, bands: Sequence[Band], shares: dict) -> dict[str, Array]:
+def _surrogate_columns(
+    ranking: Ranking, bands: Sequence[Band], shares: dict[Tile, float]
+) -> dict[str, Array]:
     """With weights that make each band's surrogates stand for one search of the band."""
     table = [
         (
@@ -101,11 +103,11 @@ def chances_of(
     """A candidate whose noise is not `sound` gets only its odds. Every peak of a rank above
     `complete_above` is among the candidates."""
     excesses = {tile: band.excess for band in bands for tile in band.tiles}
-    tiles, census, recovery = [c.planned.tile for c in candidates], ranking.census, ranking.recovery
+    tiles, recovery = [c.planned.tile for c in candidates], ranking.recovery
     gaussian = zip(tiles, ranking.log_odds([c.fit for c in candidates], tiles), strict=True)
     odds = np.array([_in_real_noise(ranking, excesses[t], t, rank) for t, rank in gaussian])
 
-    shares = {p.tile: share for p, share in zip(census.tiles, census.shares.tolist(), strict=True)}
+    shares = ranking.shares()
     # The surrogates amount to this many whole searches, and say nothing of rarer false alarms.
     searches = sum(shares[tile] for band in bands for tile, _ in band.surrogates)
     columns = Chances.unknown(len(candidates)).candidates | {"log_odds": odds}

@@ -92,6 +92,16 @@ class Ranking:
         """The rank above which so many are expected."""
         return float(np.interp(-false_alarms, -self.false_alarms(RANKS), RANKS))
 
+    def shares(self) -> dict[Tile, float]:
+        """Each tile's share of the false alarms, at the rank above which the search has one."""
+        rank, census = self.threshold(1), self.census
+        counts = {
+            planned.tile: float(np.exp(-self.rarity(planned.tile, rank)) * places.distinct.mean())
+            for planned, places in zip(census.tiles, census.places, strict=True)
+        }
+        total = sum(counts.values())
+        return {tile: count / total + 1e-300 for tile, count in counts.items()}
+
     def p_astro(self, log_odds: Array, complete_above: float) -> Array:
         """For all the candidates of a search, which lists every one above the given rank.
 

@@ -22,10 +22,12 @@ from raysearch.inference.excess import (
     scale_of,
 )
 from raysearch.inference.ranking import Ranking
+from raysearch.physics.source import binary_of, named
 from raysearch.physics.waveform import newtonian_fdot
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import Maxima
-from raysearch.search.candidates import Candidate, crossing
+from raysearch.search.bands import reach_of
+from raysearch.search.candidates import Candidate
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import RunJobs, fit_of
 from raysearch.search.tiles import Tile
@@ -38,7 +40,7 @@ MOST_IN_A_BAND = 32  # of the second pass
 # A chirp drifts through fdot T² frequency bins. Below this many, over its SNR, it may be a line.
 MEASURABLE = 30.0
 FAST = 300.0  # bins: a track that drifts through more is not made of a few lines
-
+LEAK = 4e-4  # Hz: a source leaks so far, four bins of a tranche of three hours
 
 Wanted = tuple[PlannedTile, int]  # a surrogate's tile and realisation
 Likely = Sequence[tuple[Candidate, Diagnostics]]  # that would be sources, in Gaussian noise
@@ -81,6 +83,15 @@ def survey(config: Config, census: Census) -> list[Wanted]:
     return [(tiles[n % len(tiles)], n // len(tiles)) for n in range(count)]
 
 
+def _in_band(candidates: Sequence[Candidate], tile: Tile, duration: float) -> tuple[Array, ...]:
+    """The templates of those that share a frequency with the tile's tracks, at whatever time."""
+    low, high = np.add(reach_of(tile, duration), [-LEAK, LEAK])
+    templates = (candidate.best_template for candidate in candidates)
+    return tuple(
+        t for t in templates if named(t).f_in < high and binary_of(t).frequency(duration) > low
+    )
+
+
 def _search(
     wanted: Sequence[Wanted],
     without: Sequence[Candidate],
@@ -88,8 +99,8 @@ def _search(
     run: RunJobs,
     title: str,
 ) -> list[Peak]:
-    dataset = ranking.census.dataset
-    jobs = [SurrogateJob(p, n, crossing(without, p.tile, dataset)) for p, n in wanted]
+    duration = ranking.census.dataset.duration
+    jobs = [SurrogateJob(p, n, _in_band(without, p.tile, duration)) for p, n in wanted]
     done = run(jobs, title)
     jobs = [job for job in jobs if job.key in done]
     ranks = ranking.log_odds([fit_of(done[j.key]) for j in jobs], [j.planned.tile for j in jobs])
@@ -155,12 +166,9 @@ def _scales(
 
 
 def measure_bands(
-    config: Config,
-    ranking: Ranking,
-    maxima: Maxima,
-    likely: Likely,
-    run: RunJobs,
+    config: Config, ranking: Ranking, maxima: Maxima, likely: Likely, run: RunJobs
 ) -> list[Band]:
+    """Every tile that has a maximum is in one of them."""
     census, bands = ranking.census, frequency_bands([planned.tile for planned in maxima])
     without = _subtracted(likely, census.dataset.duration)
     wanted = survey(config, census)

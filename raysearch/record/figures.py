@@ -162,12 +162,13 @@ def tile_map(results: Results) -> Figure:
 
 
 def rank_counts(results: Results) -> Figure:
-    """From the lowest rank listed to where noise gives one candidate in 10⁴ searches."""
+    """From the lowest rank listed, or 50 false alarms, to one false alarm in 10⁴ searches."""
     figure = Figure((11, 4), layout="constrained")
     axes, ranks = figure.subplots(), np.sort(results.candidates["log_odds"])
     x, expected = results.data["log_odds"], results.data["false_alarms"]
-    low, detected, high = np.interp([-0.1, np.log1p(-DETECTION), -1e-4], -expected, x)
-    low = ranks.min(initial=low) - 0.5
+    lowest, low, detected, high = np.interp([-50, -0.1, np.log1p(-DETECTION), -1e-4], -expected, x)
+    low = max(ranks.min(initial=low), lowest) - 0.5
+    ranks = ranks[ranks > low]
     shown = (x > low - 1) & (x < high + 1)
     x, expected = x[shown], expected[shown]
     least, most = scipy.stats.poisson.ppf([[0.05], [0.95]], expected)
@@ -178,7 +179,7 @@ def rank_counts(results: Results) -> Figure:
     if len(weights := results.data.get("surrogate_weight", ())):
         kinds = {
             "log_odds": ("-", "surrogates"),
-            "gaussian_log_odds": (":", "ranked as if Gaussian"),
+            "gaussian_log_odds": (":", "surrogates, if ranked as in Gaussian noise"),
         }
         for key, (style, label) in kinds.items():
             own = results.data[f"surrogate_{key}"]

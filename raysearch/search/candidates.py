@@ -177,11 +177,8 @@ def find_candidates(
     return Findings(known, first, quiet, [job.planned.tile for job in jobs])
 
 
-def crossing(known: Sequence[Candidate], tile: Tile, dataset: Dataset) -> tuple[Array, ...]:
-    """The templates of those whose tracks meet the tile's."""
-    tranches = dataset.tranches(tile.f_in[0])
-    return tuple(c.best_template for c in known if _tracks_meet(c.best_template, tile, tranches))
-
-
 def _cleaned(job: TileJob, known: list[Candidate], dataset: Dataset) -> TileJob:
-    return TileJob(job.planned, crossing(known, job.planned.tile, dataset))
+    tile = job.planned.tile
+    tranches = dataset.tranches(tile.f_in[0])
+    templates = (candidate.best_template for candidate in known)
+    return TileJob(job.planned, tuple(t for t in templates if _tracks_meet(t, tile, tranches)))
