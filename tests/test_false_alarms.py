@@ -48,9 +48,9 @@ def test_gaussian_noise_seldom_has_a_tail(rng):
 
 def test_the_scale_follows_the_tiles_but_not_their_sources(rng):
     with_sources = np.append(gaussian_rarities(2000, rng), [40] * 700)
-    assert scale_of(with_sources, error=1) == pytest.approx(1, abs=0.08)
-    assert scale_of(gaussian_rarities(2000, rng, 3), error=0) == pytest.approx(3, rel=0.1)
-    assert scale_of(gaussian_rarities(2000, rng, 0.3), error=0.2) == np.exp(-0.2)
+    assert scale_of(with_sources) == pytest.approx(1, abs=0.08)
+    assert scale_of(gaussian_rarities(2000, rng, 3)) == pytest.approx(3, rel=0.1)
+    assert scale_of(gaussian_rarities(2000, rng, 0.3)) == 1
 
 
 def test_a_tail_predicts_the_peaks_beyond_those_it_was_fitted_to(rng):

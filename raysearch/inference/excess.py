@@ -50,12 +50,12 @@ def limits(band: Sequence[Tile]) -> tuple[float, float]:
     return min(tile.f_in[0] for tile in band), max(tile.f_in[1] for tile in band)
 
 
-def scale_of(rarities: Array, error: float) -> float:
-    """From some tiles' maxima. Gaussian noise is the floor, within the `error` of its own count."""
+def scale_of(rarities: Array) -> float:
+    """From some tiles' maxima. Gaussian noise is the floor."""
     counts = np.exp(-np.maximum(rarities, -1))
     seen = ((TYPICAL[0] < counts) & (counts < TYPICAL[1])).sum()
     expected = (np.clip(counts, *TYPICAL) - TYPICAL[0]).sum()
-    return float(max((SCATTER**-2 + seen) / (SCATTER**-2 + expected), np.exp(-error)))
+    return float(max((SCATTER**-2 + seen) / (SCATTER**-2 + expected), 1))
 
 
 def _log_tails(rarity: Array | float) -> Array:

@@ -46,7 +46,7 @@ class Ranking:
 
     def _add(self, planned: PlannedTile, peaks: Peaks) -> None:
         upsilon, described = (EDGES[1:] + EDGES[:-1]) / 2, features(peaks, [planned])
-        factor = self.recovery.log_factor(described)
+        factor = self.recovery.log_factor(described, upsilon)
         log = peaks.log_density(upsilon) + factor + self.recovery.log_reached(described, upsilon)
         reached = np.exp(log) * np.diff(EDGES) / len(log)
         each = reached.sum(axis=0)
@@ -75,8 +75,11 @@ class Ranking:
             return np.empty(0)
         census, templates = self.census, np.array([fit.template for fit in fits])
         peaks = peaks_at(templates, tiles, census.dataset, census.region)
-        factor = self.recovery.log_factor(features(peaks, [self._planned[t] for t in tiles]))
-        return (census.log_odds(peaks, np.array([[fit.upsilon] for fit in fits])) - factor)[:, 0]
+        described = features(peaks, [self._planned[tile] for tile in tiles])
+        upsilon = np.array([[fit.upsilon] for fit in fits])
+        return (census.log_odds(peaks, upsilon) - self.recovery.log_factor(described, upsilon))[
+            :, 0
+        ]
 
     def false_alarms(self, log_odds: Real) -> Real:
         """The noise candidates expected above these ranks. The least that is given is 1e-300."""

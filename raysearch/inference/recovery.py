@@ -1,7 +1,7 @@
 """How many of the peaks of Gaussian noise a search reaches, fitted to the run's own trials.
 
 The first rung sees a peak through the noise of many segments, so faint ones are lost. The chance
-of reaching one is a logistic step in Υ₁. An overall factor corrects the Kac-Rice count. The step's
+of reaching one is a logistic step in Υ₁. A factor corrects the Kac-Rice count. The step's
 place and the factor both change a little from tile to tile, and over the sky.
 
 A trial is a search of one tile in fresh noise. How high the noise's peaks came fixes the factor.
@@ -18,7 +18,8 @@ from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
-from raysearch.inference.peaks import Peaks, peaks_at, spread_over
+from raysearch.inference.census import FAINTEST
+from raysearch.inference.peaks import REFERENCE, Peaks, peaks_at, spread_over
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import Record
 from raysearch.search.tiles import Region
@@ -58,17 +59,24 @@ def features(peaks: Peaks, tiles: Sequence[PlannedTile]) -> Array:
     return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
+def _fading(upsilon: Array) -> Array:
+    """The Kac-Rice count is the first term of a series in 1 / Υ₁, so its correction fades as that."""
+    return REFERENCE / np.maximum(upsilon, FAINTEST)
+
+
 @dataclass(frozen=True, eq=False)
 class Recovery:
-    coefficients: Array  # (feature, 2): for the step's Υ₁, and for the logarithm of the factor
+    coefficients: (
+        Array  # (feature, 2): for the step's Υ₁, and for the logarithm of the factor at REFERENCE
+    )
     width: float  # of the step, in Υ₁
     trials: int
     error: float  # of the logarithm of the count of rare peaks
     outcomes: dict[str, Array]  # of the trials, as columns of the results
 
-    def log_factor(self, features: Array) -> Array:
-        """(place, 1). It is raised by its error, so that the count is right on average."""
-        return features @ self.coefficients[:, 1:] + self.error**2 / 2
+    def log_factor(self, features: Array, upsilon: Array) -> Array:
+        """(place, Υ₁). It is raised by its error, so that the count is right on average."""
+        return features @ self.coefficients[:, 1:] * _fading(upsilon) + self.error**2 / 2
 
     def log_reached(self, features: Array, upsilon: Array) -> Array:
         """(place, Υ₁): the chance, relative to that of a loud peak."""
@@ -132,6 +140,7 @@ class _Fit:
         """Of a sum, given its slopes by each peak's `log_reached` and `log_factor`."""
         z = (seen.upsilon - seen.features @ model.coefficients[:, :1]) / model.width
         by_z = by_step * special.expit(-z)
+        by_factor = by_factor * _fading(seen.upsilon)
         centred = seen.features - np.append(0, self.at_places.mean(axis=0)[1:])
         slopes = centred.T @ np.c_[-by_z.sum(axis=1) / model.width, by_factor.sum(axis=1)]
         return np.r_[-(by_z * z).sum() * WIDTH[1], 0, (slopes * PLAUSIBLE).ravel()]
@@ -139,7 +148,7 @@ class _Fit:
     def above(self, model: Recovery, upsilon: Array) -> tuple[_Seen, Array]:
         """The peaks that each trial's search reaches above its Υ₁, by place and node."""
         nodes = _Seen(self.at_places, upsilon.repeat(PLACES, axis=0) + ABOVE)
-        log = model.log_factor(nodes.features) + model.log_reached(*nodes)
+        log = model.log_factor(*nodes) + model.log_reached(*nodes)
         return nodes, np.exp(log + self.places.log_density(nodes.upsilon)) * WEIGHTS / PLACES
 
     def cost(self, x: Array, lowest: Array) -> tuple[float, Array]:
@@ -148,7 +157,7 @@ class _Fit:
         # The noise's peaks are a Poisson process: none above the maximum, and perhaps one at it.
         nodes, counts = self.above(model, np.maximum(self.maxima.upsilon, lowest))
         is_noise = ~self.is_planted[:, None] & (self.maxima.upsilon > lowest)
-        log = model.log_factor(self.maxima.features) + model.log_reached(*self.maxima)
+        log = model.log_factor(*self.maxima) + model.log_reached(*self.maxima)
         value = log[is_noise].sum() - counts.sum()
         gradient = self._gradient(model, self.maxima, is_noise, is_noise)
         gradient -= self._gradient(model, nodes, counts, counts)
@@ -180,7 +189,7 @@ class _Fit:
         def log_count(x: Array) -> float:
             model = self.recovery(x)
             rare = _Seen(self.at_places, lowest.repeat(PLACES, axis=0) + RARE)
-            log = model.log_factor(rare.features) + model.log_reached(*rare)
+            log = model.log_factor(*rare) + model.log_reached(*rare)
             return float(special.logsumexp(log))
 
         curvature = scipy.optimize.approx_fprime(x, lambda x: self.cost(x, lowest)[1], 1e-5)

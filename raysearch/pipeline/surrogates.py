@@ -161,7 +161,7 @@ def _scales(
     scales = []
     for band in bands:
         rarities = [own[t] for t in band if t in own] + [p.rarity for p in _within(peaks, band)]
-        scales.append(scale_of(np.array(rarities), ranking.recovery.error))
+        scales.append(scale_of(np.array(rarities)))
     return scales
 
 
