@@ -84,6 +84,11 @@ def read_csv(path):
         return list(csv.DictReader(stream))
 
 
+def detections(folder):
+    """Their rows. A search also lists noise, up to a number of false alarms."""
+    return [row for row in read_csv(folder / "candidates.csv") if row["detection"] == "true"]
+
+
 def start(folder, *arguments, python=sys.executable, **environment):
     variables = os.environ | {"XDG_CACHE_HOME": str(folder)} | environment
     return subprocess.Popen(

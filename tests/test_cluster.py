@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 import yaml
-from helpers import DATA, ROOT, SMALL, read_csv, run
+from helpers import DATA, ROOT, SMALL, detections, run
 from ray.autoscaler._private.util import prepare_config, validate_config
 
 import raysearch
@@ -150,7 +150,7 @@ def test_the_slurm_script_runs_and_requeues(isolated, tmp_path):
     assert code == 75 and "scontrol requeue" in output, output
     code, output = submit()
     assert code == 0 and output.count("Ray runtime started") == 2, output
-    assert len(read_csv(tmp_path / "out" / "candidates.csv")) == 1
+    assert len(detections(tmp_path / "out")) == 1
 
 
 def test_the_launcher_file_fits_rays_schema_and_can_start_twice(tmp_path):

@@ -66,7 +66,7 @@ def test_kills_and_stops_change_no_result(tmp_path, rng):
         if number != signal.SIGKILL:
             assert "to resume" in output
             partial = raysearch.read_results(disturbed / "out").candidates
-            assert partial["realisations"] >= count and partial["fap_gumbel"] < 1
+            assert partial["realisations"][0] >= count and partial["fap_gumbel"][0] < 1
     for process in [start(disturbed, *LONG), start(plain, *LONG, "compute.workers=1")]:
         finish(process)
     assert (plain / "out" / "candidates.csv").read_text() == (

@@ -233,7 +233,8 @@ def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
         "background=none",
         "tracking.enabled=false",
         "output_dir=out",
-        "calibration.trials=24",
+        "calibration.trials=0",
+        "calibration.surrogates=4",
     ]
     shown = run(tmp_path, *settings, "galaxy.catalogue=known.csv")
     assert "start from 14 of 14" in shown and "1 detection" in shown and "crowded" not in shown

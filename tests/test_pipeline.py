@@ -14,7 +14,7 @@ import healpy
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
-from helpers import DATA, ROOT, SMALL, SOURCE, configured, read_csv, run
+from helpers import DATA, ROOT, SMALL, SOURCE, configured, detections, read_csv, run
 from playwright.sync_api import sync_playwright
 
 import raysearch
@@ -61,13 +61,13 @@ def metrics(path):
 
 def test_the_source_is_found_and_written(finished):
     folder, output = finished
-    (row,) = read_csv(folder / "out" / "candidates.csv")
+    (row,) = detections(folder / "out")
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
         "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
         "log_odds, false_alarms, p_astro, spin, detection, extrapolated"
     )
-    assert row["detection"] == row["extrapolated"] == "true" and "is extrapolated" in output
+    assert row["extrapolated"] == "true" and "is extrapolated" in output
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
     assert max(float(row["fap_gumbel"]), float(row["fap_global"]), 1 - float(row["p_astro"])) < 1e-6
     assert row["name"] in output and "SIMULATED" in output and "raysearch ui" in output
@@ -152,7 +152,7 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert "Resuming: 20 of 22" in output and "raysearch log out" in output
     after = raysearch.read_results(tmp_path / "out")
     np.testing.assert_array_equal(after.tiles["seconds"], before.tiles["seconds"])
-    assert after.candidates["false_alarms"] == before.candidates["false_alarms"]
+    np.testing.assert_array_equal(*(r.candidates["false_alarms"] for r in (after, before)))
     assert after.about["trials"] == 24 and "Searching noise" not in output
 
     shutil.copy(finished[0] / "mlflow.db", tmp_path)
@@ -215,10 +215,14 @@ def test_sources_whose_names_give_one_key_are_logged_apart(tmp_path):
 
 def test_a_follow_up_updates_the_candidate(finished, tmp_path):
     run(tmp_path, *ALONE, "data.days=60", f"follow.results={finished[0] / 'out'}", "follow.weak=2")
-    (before,), (after,) = (read_csv(f / "out" / "candidates.csv") for f in (finished[0], tmp_path))
+    earlier = read_csv(finished[0] / "out" / "candidates.csv")
+    before, (after,) = earlier[0], read_csv(tmp_path / "out" / "candidates.csv")
     assert float(after["upsilon"]) > 2 * float(before["upsilon"])
     assert float(after["chirp_mass"]) == pytest.approx(38, rel=5e-3)
-    assert after["fap_global"] == "" and len(read_csv(tmp_path / "out" / "tiles.csv")) == 3
+    assert (
+        after["fap_global"] == ""
+        and len(read_csv(tmp_path / "out" / "tiles.csv")) == len(earlier) + 2
+    )
 
 
 def test_a_dry_run_plans_and_writes_nothing(tmp_path):
