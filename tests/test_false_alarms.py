@@ -14,6 +14,7 @@ import raysearch
 from raysearch.conditioning.foreground import Foreground
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.inference import excess
+from raysearch.inference.chances import Band, excesses_around
 from raysearch.inference.excess import Excess, has_tail, log_bayes_factors, scale_of
 from raysearch.physics.constants import DAY
 from raysearch.physics.source import with_values
@@ -75,6 +76,16 @@ def test_each_tile_is_in_one_band(tiles):
     bands = excess.frequency_bands(tiles)
     assert sorted(tile for band in bands for tile in band) == sorted(tiles)
     assert all(a[-1].f_in[0] < b[0].f_in[0] for a, b in pairwise(bands))
+
+
+def test_a_slow_track_takes_the_tail_of_the_next_band_and_a_fast_one_does_not():
+    tiles = [Tile((5, 100), (1e-3 * f, 1e-3 * (f + 1))) for f in range(2, 7)]
+    own = [Excess(2), Excess(), Excess(1, log_bayes_factors(np.array([40.0]))), Excess(), Excess()]
+    bands = [Band([tile], each, []) for tile, each in zip(tiles, own, strict=True)]
+    for drift, with_tail in ((0.9 * excess.FAST, [1, 2, 3]), (1.1 * excess.FAST, [2])):
+        for i, tile in enumerate(tiles):
+            expected = {own[i], own[2]} if i in with_tail else {own[i]}
+            assert set(excesses_around(bands, tile, drift)) == expected
 
 
 @pytest.mark.parametrize(("chirp_mass", "least", "most"), [(1, 0.97, 1.01), (100, 0, 0.05)])

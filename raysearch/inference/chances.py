@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.inference.excess import Excess, limits
+from raysearch.inference.excess import FAST, Excess, drift_of, limits
 from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.search.candidates import Candidate
 from raysearch.search.tiles import Tile
@@ -45,6 +45,28 @@ def _in_real_noise(ranking: Ranking, excess: Excess, tile: Tile, log_odds: float
     return log_odds if real == gaussian else ranking.rank_at(tile, real)
 
 
+def excesses_around(bands: Sequence[Band], tile: Tile, drift: float) -> list[Excess]:
+    """The excess of the tile's band. For a slow track, also those of the disturbed bands beside it.
+
+    What a cleaning leaves of a crowd of lines can rise slowly, like a light binary. Reversed in time
+    it falls, so at the thin edge of the crowd the surrogates can miss it.
+    """
+    index = next(i for i, band in enumerate(bands) if tile in band.tiles)
+    near = bands[max(index - 1, 0) : index + 2] if drift <= FAST else []
+    return [bands[index].excess, *(band.excess for band in near if band.excess.tail is not None)]
+
+
+def _log_odds(candidates: Sequence[Candidate], ranking: Ranking, bands: Sequence[Band]) -> Array:
+    """Of each in the real noise: the lowest that any excess around it gives."""
+    tiles, odds = [c.planned.tile for c in candidates], []
+    gaussian = ranking.log_odds([c.fit for c in candidates], tiles)
+    for candidate, tile, rank in zip(candidates, tiles, gaussian, strict=True):
+        drift = drift_of(candidate.fit.parameters, ranking.census.dataset.duration)
+        excesses = excesses_around(bands, tile, drift)
+        odds.append(min(_in_real_noise(ranking, excess, tile, rank) for excess in excesses))
+    return np.array(odds)
+
+
 def _notes(ranking: Ranking, bands: Sequence[Band]) -> list[str]:
     notes = []
     if not ranking.recovery.trials:
@@ -71,6 +93,8 @@ def _notes(ranking: Ranking, bands: Sequence[Band]) -> list[str]:
                 ranges.append([low, high])
         if where := ", and ".join(f"from {1e3 * a:.3g} to {1e3 * b:.3g} mHz" for a, b in ranges):
             notes.append(f"The noise {fault} {where}. The candidates there rank lower for it.")
+    if any(band.excess.tail is not None for band in bands):
+        notes.append("Slow tracks in the bands next to such loud peaks rank lower too.")
     return notes
 
 
@@ -102,12 +126,11 @@ def chances_of(
 ) -> Chances:
     """A candidate whose noise is not `sound` gets only its odds. Every peak of a rank above
     `complete_above` is among the candidates."""
-    excesses = {tile: band.excess for band in bands for tile in band.tiles}
-    tiles, recovery = [c.planned.tile for c in candidates], ranking.recovery
-    gaussian = zip(tiles, ranking.log_odds([c.fit for c in candidates], tiles), strict=True)
-    odds = np.array([_in_real_noise(ranking, excesses[t], t, rank) for t, rank in gaussian])
-
-    shares = ranking.shares()
+    odds, recovery, shares = (
+        _log_odds(candidates, ranking, bands),
+        ranking.recovery,
+        ranking.shares(),
+    )
     # The surrogates amount to this many whole searches, and say nothing of rarer false alarms.
     searches = sum(shares[tile] for band in bands for tile, _ in band.surrogates)
     columns = Chances.unknown(len(candidates)).candidates | {"log_odds": odds}
@@ -118,7 +141,7 @@ def chances_of(
 
     curves = {"log_odds": RANKS[::5], "false_alarms": np.array(ranking.false_alarms(RANKS[::5]))}
     about = {
-        "noise_scale": sum(share * excesses[tile].scale for tile, share in shares.items()),
+        "noise_scale": sum(shares[t] * band.excess.scale for band in bands for t in band.tiles),
         "trials": recovery.trials,
         "false_alarms_error": recovery.error if recovery.trials else None,
         "surrogate_searches": searches,

@@ -13,6 +13,8 @@ import numpy as np
 from scipy import special
 
 from raysearch.common import Array
+from raysearch.physics.source import Template
+from raysearch.physics.waveform import newtonian_fdot
 from raysearch.search.tiles import Tile
 
 NARROWEST, FEWEST_TILES = 1.15, 4  # of a band: the ratio of its ends, and its circular tiles
@@ -27,6 +29,12 @@ DOUBLING = 25.0  # this much rarity doubles a typical peak's Υ₁
 SIZES = np.geomspace(0.01, 300, 40)[:, None]  # A
 SLOPES = np.geomspace(1.5, DOUBLING, 24)  # k: from that of sources to that of Gaussian noise
 EVIDENT = 100.0  # the Bayes factor from which a band has a tail
+FAST = 300.0  # bins: a track that drifts through more is not made of a few lines
+
+
+def drift_of(track: Template, duration: float) -> float:
+    """The frequency bins of 1 / `duration` that it passes through, at its first rate."""
+    return float(newtonian_fdot(track.chirp_mass, track.f_in) * duration**2)
 
 
 def frequency_bands(tiles: Sequence[Tile]) -> list[list[Tile]]:

@@ -15,7 +15,9 @@ from raysearch.inference.census import Census
 from raysearch.inference.chances import Band
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.excess import (
+    FAST,
     Excess,
+    drift_of,
     frequency_bands,
     has_tail,
     log_bayes_factors,
@@ -23,7 +25,6 @@ from raysearch.inference.excess import (
 )
 from raysearch.inference.ranking import Ranking
 from raysearch.physics.source import binary_of, named
-from raysearch.physics.waveform import newtonian_fdot
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import Maxima
 from raysearch.search.bands import reach_of
@@ -39,7 +40,6 @@ USUAL_SURROGATES, USUAL_SECONDS = 16, 8.0
 MOST_IN_A_BAND = 32  # of the second pass
 # A chirp drifts through fdot T² frequency bins. Below this many, over its SNR, it may be a line.
 MEASURABLE = 30.0
-FAST = 300.0  # bins: a track that drifts through more is not made of a few lines
 LEAK = 4e-4  # Hz: a source leaks so far, four bins of a tranche of three hours
 
 Wanted = tuple[PlannedTile, int]  # a surrogate's tile and realisation
@@ -127,8 +127,7 @@ def _subtracted(likely: Likely, duration: float) -> tuple[list[Candidate], list[
     """Those that each pass goes without. Both lose the vetoed lines, which mislead no search."""
     first, second = [], []
     for candidate, found in likely:
-        p = candidate.fit.parameters
-        drift = newtonian_fdot(p.chirp_mass, p.f_in) * duration**2
+        drift = drift_of(candidate.fit.parameters, duration)
         if candidate.line or drift > FAST:
             first.append(candidate)
             second.append(candidate)
