@@ -26,26 +26,27 @@ RS_FN Complex auxiliary(F z) {
 // Below this fdot T^2 the Fresnel integrals cancel, and their limit, a sinc, loses under 3e-5.
 constexpr float SLOW_CHIRP = 0.02f;
 
-// Tranches as laid out by raysearch/conditioning/tranches.py. The last bin is spare: loads run into it.
-struct Spectra {
-  const float* bins;   // (tranche, bin, channel, re or im)
-  const float* gains;  // (tranche, bin, channel)
-  int n_bins, first_bin, width;
+// A unit chirp in the `width` bins around it, of a tranche that has `n_bins` with the spare one.
+//
+// Each bin holds the integral of exp(2 pi i offset x + pi i chirp x^2) over |x| <= 1/2. Written with
+// the auxiliary functions, its large phases cancel on paper and only the two ends' phases remain.
+struct ChirpBins {
+  F position;  // f T at the tranche's midpoint, counted from the first bin
+  F chirp;     // fdot T^2
+  int n_bins, width;
 
-  // `centre` is f T and `chirp` is fdot T^2, both at the tranche's midpoint. Each bin's template
-  // is the integral of exp(2 pi i offset x + pi i chirp x^2) over |x| <= 1/2. Written with the
-  // auxiliary functions, its large phases cancel on paper and only the two ends' phases remain.
-  RS_FN Correlation correlate(int tranche, F centre, F chirp) const {
-    const F position = clamp(centre - float(first_bin), -1.0f * width, float(n_bins + width));
+  RS_FN ChirpBins(F place, F chirp, int n_bins, int width)
+      : position(clamp(place, -1.0f * width, float(n_bins + width))), chirp(chirp), n_bins(n_bins), width(width) {}
+
+  // Calls visit(bin, integral). For a bin outside the tranche, that is the nearest bin and zero.
+  template <class Visit>
+  RS_FN void each(Visit visit) const {
     const F first = nearest(position + 0.5f) - float(width / 2);
     const I slow = chirp < SLOW_CHIRP;
     const bool any_fast = some(chirp >= SLOW_CHIRP);
     const F a = higher(chirp, every(SLOW_CHIRP)), stretch = square_root(2.0f / a);
-    const int* row = (const int*)bins + 6LL * tranche * n_bins;
     F offset = position - first;
-    Complex end = turn(0.5f * offset), sum[3] = {};
-    F norm = {};
-    I words[8];
+    Complex end = turn(0.5f * offset);
     for (int i = 0; i < width; ++i, offset = offset - 1.0f, end = Complex{} - end) {
       Complex kernel = {magnitude(offset) < 1e-2f ? every(1) : end.im / (float(PI) * offset), F{}};
       if (any_fast) {
@@ -60,18 +61,46 @@ struct Spectra {
         kernel = {slow ? kernel.re : 0.5f * stretch * integral.re, slow ? F{} : 0.5f * stretch * integral.im};
       }
       const F bin = first + float(i), inside = clamp(bin, 0, n_bins - 2.0f);
-      kernel = kernel * (bin == inside ? every(1) : F{});
-      load_words<6>(row, to_int(inside) * 6, words);
-      RS_UNROLL for (int c = 0; c < 3; ++c)
-        add_product(sum[c], kernel, {from_bits(words[2 * c]), from_bits(words[2 * c + 1])});
-      norm = norm + squared(kernel);
+      visit(to_int(inside), kernel * (bin == inside ? every(1) : F{}));
     }
+  }
 
-    const F on_grid = clamp(position, 0, n_bins - 2.01f);
+  // Those integrals times exp(-2 pi i lead) are the ones of a chirp whose mean phase is zero.
+  RS_FN F lead() const { return chirp < SLOW_CHIRP ? F{} : chirp * (-1.0f / 12); }
+
+  // Adds up conj(integral) times the data in each channel, and gives the sum of |integral|^2. Each
+  // lane's tranche begins `skipped` words after `bins`.
+  RS_FN F overlap(const float* bins, I skipped, Complex (&sum)[3]) const {
+    F norm = {};
+    each([&](I bin, Complex integral) {
+      I words[8];
+      load_words<6>((const int*)bins, skipped + bin * 6, words);
+      RS_UNROLL for (int c = 0; c < 3; ++c)
+        add_product(sum[c], integral, {from_bits(words[2 * c]), from_bits(words[2 * c + 1])});
+      norm = norm + squared(integral);
+    });
+    return norm;
+  }
+};
+
+// Tranches as laid out by raysearch/conditioning/tranches.py. The last bin is spare: loads run into it.
+struct Spectra {
+  const float* bins;   // (tranche, bin, channel, re or im)
+  const float* gains;  // (tranche, bin, channel)
+  int n_bins, first_bin, width;
+
+  // `centre` is f T and `chirp` is fdot T^2, both at the tranche's midpoint.
+  RS_FN Correlation correlate(int tranche, F centre, F chirp) const {
+    const ChirpBins around(centre - float(first_bin), chirp, n_bins, width);
+    Complex sum[3] = {};
+    const F norm = around.overlap(bins + 6LL * tranche * n_bins, I{}, sum);
+
+    const F on_grid = clamp(around.position, 0, n_bins - 2.01f);
     const I below = to_int(on_grid);
     const F above = on_grid - to_float(below), root = square_root(norm + TINY);
+    I words[8];
     load_words<6>((const int*)gains + 3LL * tranche * n_bins, below * 3, words);
-    const Complex to_mean_phase = turn(slow ? F{} : a * (-1.0f / 12)) * (1.0f / root);
+    const Complex to_mean_phase = turn(around.lead()) * (1.0f / root);
     Correlation result;
     RS_UNROLL for (int c = 0; c < 3; ++c) {
       const F low = from_bits(words[c]), high = from_bits(words[c + 3]);

@@ -12,12 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
 from raysearch.inference.ridge import Ridge
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import centre
-from raysearch.physics.source import binary_of
+from raysearch.physics.source import binary_of, named
 from raysearch.search import peaks
 from raysearch.search.chart import CHI, F_IN, FDOT, NORTH, Chart, X, points_of
 from raysearch.search.climb import Climb, run_climb
@@ -32,8 +33,10 @@ from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import COARSE, FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.layout import lay_out
+from raysearch.statistic.reference import ReferenceStatistic, chirps_of, waveform
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
+from raysearch.statistic.track import Track
 
 TILES = st.builds(
     lambda mass, f, eccentric: Tile((mass, 1.1 * mass), (f, 1.01 * f), eccentric),
@@ -382,3 +385,24 @@ def test_threads_that_share_a_template_give_its_upsilon(gpu, device, rng, monkey
             values.append(shared(templates, segments))
         np.testing.assert_allclose(values[1:], values[:1] * 3, rtol=2e-4, atol=1e-3)
         np.testing.assert_allclose(values[0], whole(templates, segments), rtol=2e-3, atol=0.05)
+
+
+@given(st.floats(5, 100), st.floats(0.002, 0.09), st.sampled_from([21, 81]), st.floats(0.9, 1.1))
+def test_a_track_is_the_reference_waveform(any_device, mass, f_in, width, lowest):
+    """Also where it merges within the data, and where it lies partly or wholly outside their band."""
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
+    band = model_tranches(5.1 * DAY, 10_800).band(lowest * f_in, 1.05 * f_in)
+    tranches = band.redrawn(np.random.default_rng(0))
+    track = Track(tranches, source.template, width, any_device)
+    expected = ReferenceStatistic(tranches, width).inner_products(source.template)
+    y = waveform(tranches, source.binary, named(source.template), width)
+    unit = np.abs(chirps_of(tranches, source.binary, named(source.template)).amplitude).max(
+        initial=0
+    )
+    # A slow chirp is taken as steady, which is off by 0.5% of its amplitude at most.
+    for found, value, scale in zip(track.inner_products(), expected, (5, unit), strict=True):
+        np.testing.assert_allclose(found, value, rtol=0, atol=0.01 * unit * scale)
+    after, factor = tranches.spectra.copy(), (3 - 4j) / max(unit, 1e-300)
+    after[y.where] += factor * y.values
+    track.add(factor)
+    np.testing.assert_allclose(tranches.spectra, after, rtol=0, atol=0.025)

@@ -23,7 +23,8 @@ from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
 from raysearch.statistic.orientation import oriented
 from raysearch.statistic.reference import ReferenceStatistic, fresnel_transform
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.signals import inject, subtract
+from raysearch.statistic.signals import inject
+from raysearch.statistic.track import subtract
 
 
 @given(st.floats(-12, 12), st.floats(1e-4, 30))

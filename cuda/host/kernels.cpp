@@ -11,6 +11,7 @@
 #include "../statistic.cu"
 #include "../swarm.cu"
 #include "../tables.cu"
+#include "../track.cu"
 
 // 2 for AVX-512, 1 for AVX2, 0 for neither. Call it in the portable build.
 extern "C" __attribute__((visibility("default"))) int instruction_level() {

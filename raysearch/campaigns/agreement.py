@@ -76,6 +76,8 @@ OUTPUTS = {
     "upsilon_fresnel": [Output("out", 0.01)],
     "upsilon_table": [Output("out", 0.01)],
     "upsilon_maximised": [Output("out", 0.01, _first_column)],
+    "overlap_track": [Output("overlaps", 0.01), Output("norms", 1e-3)],
+    "add_track": [Output("bins", 0.01, np.ravel)],
     "solve_ridge": [Output("templates", 1e-6)],
 }
 

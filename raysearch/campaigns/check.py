@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from copy import deepcopy
 from functools import partial
 from importlib import metadata
 from math import ceil
@@ -33,6 +34,7 @@ from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident
+from raysearch.statistic.track import Track
 
 TIMED, TIMED_DAYS = Tile((35.0, 40.0), (0.011, 0.012)), 730.5  # about the default plan's mean cost
 JOBS_PER_THREAD = 4  # when several tiles are timed at once, so that few threads end early
@@ -40,9 +42,13 @@ AGREEMENT = 0.01  # between devices: rounding alone sends their swarms along dif
 
 
 def use_every_kernel(device: Device) -> dict[str, float]:
-    """The start-up search, whose values it returns, and the kernel that only posteriors use."""
+    """The start-up search, whose values it returns, and the kernels that it does not use."""
     values, source = selfcheck.check_device(device), selfcheck.SOURCE
-    ridge = Ridge(Resident.of(device, selfcheck.tranches_with_source()), source.template)
+    tranches = deepcopy(selfcheck.tranches_with_source())
+    track = Track(tranches, source.template, device=device)
+    overlap, norm = track.inner_products()
+    track.add(overlap.sum() / norm.sum())
+    ridge = Ridge(Resident.of(device, tranches), source.template)
     ridge.templates(np.array([[1, -1, 0.6, 0.002, 0.1, source.longitude, source.latitude, 0, 0]]))
     return values
 

@@ -23,8 +23,7 @@ from raysearch.search.jobs import ECCENTRIC_PRICE, FollowJob, Record, RunJobs, T
 from raysearch.search.lines import LineJob
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import ONE_TIER, Tile
-from raysearch.statistic.reference import ReferenceStatistic
-from raysearch.statistic.signals import subtract
+from raysearch.statistic.track import Track, subtract
 
 MOST_ROUNDS = 12  # and so the most sources that one tile can give
 SURVIVES = 0.6  # share of its Υ that a distinct source keeps when others are subtracted
@@ -104,8 +103,7 @@ def _without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> Tranches
 
 
 def _upsilon_without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> float:
-    statistic = ReferenceStatistic(_without(dataset, fit, templates))
-    return float(statistic.upsilon(fit.template[None], 1)[0])
+    return Track(_without(dataset, fit, templates), fit.template).upsilon()
 
 
 def _own_upsilon(

@@ -24,7 +24,7 @@ from raysearch.search.stages.polish import Fit
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.signals import subtract
+from raysearch.statistic.track import subtract
 
 Record = dict[str, Any]
 """A job's result, in types that JSON can hold."""

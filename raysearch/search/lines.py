@@ -13,7 +13,8 @@ from raysearch.search.observation import Observation
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 from raysearch.statistic.layout import DOPPLER
-from raysearch.statistic.reference import ReferenceStatistic, segment_of
+from raysearch.statistic.reference import segment_of
+from raysearch.statistic.track import Track
 
 GALACTIC_MASSES = (0.15, 1.3)  # chirp masses of white dwarf and neutron star pairs
 HIGHEST_LINE = 0.03  # Hz: white dwarfs touch below this
@@ -32,7 +33,7 @@ class LineJob(InTile):
     def run(self, searcher: Searcher) -> Record:
         resident = searcher.cleaned(self.planned.tile, self.removed)
         tranches = resident.tranches
-        overlap, _ = ReferenceStatistic(tranches).inner_products(self.template)
+        overlap, _ = Track(tranches, self.template).inner_products()
         stretch = segment_of(len(overlap), STRETCHES)
         gains = np.bincount(stretch, (overlap * np.conj(overlap.sum())).real)
         span = np.flatnonzero(stretch == gains.argmax())[[0, -1]] + np.array([0, 1])

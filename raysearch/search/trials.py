@@ -6,14 +6,12 @@ import numpy as np
 import scipy
 
 from raysearch.common import Array
-from raysearch.conditioning.tranches import PAPER_BINS
-from raysearch.physics.source import binary_of, named, with_values
+from raysearch.physics.source import with_values
 from raysearch.search.bands import band_of
 from raysearch.search.jobs import InTile, Record, Searcher, digest, fit_of
 from raysearch.search.tile_search import TileSearch
-from raysearch.statistic.reference import ReferenceStatistic, waveform
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.signals import subtract
+from raysearch.statistic.track import Track, subtract
 
 OWED = 0.8  # a fit that keeps less of its Υ₁ without the planted peak has found that peak
 KNOTS, WANDER = 48, 2.0  # of a random phase: its steps, and their size in radians
@@ -46,15 +44,16 @@ class PlantedJob(InTile):
         rng = tile.rng(searcher.seed, *keys)
         data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile).redrawn(rng)
         template = self._template(searcher, rng)
-        y = waveform(data, binary_of(template), named(template), PAPER_BINS)
-        noise, unit = data.spectra[y.where], y.values / max(np.linalg.norm(y.values), 1e-300)
-        data.spectra[y.where] += (np.sqrt(self.upsilon) - np.vdot(unit, noise)) * unit
+        track = Track(data, template)
+        overlap, norm = (values.sum() for values in track.inner_products())
+        planted = (np.sqrt(self.upsilon * norm) - overlap) / max(norm, 1e-300)
+        track.add(planted)
 
         resident = Resident.of(searcher.device, data)
         record = searcher.search(resident, self.planned, 9, self.number)
         peak = TileSearch(resident, searcher.region, tile, rng).follow(template, data.duration)
-        data.spectra[y.where] = noise
-        without = ReferenceStatistic(data).upsilon(fit_of(record).template[None], 1)[0]
+        track.add(-planted)
+        without = Track(data, fit_of(record).template).upsilon()
         return record | {
             "peak": {"upsilon": peak.upsilon, "template": peak.template.tolist()},
             "is_planted": bool(without < OWED * record["upsilon"]),

@@ -39,47 +39,46 @@ class Waveform(NamedTuple):
     values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
 
 
-def _chirp(
-    binary: Binary, angles: Template, orbits: Orbits, length: float, count: int, bins: int
-) -> tuple[Array, Array, Array, Array]:
-    """In the first tranches: the track in bins, the bins around it, their kernel, the response."""
+class Chirps(NamedTuple):
+    """A binary as a linear chirp in each tranche, until it leaves the band."""
+
+    centre: Array  # f ΔT, counted from the tranches' first bin
+    chirp: Array  # fdot ΔT²
+    amplitude: Array  # (tranche, channel): whitened, with the phase at the tranche's midpoint
+
+
+@lru_cache(64)  # a search subtracts the same few sources from many bands
+def _observed(
+    binary: Binary, angles: Template, orbits: Orbits, length: float, count: int
+) -> tuple[Array, Array, Array]:
+    """In the first `count` tranches: f, fdot, and the response of each channel with its phase."""
     times = (np.arange(count) + 0.5) * length
     track, response = observe(binary, angles.longitude, angles.latitude, orbits, times)
     transfer = response @ polarisation_weights(angles.inclination, angles.polarisation)
-    centre = track.f[:, None] * length
-    columns = np.ceil(centre).astype(int) + np.arange(bins) - bins // 2
-    chirp = np.maximum(track.fdot * length**2, SLOWEST_CHIRP)[:, None]
-    kernel = fresnel_transform(centre - columns, chirp)
-    return centre, columns, kernel, transfer * np.exp(1j * track.phase)[:, None]
+    return track.f, track.fdot, transfer * np.exp(1j * track.phase)[:, None]
 
 
-_kept_chirp = lru_cache(12)(_chirp)
+def chirps_of(tranches: Tranches, binary: Binary, angles: Template) -> Chirps:
+    """Only the sky position and the orientation are taken from `angles`."""
+    count, length = int((tranches.times < binary.time_at(tranches.f_max)).sum()), tranches.length
+    f, fdot, transfer = _observed(binary, angles, tranches.orbits, length, count)
+    transfer = tranches.mixing.applied(transfer[..., None], tranches.times[:count], f)[..., 0]
+    centre = f * length - tranches.first_bin
+    below, above = np.divmod(np.clip(centre, 0, tranches.gain.shape[1] - 2.01), 1)
+    low, high = (tranches.gain[np.arange(count), below.astype(int) + step] for step in (0, 1))
+    gain = low + above[:, None] * (high - low)
+    return Chirps(centre, np.maximum(fdot * length**2, SLOWEST_CHIRP), gain * transfer)
 
 
-def waveform(
-    tranches: Tranches, binary: Binary, angles: Template, bins: int, *, keep: bool = False
-) -> Waveform:
-    """Only the sky position and the orientation are taken from `angles`.
-
-    With `keep`, the part that is the same in every band is kept for the next such call.
-    """
-    count = int((tranches.times < binary.time_at(tranches.f_max)).sum())
-    centre, columns, kernel, transfer = (_kept_chirp if keep else _chirp)(
-        binary, angles, tranches.orbits, tranches.length, count, bins
-    )
-    transfer = tranches.mixing.applied(
-        transfer[..., None], tranches.times[:count], centre[:, 0] / tranches.length
-    )[..., 0]
-    rows, last = np.arange(count)[:, None], tranches.gain.shape[1] - 2
-    centre, columns = centre - tranches.first_bin, columns - tranches.first_bin
-    kernel = kernel * ((columns >= 0) & (columns <= last))
-
-    below, above = np.divmod(np.clip(centre, 0, last - 0.01), 1)
-    low, high = (tranches.gain[rows, below.astype(int) + step] for step in (0, 1))
-    gain = low + above[..., None] * (high - low)
+def waveform(tranches: Tranches, binary: Binary, angles: Template, bins: int) -> Waveform:
+    centre, chirp, amplitude = chirps_of(tranches, binary, angles)
+    columns = np.ceil(centre).astype(int)[:, None] + np.arange(bins) - bins // 2
+    spare = tranches.gain.shape[1] - 1
+    inside = (columns >= 0) & (columns < spare)
+    kernel = fresnel_transform(centre[:, None] - columns, chirp[:, None]) * inside
     # Bins outside the data are sent to the spare last one, where their zeros do no harm.
-    columns = np.where((columns >= 0) & (columns <= last), columns, last + 1)
-    return Waveform((rows, columns), gain * transfer[:, None, :] * kernel[..., None])
+    where = np.arange(len(centre))[:, None], np.where(inside, columns, spare)
+    return Waveform(where, amplitude[:, None, :] * kernel[..., None])
 
 
 def segment_of(n_tranches: int, n_segments: int) -> Array:
