@@ -53,10 +53,23 @@ class Census:
             self.highest = np.maximum(self.highest + 2 * np.log(2 * by_tile(density)), FAINTEST)
 
     @property
-    def shares(self) -> Array:
-        """Of the false alarms, before any is measured. They go as the sources just above the noise."""
-        shares = self.weights * self.highest**-2.5
-        return shares / shares.sum()
+    def seconds(self) -> Array:
+        return np.array([planned.seconds for planned in self.tiles])
+
+    @property
+    def sampling(self) -> Array:
+        """The chances with which to draw tiles, to measure the false alarms best in a given time.
+
+        A tile's share of the false alarms goes as its sources just above the noise.
+        """
+        chances = self.weights * self.highest**-2.5 / np.sqrt(self.seconds)
+        return chances / chances.sum()
+
+    def draw(self, chances: Array, count: int) -> list[int]:
+        """The indices of so many tiles, evenly spread over their chances in the order of frequency."""
+        order = np.argsort([planned.tile.f_in[0] for planned in self.tiles], kind="stable")
+        places = (np.arange(count) + 0.5) / max(count, 1) * chances.sum()
+        return order[np.cumsum(chances[order]).searchsorted(places)].tolist()
 
     def log_odds(self, peaks: Peaks, upsilon: Array) -> Array:
         """The density of sources' peaks over the Kac-Rice density of noise's."""

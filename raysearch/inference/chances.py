@@ -126,11 +126,8 @@ def chances_of(
 ) -> Chances:
     """A candidate whose noise is not `sound` gets only its odds. Every peak of a rank above
     `complete_above` is among the candidates."""
-    odds, recovery, shares = (
-        _log_odds(candidates, ranking, bands),
-        ranking.recovery,
-        ranking.shares(),
-    )
+    odds = _log_odds(candidates, ranking, bands)
+    recovery, shares = ranking.recovery, ranking.shares()
     # The surrogates amount to this many whole searches, and say nothing of rarer false alarms.
     searches = sum(shares[tile] for band in bands for tile, _ in band.surrogates)
     columns = Chances.unknown(len(candidates)).candidates | {"log_odds": odds}

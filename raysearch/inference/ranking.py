@@ -77,9 +77,8 @@ class Ranking:
         peaks = peaks_at(templates, tiles, census.dataset, census.region)
         described = features(peaks, [self._planned[tile] for tile in tiles])
         upsilon = np.array([[fit.upsilon] for fit in fits])
-        return (census.log_odds(peaks, upsilon) - self.recovery.log_factor(described, upsilon))[
-            :, 0
-        ]
+        odds = census.log_odds(peaks, upsilon) - self.recovery.log_factor(described, upsilon)
+        return odds[:, 0]
 
     def false_alarms(self, log_odds: Real) -> Real:
         """The noise candidates expected above these ranks. The least that is given is 1e-300."""

@@ -154,7 +154,8 @@ def condition(
         )
         config = replace(config, galaxy=GalaxySettings(subtract=False))
     log.info("Weighting by the noise (%s)", config.noise.psd)
-    weighted, foreground = clean(config, series, cleaner, jointly=journal.first_format >= 3)
+    jointly = not journal.is_from_before_measuring
+    weighted, foreground = clean(config, series, cleaner, jointly=jointly)
     dataset = cut_up(
         weighted,
         config.tranche,

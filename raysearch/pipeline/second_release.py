@@ -26,7 +26,7 @@ NOTE = (
 
 def _stored(config: Config, tracker: Tracker | None) -> Results | None:
     """The folder's results, if they are of such a search and still answer this config."""
-    if not tracker or tracker.journal.first_format >= 3:
+    if not tracker or not tracker.journal.is_from_before_measuring:
         return None
     try:
         stored = read_results(tracker.folder)

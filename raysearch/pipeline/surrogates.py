@@ -56,30 +56,27 @@ class Peak(NamedTuple):
 
 def _worth(census: Census) -> Array:
     """Of a surrogate of each tile. An eccentric tile would mostly repeat the circular one's peak."""
-    seconds, eccentric = np.transpose([(p.seconds, p.tile.eccentric) for p in census.tiles])
-    return census.shares / np.sqrt(seconds) * np.where(eccentric, 1e-9, 1)
+    return census.sampling * np.where([p.tile.eccentric for p in census.tiles], 1e-9, 1)
 
 
-def _sample(tiles: Sequence[PlannedTile], worth: Array, count: int) -> list[PlannedTile]:
-    """So many different tiles, spread over the frequencies and drawn by their worth."""
-    order = np.argsort([planned.tile.f_in[0] for planned in tiles], kind="stable")
-    chances = worth[order]
+def _sample(census: Census, worth: Array, count: int) -> list[PlannedTile]:
+    """So many different tiles, drawn by their worth."""
+    chances = worth
     for _ in range(100):  # no tile can be more than certain, so the others take up the rest
         chances = np.minimum(chances * count / max(chances.sum(), 1e-300), 1)
-    drawn = np.cumsum(chances).searchsorted((np.arange(count) + 0.5) / count * chances.sum())
-    return [tiles[index] for index in dict.fromkeys(order[drawn].tolist())]
+    return [census.tiles[index] for index in dict.fromkeys(census.draw(chances, count))]
 
 
 def survey(config: Config, census: Census) -> list[Wanted]:
     """Those of the first pass. Tiles repeat only once all have been used."""
-    seconds, worth = np.array([planned.seconds for planned in census.tiles]), _worth(census)
+    seconds, worth = census.seconds, _worth(census)
     each, count = worth @ seconds / worth.sum(), config.calibration.surrogates
     if count is None:
         count = int(max(SHARE * seconds.sum() / each, min(USUAL_SECONDS / each, USUAL_SURROGATES)))
     if census.dataset.noise_free or config.data.time_reversed or not count:
         return []
     circular = max(sum(not planned.tile.eccentric for planned in census.tiles), 1)
-    tiles = _sample(census.tiles, worth, min(count, circular))
+    tiles = _sample(census, worth, min(count, circular))
     return [(tiles[n % len(tiles)], n // len(tiles)) for n in range(count)]
 
 
@@ -140,11 +137,8 @@ def _throughout(census: Census, band: Sequence[Tile], peaks: Sequence[Peak]) -> 
     """The surrogates of the second pass: those of the first, and more of the band's tiles."""
     wanted = [(peak.job.planned, peak.job.realisation) for peak in peaks]
     tiles = set(band)
-    inside = [i for i, p in enumerate(census.tiles) if p.tile in tiles and not p.tile.eccentric]
-    count = min(len(inside), MOST_IN_A_BAND)
-    more = (
-        _sample([census.tiles[i] for i in inside], _worth(census)[inside], count) if count else []
-    )
+    inside = np.array([p.tile in tiles and not p.tile.eccentric for p in census.tiles])
+    more = _sample(census, _worth(census) * inside, min(inside.sum(), MOST_IN_A_BAND))
     return list(dict.fromkeys([*wanted, *((planned, 0) for planned in more)]))
 
 

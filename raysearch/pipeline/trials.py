@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from raysearch.common import Array
 from raysearch.inference.census import Census
 from raysearch.inference.recovery import FEWEST_TRIALS, Recovery, fit_recovery
 from raysearch.pipeline.config import Config
@@ -18,20 +17,12 @@ PLANTED = -7.0, 13.0  # the range of a planted template's Υ₁, from the tile's
 GOLDEN = (5**0.5 - 1) / 2  # its multiples, less their whole parts, fill a range evenly
 
 
-def _chances(census: Census) -> tuple[Array, Array]:
-    """Of each tile: the chance of being drawn, which makes the error least for the time, and seconds."""
-    seconds = np.array([planned.seconds for planned in census.tiles])
-    chances = census.shares / np.sqrt(seconds)
-    return chances / chances.sum(), seconds
-
-
 def count_trials(config: Config, census: Census) -> tuple[int, float]:
     """How many there will be, and their seconds. Random swarms reach too few peaks to be measured."""
-    chances, seconds = _chances(census)
-    each, count = float(chances @ seconds), config.calibration.trials
+    each, count = float(census.sampling @ census.seconds), config.calibration.trials
     if count is None:
         least = np.clip(USUAL_SECONDS / each, FEWEST_TRIALS, USUAL_TRIALS)
-        count = int(np.clip(SHARE * seconds.sum() / each, least, MOST_TRIALS))
+        count = int(np.clip(SHARE * census.seconds.sum() / each, least, MOST_TRIALS))
         count *= config.ladder.seeding == "lattice"
     return count, count * each
 
@@ -39,14 +30,8 @@ def count_trials(config: Config, census: Census) -> tuple[int, float]:
 def measure_recovery(config: Config, census: Census, run: RunJobs) -> Recovery:
     """Plain noise comes first, since it shows how high the peaks should be planted."""
     count, tiles = count_trials(config, census)[0], census.tiles
-    by_frequency = np.argsort([planned.tile.f_in[0] for planned in tiles], kind="stable")
-    steps = np.cumsum(_chances(census)[0][by_frequency])
-
-    def drawn(count: int) -> list[int]:
-        return by_frequency[steps.searchsorted((np.arange(count) + 0.5) / max(count, 1))].tolist()
-
     # Each tile's are numbered from 0, so that they serve as its background too.
-    first = drawn(round(PLAIN * count))
+    first = census.draw(census.sampling, round(PLAIN * count))
     plain = {BackgroundJob(tiles[i], n - first.index(i)): i for n, i in enumerate(first)}
     done = run(list(plain), "Searching noise")
     offsets = [
@@ -55,7 +40,7 @@ def measure_recovery(config: Config, census: Census, run: RunJobs) -> Recovery:
     lowest = census.highest + np.median(offsets or 0) + PLANTED[0]
     planted = [
         PlantedJob(tiles[i], n, round(max(lowest[i], 1) + np.ptp(PLANTED) * (n * GOLDEN % 1), 1))
-        for n, i in enumerate(drawn(count - len(first)))
+        for n, i in enumerate(census.draw(census.sampling, count - len(first)))
     ]
     done |= run(planted, "Searching noise with planted peaks")
     jobs: list[BackgroundJob | PlantedJob] = [*plain, *planted]

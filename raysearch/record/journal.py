@@ -56,6 +56,11 @@ class Journal:
         return (self.get("search") or {}).get("format", 1)
 
     @property
+    def is_from_before_measuring(self) -> bool:
+        """Whether it began in a release that measured neither correlated noise nor false alarms."""
+        return self.first_format < 3
+
+    @property
     def has_results(self) -> bool:
         query = "SELECT 1 FROM entries WHERE key NOT IN ('search', 'settings', 'data') LIMIT 1"
         return self._db.execute(query).fetchone() is not None
