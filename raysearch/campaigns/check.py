@@ -16,9 +16,10 @@ import numpy as np
 
 from raysearch.campaigns.agreement import Witness
 from raysearch.common import BackendError
+from raysearch.common.threads import available_cores
 from raysearch.conditioning.prepare import Dataset, model_dataset
 from raysearch.device.base import Device
-from raysearch.device.cpu import CpuDevice, available_cores
+from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, gpu_count, why_no_gpu
 from raysearch.device.signatures import Kernel, kernels
 from raysearch.inference.ridge import Ridge

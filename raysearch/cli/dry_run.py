@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from raysearch.common.threads import available_cores
 from raysearch.conditioning.prepare import Dataset
 from raysearch.device.backends import open_device
 from raysearch.device.base import Device
-from raysearch.device.cpu import available_cores
 from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config

@@ -8,8 +8,8 @@ from dataclasses import replace
 from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray, local_ray
+from raysearch.common.threads import available_cores
 from raysearch.device.backends import Backend, local_backend
-from raysearch.device.cpu import available_cores
 from raysearch.device.gpu import gpu_count
 from raysearch.runners.base import ComputeSettings, Failure, Setup
 from raysearch.search.jobs import Job, Record

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from raysearch.common import Array
+from raysearch.common.threads import in_threads
 from raysearch.conditioning.whitening import Whitening
 from raysearch.formats.series import Series, runs
 from raysearch.physics.constants import DAY
@@ -28,6 +29,7 @@ MOST_UNKNOWNS = 4000  # in a chunk; the solution costs their cube
 CROWDED_UNKNOWNS = 2000  # where a chunk must be split
 RIDGE = 1e-12  # keeps the solution finite, though content outside the band costs nothing
 BASELINE = 1500.0  # s of data that fix each end of the first guess, a straight line
+MOST_THREADS = 8  # each holds a chunk and its matrix: up to 0.3 GB
 
 
 def _remove_trend(values: Array, good: Array) -> None:
@@ -88,7 +90,7 @@ def _chunks(series: Series) -> Iterator[tuple[slice, slice]]:
 def whiten(series: Series, whitening: Whitening) -> Array:
     """(3, sample) float32 with a one-sided spectrum of 1 per Hz, and zero in the gaps."""
 
-    @lru_cache(1)
+    @lru_cache(2)
     def filters(size: int) -> tuple[Array, Array, Array]:
         """The filter; the spectra of a unit sample and a knot; their whitened correlations."""
         f = fft.rfftfreq(size, series.dt)
@@ -97,10 +99,7 @@ def whiten(series: Series, whitening: Whitening) -> Array:
         correlations = fft.irfft(np.abs(transfer[:, None]) ** 2 * shapes, size)
         return transfer, shapes[:2], correlations.reshape(3, -1)
 
-    out = np.zeros((3, len(series.good)), np.float32)
-    for given, taken in _chunks(series):
-        if not series.good[given].any():
-            continue
+    def whiten_chunk(given: slice, taken: slice) -> None:
         count = taken.stop - taken.start
         size = fft.next_fast_len(count + round(PADDING / series.dt), real=True)
         transfer, shapes, correlations = filters(size)
@@ -122,4 +121,8 @@ def whiten(series: Series, whitening: Whitening) -> Array:
             spectrum -= (fft.rfft(fill) * shapes).sum(axis=0) * transfer[channel]
             white = fft.irfft(spectrum, size) * good
             out[channel, given] = white[given.start - taken.start : given.stop - taken.start]
+
+    out = np.zeros((3, len(series.good)), np.float32)
+    chunks = (chunk for chunk in _chunks(series) if series.good[chunk[0]].any())
+    in_threads(lambda chunk: whiten_chunk(*chunk), chunks, most=MOST_THREADS)
     return out

@@ -1,10 +1,12 @@
 """From a time series to the weighted tranches that a search reads."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from raysearch.common import Array, DataError, require
+from raysearch.common.threads import in_threads
 from raysearch.conditioning.correlations import decorrelated
 from raysearch.conditioning.foreground import Foreground
 from raysearch.conditioning.levels import follow_noise
@@ -90,6 +92,23 @@ def _cuts_note(cuts: Array) -> str:
     return f"Passing signals, such as massive binaries, were cut out: {'; '.join(places)}{more}."
 
 
+def _tranches_of(
+    weighted: Weighted, seconds: float, *, tukey: float, drop: bool
+) -> tuple[Tranches, list[str]]:
+    """Of one length, and a note if their channels' noise is correlated."""
+    series, whitening = weighted.series, weighted.whitening
+    cut = cut_tranches(weighted.white, weighted.sound, whitening, seconds, tukey=tukey, drop=drop)
+    if not series.has_t:
+        cut.gain[..., 2] = 0
+    if not cut.gain.any():
+        raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
+    if weighted.estimated:
+        follow_noise(cut, whitening)
+    if weighted.jointly and not weighted.noise_free:
+        return decorrelated(cut, whitening)
+    return cut, []
+
+
 def cut_up(
     weighted: Weighted,
     tranche: TrancheSettings,
@@ -98,27 +117,11 @@ def cut_up(
     mergers: bool = False,
 ) -> Dataset:
     """With `mergers`, their inspirals are cut out."""
-    series, whitening, by_length = weighted.series, weighted.whitening, {}
-    notes: list[str] = []
-    for seconds in sorted({tranche.seconds(0.0), tranche.seconds(np.inf)}):
-        cut = cut_tranches(
-            weighted.white,
-            weighted.sound,
-            whitening,
-            seconds,
-            tukey=tranche.tukey,
-            drop=drop_tranches,
-        )
-        if not series.has_t:
-            cut.gain[..., 2] = 0
-        if not cut.gain.any():
-            raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
-        if weighted.estimated:
-            follow_noise(cut, whitening)
-        if weighted.jointly and not weighted.noise_free:
-            cut, note = decorrelated(cut, whitening)
-            notes = notes or note
-        by_length[seconds] = cut
+    series, whitening = weighted.series, weighted.whitening
+    lengths = sorted({tranche.seconds(0.0), tranche.seconds(np.inf)})
+    cut = partial(_tranches_of, weighted, tukey=tranche.tukey, drop=drop_tranches)
+    tranches, remarks = zip(*in_threads(cut, lengths, most=len(lengths)), strict=True)
+    by_length, notes = dict(zip(lengths, tranches, strict=True)), remarks[0] or remarks[-1]
     cuts = np.empty((0, 4))
     if mergers and not weighted.noise_free:
         cuts = {s: cut_mergers(each) for s, each in by_length.items()}[tranche.seconds(0.0)]

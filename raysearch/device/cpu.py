@@ -40,11 +40,6 @@ def supported_builds() -> tuple[str, ...]:
     return BUILDS[: _library("portable").instruction_level() + 1]
 
 
-def available_cores() -> int:
-    """Those that this process may use, which under SLURM are not all of the node's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _copy_to(address: int, data: bytes) -> None:
     _MEMORY[address - 1 : address - 1 + len(data)] = data
 

@@ -1,15 +1,15 @@
 """A candidate's flags, track, sky map and accumulation of SNR."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.common.threads import in_threads
 from raysearch.conditioning.prepare import Dataset
-from raysearch.device.cpu import CpuDevice, available_cores
+from raysearch.device.cpu import CpuDevice
 from raysearch.inference import vetoes
 from raysearch.inference.noise_check import check_near
 from raysearch.physics.source import binary_of, with_values
@@ -26,7 +26,7 @@ ZOOM_GRID = (61, 61)
 ZOOM_PHASE = 5.0  # rad: the close-up reaches this far in Doppler phase
 CURVE_POINTS = 200
 NEIGHBOURS = 4000, 800  # that test the noise: the second if noise would likely give the candidate
-MOST_THREADS = 4  # each holds a copy of its candidate's band
+MOST_THREADS = 8  # each holds a copy of its candidate's band
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,5 @@ def diagnose_all(
     candidates: Sequence[Candidate], dataset: Dataset, region: Region, faps: Array
 ) -> list[Diagnostics]:
     """`faps` need only be rough: less care is taken over a candidate that is likely to be noise."""
-    with ThreadPoolExecutor(min(available_cores(), MOST_THREADS)) as threads:
-        return list(
-            threads.map(diagnose_candidate, candidates, repeat(dataset), repeat(region), faps)
-        )
+    arguments = candidates, repeat(dataset), repeat(region), faps
+    return in_threads(diagnose_candidate, *arguments, most=MOST_THREADS)

@@ -4,17 +4,17 @@ In the whitened noise, Υ₁ of a template drawn blind has two degrees of freedo
 tail are tested, each in a way that a few loud sources do not upset.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.common.threads import in_threads
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.conditioning.whitening import ANTI_ALIAS
-from raysearch.device.cpu import CpuDevice, available_cores
+from raysearch.device.cpu import CpuDevice
 from raysearch.physics.source import Template, named
 from raysearch.statistic.compiled import FresnelStatistic
 from raysearch.statistic.footprint import Footprint
@@ -90,8 +90,7 @@ def check_bands(dataset: Dataset) -> list[str]:
     def sample(band: tuple[float, float]) -> Sample:
         return _sample(residents[dataset.tranches(band[0])], MASSES, band, IN_A_BAND, seconds)
 
-    with ThreadPoolExecutor(available_cores()) as threads:
-        samples = dict(zip(tested, threads.map(sample, tested), strict=True))
+    samples = dict(zip(tested, in_threads(sample, tested, most=len(BANDS)), strict=True))
     notes = []
     for fits, group in groupby(samples, lambda band: samples[band].fits):
         if not fits:

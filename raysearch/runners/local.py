@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
-from raysearch.device.cpu import available_cores
+from raysearch.common.threads import available_cores
 from raysearch.runners.base import ComputeSettings, Setup
 from raysearch.search.jobs import HostJob, Job, Record
 
