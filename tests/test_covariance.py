@@ -8,7 +8,8 @@ from helpers import SOURCE, at_snr
 
 import raysearch
 from raysearch.conditioning.arms import with_equal_arms
-from raysearch.physics.orbits import AnalyticOrbits
+from raysearch.physics.orbits import AnalyticOrbits, SampledOrbits, arm_lengths
+from raysearch.physics.response import AET_FROM_XYZ
 from raysearch.simulation.simulate import simulate
 from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
@@ -89,3 +90,28 @@ def test_equal_arms_are_left_as_they_are():
     series = simulate([], 3, seed=4)
     assert isinstance(series.orbits, AnalyticOrbits)
     assert with_equal_arms(series) is None
+
+
+def test_unequal_arms_give_what_equal_ones_would_near_the_null(rng):
+    """X, Y and Z are white noise times the factor of TDI 2 that vanishes at 30 mHz."""
+    series = simulate([], 5, noise=False)
+    corners = np.array([[0, 0, 0], [8.24, 0, 0], [4.2, 7.3, 0]])
+    orbits = SampledOrbits(np.array([0, series.duration]), np.array([corners, corners]))
+    arms, f = arm_lengths(orbits, series.duration)[0], np.fft.rfftfreq(len(series.good), series.dt)
+    white = np.fft.rfft(rng.standard_normal(series.aet.shape))
+
+    def recorded(arms):
+        nulls = np.cos(np.pi * f * (arms + np.roll(arms, 1))[:, None])
+        return AET_FROM_XYZ @ np.fft.irfft(white * nulls)
+
+    def near_the_null(aet):
+        distance = np.abs(f - 1 / (4 * arms.mean()))
+        spectra = np.fft.rfft(aet * np.hanning(aet.shape[1]))
+        return np.linalg.norm(spectra[:, (distance > 2e-4) & (distance < 5e-4)])
+
+    equal, unequal = recorded(np.full(3, arms.mean())), recorded(arms)
+    moved = with_equal_arms(replace(series, aet=unequal, orbits=orbits))
+    assert near_the_null(unequal - equal) > 0.25 * near_the_null(equal)
+    assert near_the_null(moved - equal) < 0.03 * near_the_null(equal)
+    # Orbits that the data do not bear out change nothing.
+    assert with_equal_arms(replace(series, aet=equal, orbits=orbits)) is None
