@@ -34,7 +34,7 @@ compile-cuda: build/cuda/installed
 demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart
 
-# Three workers on two cores, with the cluster's tests early: those mostly wait for Ray.
+# Three workers on two cores, since the cluster's tests mostly wait for Ray. tests/conftest.py orders the files.
 test: build/cuda/installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 10
 

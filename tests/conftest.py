@@ -19,6 +19,13 @@ os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 STAND_IN = Path(__file__).parent / "stand_in"  # never on the path: `auto` would take it for a GPU
 SHARED = Path(__file__).parents[2] / "shared"
+LONGEST_FILES = "cluster", "pipeline", "galaxy", "faults", "gpu", "archival", "api", "search"
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no worker is left to finish one alone."""
+    places = {f"test_{name}": place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 @pytest.fixture(scope="session")

@@ -126,7 +126,9 @@ def cut_tranches(
     size = tranche_size(seconds, series.dt)
     length, count = size * series.dt, -(-white.shape[1] // size)
     kept = min(int(whitening.f_max * length) + 1, size // 2 + 1)
-    window = scipy.signal.windows.tukey(size, tukey, sym=False).astype(np.float32)
+    window = np.ones(size, np.float32)
+    if tukey:  # only then, since scipy.signal takes a second to import
+        window *= scipy.signal.windows.tukey(size, tukey, sym=False)
     gain, excess = _bin_gains(whitening, length, kept), _window_excess(window)
     about_midpoint = np.where(np.arange(kept) % 2, -1, 1).astype(np.float32)
 
