@@ -14,7 +14,7 @@ from raysearch.device.gpu import GpuDevice
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-# Ray gives its workers a low priority. Beside other tests they would starve, and time out.
+# Ray gives its workers a low priority. Beside other tests they would get little of the cores.
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 STAND_IN = Path(__file__).parent / "stand_in"  # never on the path: `auto` would take it for a GPU

@@ -36,7 +36,7 @@ from raysearch.statistic.layout import lay_out
 from raysearch.statistic.reference import ReferenceStatistic, chirps_of, waveform
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
-from raysearch.statistic.track import Track
+from raysearch.statistic.track import TemplateInData
 
 TILES = st.builds(
     lambda mass, f, eccentric: Tile((mass, 1.1 * mass), (f, 1.01 * f), eccentric),
@@ -393,7 +393,7 @@ def test_a_track_is_the_reference_waveform(any_device, mass, f_in, width, lowest
     source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
     band = model_tranches(5.1 * DAY, 10_800).band(lowest * f_in, 1.05 * f_in)
     tranches = band.redrawn(np.random.default_rng(0))
-    track = Track(tranches, source.template, width, any_device)
+    track = TemplateInData(tranches, source.template, width, any_device)
     expected = ReferenceStatistic(tranches, width).inner_products(source.template)
     y = waveform(tranches, source.binary, named(source.template), width)
     unit = np.abs(chirps_of(tranches, source.binary, named(source.template)).amplitude).max(

@@ -35,7 +35,7 @@ from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import Track
+from raysearch.statistic.track import TemplateInData
 
 TIMED, TIMED_DAYS = Tile((35.0, 40.0), (0.011, 0.012)), 730.5  # about the default plan's mean cost
 JOBS_PER_THREAD = 4  # when several tiles are timed at once, so that few threads end early
@@ -46,7 +46,7 @@ def use_every_kernel(device: Device) -> dict[str, float]:
     """The start-up search, whose values it returns, and the kernels that it does not use."""
     values, source = selfcheck.check_device(device), selfcheck.SOURCE
     tranches = deepcopy(selfcheck.tranches_with_source())
-    track = Track(tranches, source.template, device=device)
+    track = TemplateInData(tranches, source.template, device=device)
     overlap, norm = track.inner_products()
     track.add(overlap.sum() / norm.sum())
     ridge = Ridge(Resident.of(device, tranches), source.template)

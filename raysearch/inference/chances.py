@@ -39,7 +39,7 @@ class Chances:
 
 def _in_real_noise(ranking: Ranking, excess: Excess, tile: Tile, log_odds: float) -> float:
     """The rank that is as rare in Gaussian noise. So the count of false alarms by rank holds as it
-    is, and an excess in one band costs the others nothing."""
+    is, and an excess lowers only the peaks that it is applied to."""
     gaussian = ranking.rarity(tile, log_odds)
     real = excess.rarity(gaussian)
     return log_odds if real == gaussian else ranking.rank_at(tile, real)

@@ -19,7 +19,7 @@ from raysearch.search.tiles import Region
 from raysearch.statistic.compiled import Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import Track, subtract
+from raysearch.statistic.track import TemplateInData, subtract
 
 SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
 ZOOM_GRID = (61, 61)
@@ -47,7 +47,7 @@ def diagnose_candidate(
     candidate: Candidate, dataset: Dataset, region: Region, fap: float = 0.0
 ) -> Diagnostics:
     template, tranches = candidate.fit.template, candidate.own_data(dataset)
-    overlap, norm = Track(tranches, template).inner_products()
+    overlap, norm = TemplateInData(tranches, template).inner_products()
     resident = Resident.of(CpuDevice(), tranches)
     chart = Chart(resident, *region.bounds(candidate.planned.tile))
     shown = np.unique(np.linspace(0, len(norm) - 1, CURVE_POINTS).astype(int))

@@ -23,7 +23,7 @@ from raysearch.search.jobs import ECCENTRIC_PRICE, FollowJob, Record, RunJobs, T
 from raysearch.search.lines import LineJob
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import ONE_TIER, Tile
-from raysearch.statistic.track import Track, subtract
+from raysearch.statistic.track import TemplateInData, subtract
 
 MOST_ROUNDS = 12  # and so the most sources that one tile can give
 SURVIVES = 0.6  # share of its Υ that a distinct source keeps when others are subtracted
@@ -103,7 +103,7 @@ def _without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> Tranches
 
 
 def _upsilon_without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> float:
-    return Track(_without(dataset, fit, templates), fit.template).upsilon()
+    return TemplateInData(_without(dataset, fit, templates), fit.template).upsilon()
 
 
 def _own_upsilon(

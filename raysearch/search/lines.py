@@ -14,7 +14,7 @@ from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 from raysearch.statistic.layout import DOPPLER
 from raysearch.statistic.reference import segment_of
-from raysearch.statistic.track import Track
+from raysearch.statistic.track import TemplateInData
 
 GALACTIC_MASSES = (0.15, 1.3)  # chirp masses of white dwarf and neutron star pairs
 HIGHEST_LINE = 0.03  # Hz: white dwarfs touch below this
@@ -33,7 +33,7 @@ class LineJob(InTile):
     def run(self, searcher: Searcher) -> Record:
         resident = searcher.cleaned(self.planned.tile, self.removed)
         tranches = resident.tranches
-        overlap, _ = Track(tranches, self.template).inner_products()
+        overlap, _ = TemplateInData(tranches, self.template).inner_products()
         stretch = segment_of(len(overlap), STRETCHES)
         gains = np.bincount(stretch, (overlap * np.conj(overlap.sum())).real)
         span = np.flatnonzero(stretch == gains.argmax())[[0, -1]] + np.array([0, 1])

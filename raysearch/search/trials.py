@@ -11,7 +11,7 @@ from raysearch.search.bands import band_of
 from raysearch.search.jobs import InTile, Record, Searcher, digest, fit_of
 from raysearch.search.tile_search import TileSearch
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import Track, subtract
+from raysearch.statistic.track import TemplateInData, subtract
 
 OWED = 0.8  # a fit that keeps less of its Υ₁ without the planted peak has found that peak
 KNOTS, WANDER = 48, 2.0  # of a random phase: its steps, and their size in radians
@@ -44,7 +44,7 @@ class PlantedJob(InTile):
         rng = tile.rng(searcher.seed, *keys)
         data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile).redrawn(rng)
         template = self._template(searcher, rng)
-        track = Track(data, template)
+        track = TemplateInData(data, template)
         overlap, norm = (values.sum() for values in track.inner_products())
         planted = (np.sqrt(self.upsilon * norm) - overlap) / max(norm, 1e-300)
         track.add(planted)
@@ -53,7 +53,7 @@ class PlantedJob(InTile):
         record = searcher.search(resident, self.planned, 9, self.number)
         peak = TileSearch(resident, searcher.region, tile, rng).follow(template, data.duration)
         track.add(-planted)
-        without = Track(data, fit_of(record).template).upsilon()
+        without = TemplateInData(data, fit_of(record).template).upsilon()
         return record | {
             "peak": {"upsilon": peak.upsilon, "template": peak.template.tolist()},
             "is_planted": bool(without < OWED * record["upsilon"]),

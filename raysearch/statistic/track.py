@@ -16,7 +16,7 @@ WHOLE_CHIRP = 81  # bins: they hold 99.5% of a chirp's power
 REFITS = 16  # stretches with an amplitude and phase of their own, to absorb a template's errors
 
 
-class Track:
+class TemplateInData:
     """A template y in the data d, cut to the `width` bins around its frequency in each tranche."""
 
     def __init__(
@@ -71,7 +71,7 @@ class Track:
 
 def subtract(tranches: Tranches, template: Array) -> None:
     """Remove the best fit of a template in place, stretch by stretch and channel by channel."""
-    track = Track(tranches, template, WHOLE_CHIRP)
+    track = TemplateInData(tranches, template, WHOLE_CHIRP)
     overlaps, norms = track.by_channel()
     stretch = segment_of(len(norms), REFITS)
     overlap, norm = np.zeros((REFITS, 3), complex), np.zeros((REFITS, 3))
