@@ -5,6 +5,7 @@ project(raysearch LANGUAGES CXX)
 function(add_kernels name)
   add_library(${name} MODULE cuda/host/kernels.cpp)
   set_target_properties(${name} PROPERTIES PREFIX "" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden)
+  target_include_directories(${name} PRIVATE cuda)
   target_compile_features(${name} PRIVATE cxx_std_17)
   # No -ffast-math: the rounding in cuda/host/simd.h relies on exact addition.
   target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -fno-math-errno -fno-trapping-math

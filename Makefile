@@ -11,7 +11,7 @@ UV_PIP = $(BIN)/uv pip $(1) --quiet --python $(BIN)/python
 setup: $(INSTALLED)
 
 # CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
-$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/*)
+$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*)
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 ifneq (,$(findstring cuda,$(EXTRAS)))

@@ -1,7 +1,7 @@
 // Coordinates in which the phase is nearly linear: see raysearch/search/chart.py.
 #pragma once
 
-#include "waveform.h"
+#include "chirp.h"
 
 enum { COS_I, PSI, CHI, PN, E2, X, Y, FDOT, F_IN, NORTH, AXES = NORTH, POINT };
 
@@ -68,9 +68,9 @@ struct Chart {
     const D inverse_y = inverse_root<24>(1.0 / left), per_time = 1.0 / (life * (1.0 - left));
     t[CHIRP_MASS] = power<3>(inverse_root<5>(256 * PI / 5 * life * t[FREQUENCY])) / (PI * SOLAR_MASS * t[FREQUENCY]);
     for (int step = 0; step < MASS_STEPS; ++step) {
-      Inspiral inspiral;
-      inspiral.start(t);
-      const D slower = inspiral.time_at_root(inverse_y) * per_time;
+      Chirp chirp;
+      chirp.start(t);
+      const D slower = chirp.time_at_root(inverse_y) * per_time;
       t[CHIRP_MASS] = t[CHIRP_MASS] * slower * power<2>(inverse_root<5>(slower));
     }
     return t[CHIRP_MASS];

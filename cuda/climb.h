@@ -59,7 +59,7 @@ struct Climber {
   Kept<PART_FIELDS> parts;
 
   Point own[LANES], peaks[LANES];
-  Inspiral tracks[N_SHAPING + 1];  // with each coordinate moved, and UNMOVED
+  Chirp tracks[N_SHAPING + 1];  // with each coordinate moved, and UNMOVED
   D masses[N_SHAPING + 1];         // their chirp masses
   D first_cycles[N_SHAPING + 1];   // their phases in the first part
   D per_step[N_SHAPING];           // from the move to the coordinate's whole range
@@ -134,7 +134,7 @@ struct Climber {
 
   // The track of point_at(lane). Gives its chirp mass.
   template <class PointAt>
-  RS_FN D start(Inspiral& track, PointAt point_at) const {
+  RS_FN D start(Chirp& track, PointAt point_at) const {
     D columns[COLUMNS] = {};
     for (int lane = 0; lane < LANES; ++lane) {
       double t[COLUMNS] = {};
@@ -144,10 +144,10 @@ struct Climber {
     solve(track, columns);
     return columns[CHIRP_MASS];
   }
-  RS_CALLED void solve(Inspiral& track, D (&columns)[COLUMNS]) const { chart->mass_of(columns), track.start(columns); }
+  RS_CALLED void solve(Chirp& track, D (&columns)[COLUMNS]) const { chart->mass_of(columns), track.start(columns); }
 
   // At this time, or where the points' own tracks leave the band.
-  RS_CALLED Emission emission(const Inspiral& track, double time) const {
+  RS_CALLED Emission emission(const Chirp& track, double time) const {
     const D t = to_double(lower(every(time), end));
     return track.at(t, track.guess(t, 1000));
   }

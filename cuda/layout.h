@@ -75,13 +75,13 @@ RS_FN void box_rows(int item, int n, const int* edges, const double* corners, in
   Reach reach[GROUPS][MOST_MASSES], all[GROUPS];
   F last = {};
   for (int corner = 0; corner < n_masses * n_corners; ++corner) {
-    Inspiral inspiral;
-    inspiral.start(corners + corner * COLUMNS);
-    const F end = higher(inspiral.time_at(f_max), every(1));
+    Chirp chirp;
+    chirp.start(corners + corner * COLUMNS);
+    const F end = higher(chirp.time_at(f_max), every(1));
     last = higher(last, end);
     for (int g = 0; g < groups; ++g) {
       const D t = to_double(lower(to_float(times[g]), end));
-      const Emission emitted = inspiral.at(t, inspiral.guess(t, 1000));
+      const Emission emitted = chirp.at(t, chirp.guess(t, 1000));
       reach[g][corner / n_corners].include(to_float(emitted.f), emitted.rate);
       all[g].include(to_float(emitted.f), emitted.rate);
     }

@@ -42,7 +42,7 @@ struct Quadrature {
 
 // The metric at one point. A team works it out together, in one shared instance.
 struct Metric {
-  Inspiral tracks[N_SHAPING + 1];
+  Chirp tracks[N_SHAPING + 1];
   double steps[N_SHAPING];
   double slopes[AXES][MOST_NODES];   // of the phase in radians, by the coordinates from CHI on
   double centred[AXES][MOST_NODES];  // less their mean in the segment, and weighted

@@ -1,5 +1,5 @@
 // The posterior's coordinates: see raysearch/inference/ridge.py.
-#include "waveform.h"
+#include "chirp.h"
 
 constexpr int NODES = 12;
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "fresnel.h"
-#include "waveform.h"
+#include "chirp.h"
 
 struct Row {
   float middle, length;     // in tranches

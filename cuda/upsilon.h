@@ -73,12 +73,12 @@ class Walker {
                    int knot, Part<Orientation>* into) {
     D p[COLUMNS];
     load_rows(templates, first, n, p);
-    inspiral.start(p);
+    chirp.start(p);
     sky.point(to_float(p[LONGITUDE]), to_float(p[LATITUDE]));
     sums = Orientation(), open = Segment(), next = State();
     part = into, part->closed = false;
     polarisation_weights(to_float(p[INCLINATION]), to_float(p[POLARISATION]), sums.weights);
-    life = nearest(clamp(inspiral.time_at(seen.f_max) / seen.tranche, 0, seen.knots[seen.n_knots - 1].time));
+    life = nearest(clamp(chirp.time_at(seen.f_max) / seen.tranche, 0, seen.knots[seen.n_knots - 1].time));
     edge = knot == 0 ? life : edge_after(source.middle(int(seen.knots[knot].row) - 1), seen.n_segments);
   }
 
@@ -88,11 +88,11 @@ class Walker {
   RS_FN void aim(const Observation& seen, int k) {
     state = next;
     emission_time = double(seen.knots[k].time) * seen.tranche - to_double(dot(sky.k, seen.knots[k].centre));
-    guess = inspiral.guess(emission_time, 0.1f * seen.tranche);
+    guess = chirp.guess(emission_time, 0.1f * seen.tranche);
   }
 
   RS_FN void emit(const Observation& seen, int k) {
-    const Emission emitted = inspiral.at(emission_time, guess);
+    const Emission emitted = chirp.at(emission_time, guess);
     const D f = emitted.f - emitted.f * to_double(dot(sky.k, seen.knots[k].velocity));
     next.cycles = emitted.cycles, next.centre = f * double(seen.tranche), next.rate = emitted.rate;
     frequency = clamp(to_float(f), 0, 2 * seen.f_max), amplitude = emitted.amplitude;
@@ -173,7 +173,7 @@ class Walker {
     else sums.close(segment, ending);
   }
 
-  Inspiral inspiral;
+  Chirp chirp;
   Sky sky;
   D emission_time;
   Guess guess;

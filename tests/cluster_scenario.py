@@ -18,8 +18,10 @@ from raysearch.cluster.actors import Actors
 from raysearch.cluster.pool import Pool
 from raysearch.cluster.runtime import joined_ray
 from raysearch.common import BackendError
-from raysearch.runners.base import ComputeSettings, Failure, Setup
-from raysearch.search.jobs import HostJob, Searcher, TileJob
+from raysearch.jobs.job import HostJob
+from raysearch.jobs.runner import ComputeSettings, Failure
+from raysearch.search.jobs import TileJob, tile_jobs
+from raysearch.search.searcher import Searcher, SearchSetup
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
@@ -41,7 +43,7 @@ def where():
     return [node, os.environ.get("CUDA_VISIBLE_DEVICES", ""), os.getpid()]
 
 
-class OnCpu(Setup):
+class OnCpu(SearchSetup):
     def __call__(self, backend):
         assert (backend == "cuda") == bool(where()[1])
         return super().__call__("cpu")
@@ -59,8 +61,8 @@ def changing_nodes():
     data = raysearch.simulate([at_snr(SOURCE, 15, 10)], days=10)
     region = Region((5, 100), (0.014, 0.018), grid="regular")
     setup = OnCpu(data, region, LadderSettings(depth=0.05), 0)
-    searcher, records, nodes = Setup.__call__(setup, "cpu"), {}, []
-    jobs = searcher.tile_jobs()
+    searcher, records, nodes = SearchSetup.__call__(setup, "cpu"), {}, []
+    jobs = tile_jobs(searcher)
     with running(num_cpus=1) as cluster:
         for job, record in Pool(Actors(setup, ComputeSettings(tiles_per_gpu=2))).run(
             [Located(j.planned) for j in jobs]

@@ -14,11 +14,11 @@ from omegaconf import OmegaConf
 from scipy import signal
 
 from raysearch.conditioning.tranches import model_tranches
+from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import AET_FROM_XYZ
-from raysearch.physics.source import Source
 from raysearch.simulation.simulate import optimal_snr
 
 ROOT = Path(__file__).parents[1]

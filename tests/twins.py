@@ -5,11 +5,13 @@ Those of Υ, the maps and the lattice's sums are in the package, for a worker's 
 
 import numpy as np
 
+from raysearch.families.inspiral import Binary, pn_coefficient
+from raysearch.families.template import chirp_of
 from raysearch.physics.constants import ARM, DAY
+from raysearch.physics.masses import symmetric_mass_ratio
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.orbits import centre
 from raysearch.physics.response import sky_basis
-from raysearch.physics.source import binary_of
-from raysearch.physics.waveform import Binary, newtonian_fdot, symmetric_mass_ratio
 from raysearch.search.chart import (
     CHI,
     COS_I,
@@ -21,7 +23,6 @@ from raysearch.search.chart import (
     X,
     Y,
     meeting,
-    pn_coefficient,
     quadrature,
     rate_range,
 )
@@ -62,7 +63,7 @@ def reflect(value, low, high):
 
 
 def phases(templates, times):
-    return binary_of(templates[..., None, :]).track(times).phase
+    return chirp_of(templates[..., None, :]).track(times).phase
 
 
 class Chart:
@@ -247,7 +248,7 @@ def cuts(rows, tranche, spacing):
 
 def lay_out(corners, edges, tranches, resolution):
     """Some fields of each row, for (mass, corner) templates of at least two masses."""
-    binary, seconds = binary_of(corners[:, :, None]), np.diff(edges) * float(tranches.length)
+    binary, seconds = chirp_of(corners[:, :, None]), np.diff(edges) * float(tranches.length)
     ends = binary.time_at(tranches.f_max)
     track = binary.track(np.minimum((edges[:-1] + edges[1:]) / 2 * tranches.length, ends))
     f_low, f_high, rate = track.f.min(1), track.f.max(1), track.fdot / (track.f / 0.01) ** (11 / 3)
@@ -275,5 +276,5 @@ def lay_out(corners, edges, tranches, resolution):
 def phases_at_lisa(templates, fit, times, orbits):
     """Less their mean, with the Doppler phase of the fit's frequencies."""
     delay = sky_basis(templates[:, 4], templates[:, 5])[0] @ centre(orbits, times)[0].T
-    phase = phases(templates, times) - 2 * np.pi * binary_of(fit).frequency(times) * delay
+    phase = phases(templates, times) - 2 * np.pi * chirp_of(fit).frequency(times) * delay
     return phase - phase.mean(axis=1, keepdims=True)

@@ -15,7 +15,8 @@ from raysearch.formats.files import read_series
 from raysearch.inference.posterior import PosteriorJob, PosteriorSettings
 from raysearch.inference.sky import sky_map
 from raysearch.physics.constants import DAY
-from raysearch.search.jobs import Searcher, fit_of
+from raysearch.search.jobs import tile_jobs
+from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
@@ -23,7 +24,7 @@ series, region = read_series([sys.argv[1]]), Region((25, 30), (0.023, 0.024))
 for days in map(float, sys.argv[2:] or (30, 45, 60, 90, 180, 670)):
     data = prepare(series.first(days * DAY))
     searcher = Searcher(open_device("auto"), data, region, LadderSettings(), 0)
-    found = [(job.run(searcher), job.planned) for job in searcher.tile_jobs()]
+    found = [(job.run(searcher), job.planned) for job in tile_jobs(searcher)]
     fit, planned = max(found, key=lambda pair: pair[0]["upsilon"])
     p = fit_of(fit).parameters
     mass, f = p.chirp_mass, p.f_in

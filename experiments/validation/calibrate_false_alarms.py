@@ -15,8 +15,9 @@ import raysearch
 from raysearch.device.backends import open_device
 from raysearch.inference.false_alarm import Gumbel, PowerLaw
 from raysearch.search.effort import plan_tile
-from raysearch.search.jobs import BackgroundJob, Searcher, TileJob
+from raysearch.search.jobs import BackgroundJob, TileJob
 from raysearch.search.observation import Observation
+from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
 

@@ -13,16 +13,16 @@ import numpy as np
 
 from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
+from raysearch.families.template import COLUMNS
 from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.inference.scoring import is_same
+from raysearch.jobs.local import LocalRunner
 from raysearch.physics.constants import YEAR
 from raysearch.physics.population import COUNTED_SNR
-from raysearch.physics.source import COLUMNS
 from raysearch.pipeline.config import BackgroundSettings, Config
 from raysearch.pipeline.search import run_search
 from raysearch.record.results import rows
-from raysearch.runners.local import LocalRunner
 from raysearch.search.plan import make_plan
 from raysearch.search.tiles import Region
 from raysearch.statistic.signals import inject

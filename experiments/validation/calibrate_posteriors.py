@@ -14,10 +14,10 @@ from scipy import stats
 
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
+from raysearch.families.source import Source
 from raysearch.inference.likelihood import MOST_SPIN
 from raysearch.inference.posterior import REPORTED, posterior_near, sample
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import Source
 from raysearch.search.jobs import search_around
 from raysearch.search.tiles import Region
 from raysearch.simulation.simulate import random_orientation

@@ -21,14 +21,15 @@ from raysearch.archival.search import search_event, tile_of
 from raysearch.archival.significance import excluded, threshold
 from raysearch.campaigns.mock_events import draw_source, seen_from_the_ground
 from raysearch.cluster.runner import RayRunner
-from raysearch.physics.source import Source
+from raysearch.common.console import show_messages
+from raysearch.families.source import Source
+from raysearch.jobs.job import Record
+from raysearch.jobs.journal import open_journal
+from raysearch.jobs.queue import JobQueue
 from raysearch.pipeline.archive import add_shifts, queue_for, search_events
 from raysearch.pipeline.config import Config
-from raysearch.record.console import show_messages
-from raysearch.record.journal import open_journal
-from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import band_of
-from raysearch.search.jobs import Record, Searcher
+from raysearch.search.searcher import Searcher
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 

@@ -16,7 +16,8 @@ from raysearch.formats.catalogue import yorsh_catalogue
 from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.inference.scoring import is_same
 from raysearch.search.candidates import Selection, find_candidates
-from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.jobs import BackgroundJob, tile_jobs
+from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.simulation.simulate import Disturbances, simulate
@@ -27,7 +28,7 @@ data = prepare(simulate(sources, disturbances=Disturbances(0.6, 0.15, 0.5, 8)))
 print(*data.notes, flush=True)
 region, ladder = Region((lightest, heaviest), (lowest, highest)), LadderSettings(depth=0.2)
 searcher = Searcher(open_device("auto"), data, region, ladder, 0)
-jobs = searcher.tile_jobs()
+jobs = tile_jobs(searcher)
 findings = find_candidates(jobs, data, Selection(90, 90), searcher.run)
 for candidate in findings.candidates:
     template, p = candidate.fit.template, candidate.fit.parameters

@@ -15,18 +15,18 @@ from scipy.interpolate import CubicSpline
 
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.backends import open_device
+from raysearch.families.source import Source
 from raysearch.inference.census import Census
 from raysearch.inference.prior import PopulationSettings, Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import YEAR
-from raysearch.physics.source import Source
-from raysearch.physics.waveform import Track
+from raysearch.physics.response import Track
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.trials import measure_recovery
 from raysearch.search.bands import band_of
-from raysearch.search.jobs import Searcher, fit_of
 from raysearch.search.plan import make_plan
+from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.simulation.simulate import random_orientation

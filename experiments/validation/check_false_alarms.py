@@ -24,7 +24,8 @@ from raysearch.pipeline.selection import measure_ranking
 from raysearch.pipeline.surrogates import measure_bands
 from raysearch.search.bands import bands_of
 from raysearch.search.candidates import Candidate
-from raysearch.search.jobs import Searcher, fit_of
+from raysearch.search.jobs import tile_jobs
+from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
 from raysearch.simulation.simulate import simulate
@@ -84,7 +85,7 @@ def false_alarms(case, first_seed, surrogates):
     for number, data in enumerate(sets):
         searcher = Searcher(device, data, region, config.ladder, 10_000 * first_seed + number)
         if number % SHARING == 0:
-            jobs = searcher.tile_jobs()
+            jobs = tile_jobs(searcher)
             tiles = [job.planned for job in jobs]
             census = Census(tiles, data, region, Prior(config.population, data.duration))
             ranking = measure_ranking(config, census, dict.fromkeys(tiles), searcher.run)

@@ -9,20 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.device.backends import open_device
+from raysearch.families.template import COLUMNS
 from raysearch.inference.census import Census
 from raysearch.inference.detection import DETECTION
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
-from raysearch.physics.source import COLUMNS
+from raysearch.jobs.journal import open_journal
+from raysearch.jobs.local import LocalRunner
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.inputs import load_dataset, sources_to_score
 from raysearch.pipeline.jobs import plan_of
 from raysearch.pipeline.trials import measure_recovery
-from raysearch.record.journal import open_journal
 from raysearch.record.results import read_results, rows
-from raysearch.runners.local import LocalRunner
-from raysearch.search.jobs import Searcher, search_around
+from raysearch.search.jobs import search_around
+from raysearch.search.searcher import Searcher
 from raysearch.search.tile_search import TileSearch
 
 results = read_results(sys.argv[1])

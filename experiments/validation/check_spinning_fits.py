@@ -11,8 +11,8 @@ import numpy as np
 
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.backends import open_device
+from raysearch.families.source import Source
 from raysearch.physics.constants import DAY, YEAR
-from raysearch.physics.source import Source
 from raysearch.search.bands import band_of
 from raysearch.search.effort import plan_tile
 from raysearch.search.observation import Observation

@@ -20,7 +20,8 @@ from lisaorbits import KeplerianOrbits
 from pytdi import Data
 from pytdi.michelson import X2, Y2, Z2
 
-from raysearch.physics.waveform import Binary, strain_amplitude
+from raysearch.families.inspiral import Binary
+from raysearch.physics.newtonian import strain_amplitude
 
 folder = Path(sys.argv[1])
 days, seed = float((sys.argv[2:] or [5])[0]), int((sys.argv[3:] or [1])[0])

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.cpu import CpuDevice
+from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import Source
 from raysearch.record.figures import ACCENT
 from raysearch.search.chart import Chart
 from raysearch.search.climb import run_climb

@@ -17,9 +17,10 @@ from raysearch.campaigns.offload import model_noise
 from raysearch.common import kernel_folder
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, compiler_options
-from raysearch.runners.base import ComputeSettings
-from raysearch.search.jobs import Searcher, TileJob
+from raysearch.jobs.runner import ComputeSettings
+from raysearch.search.jobs import TileJob
 from raysearch.search.plan import make_plan
+from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 

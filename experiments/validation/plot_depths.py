@@ -10,9 +10,9 @@ from pathlib import Path
 
 from matplotlib.ticker import LogLocator
 
+from raysearch.jobs.journal import open_journal
 from raysearch.physics.constants import YEAR
 from raysearch.record.figures import ACCENT, SECOND, Figure
-from raysearch.record.journal import open_journal
 from raysearch.search.plan import Plan
 
 points = []

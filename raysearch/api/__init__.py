@@ -6,4 +6,5 @@ from raysearch.api.results import read_results
 from raysearch.api.search import find_events, find_sources, search_tile
 from raysearch.api.statistic import upsilon
 from raysearch.common import RaysearchError
-from raysearch.physics.source import PARAMETERS, Source
+from raysearch.families.source import Source
+from raysearch.families.template import PARAMETERS

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.weighting import NoiseSettings
+from raysearch.families.source import Source
 from raysearch.formats.arrays import recording_of
 from raysearch.formats.catalogue import check_limits, yorsh_catalogue
 from raysearch.formats.files import orbits_for
 from raysearch.formats.series import Series
 from raysearch.galaxy.subtract import GalaxySettings
+from raysearch.jobs.local import LocalRunner
+from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import Source
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.inputs import condition, load_series
-from raysearch.runners.base import ComputeSettings
-from raysearch.runners.local import LocalRunner
 from raysearch.simulation import simulate as simulation
 from raysearch.simulation.gaps import GapSettings
 

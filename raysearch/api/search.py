@@ -8,13 +8,14 @@ from raysearch.api.data import Data, check_data
 from raysearch.api.results import Results
 from raysearch.common import require
 from raysearch.device.backends import Backend, open_device
-from raysearch.physics.source import COLUMNS
+from raysearch.families.template import COLUMNS
+from raysearch.jobs.local import LocalRunner
 from raysearch.pipeline.archive import read_events, run_archive
 from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.search import run_search
-from raysearch.runners.local import LocalRunner
 from raysearch.search.candidates import Selection, find_candidates
-from raysearch.search.jobs import Searcher, fit_of
+from raysearch.search.jobs import tile_jobs
+from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
@@ -122,7 +123,7 @@ def search_tile(
     check_data(data)
     region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
     searcher = Searcher(open_device(backend), data, region, ladder, seed)
-    jobs, selection = searcher.tile_jobs(), Selection(trigger, trigger)
+    jobs, selection = tile_jobs(searcher), Selection(trigger, trigger)
     findings = find_candidates(jobs, data, selection, searcher.run)
     fits = [fit_of(findings.first[job.key]) for job in jobs]
     loudest = fits[selection.order(fits, [job.planned.tile for job in jobs])[0][0]]

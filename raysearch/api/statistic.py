@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from raysearch.api.data import Data, check_data
 from raysearch.common import Array, require
 from raysearch.device.backends import Backend, open_device
-from raysearch.physics.source import COLUMNS, PARAMETERS, named
+from raysearch.families.template import COLUMNS, PARAMETERS, named
 from raysearch.search.tiles import HEAVIEST, WHOLE
 from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint

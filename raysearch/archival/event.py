@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from raysearch.common import Array, Real
+from raysearch.families.template import Template, chirp_of, named, with_values
 from raysearch.formats.ground import Ground
+from raysearch.jobs.job import digest
 from raysearch.physics.earth import earth_position, lead
-from raysearch.physics.response import polarisation_weights, sky_basis
-from raysearch.physics.source import Template, binary_of, named, with_values
-from raysearch.physics.waveform import newtonian_lifetime
-from raysearch.search.jobs import digest
+from raysearch.physics.newtonian import newtonian_lifetime
+from raysearch.physics.response import direction_of, polarisation_weights, sky_angles
 from raysearch.search.tiles import MOST_SPIN, WIDEST_REGION
 
 KERNELS, DRAWS = 400, 2000
@@ -55,7 +55,7 @@ def _shape(p: Ground | Template) -> Array:
 
 
 def _direction(p: Ground | Template) -> Array:
-    return -sky_basis(p.longitude, p.latitude)[0]
+    return direction_of(p.longitude, p.latitude)
 
 
 def _loudness(distance: Array, inclination: Real) -> Array:
@@ -95,7 +95,7 @@ class Event:
         """Seconds by which they merge after the event."""
         p = named(templates)
         arrival = self.wait + lead(self._earth, p.longitude, p.latitude)
-        return binary_of(templates).time_to_merger - arrival
+        return chirp_of(templates).time_to_merger - arrival
 
     def on_time(self, templates: Array) -> Array:
         """With the f_in at which they merge with the event."""
@@ -146,15 +146,15 @@ class Event:
         rng = np.random.default_rng(0)
         own = np.arange(DRAWS) % len(self.ground.gps)
         log_mass, ratio, spin = self._shapes.blurred(_shape(self.ground)[own], rng).T
-        x, y, z = self._places.blurred(_direction(self.ground)[own], rng).T
+        longitude, latitude = sky_angles(self._places.blurred(_direction(self.ground)[own], rng))
         zeros = np.zeros(DRAWS)
         columns = Template(
             chirp_mass=np.exp(log_mass),
             f_in=zeros,
             mass_ratio=np.maximum(1 - np.abs(1 - ratio), WIDEST_REGION.mass_ratio[0]),
             eccentricity=zeros,
-            longitude=np.arctan2(y, x) % (2 * np.pi),
-            latitude=np.arctan2(z, np.hypot(x, y)),
+            longitude=longitude,
+            latitude=latitude,
             inclination=self.ground.inclination[own],
             polarisation=rng.uniform(0, np.pi, DRAWS),
             spin=np.clip(spin, -MOST_SPIN, MOST_SPIN),

@@ -8,11 +8,12 @@ from raysearch.archival.event import Event
 from raysearch.archival.search import tile_of
 from raysearch.archival.tie import eccentricity_density
 from raysearch.common import Array
+from raysearch.families.template import named, with_values
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.posterior import sample
 from raysearch.inference.ridge import COS_I, ECCENTRICITY, LAT, LOG_DISTANCE, NUDGE, TRADED
-from raysearch.physics.source import named, with_values
-from raysearch.search.jobs import HostJob, Record, Searcher, digest
+from raysearch.jobs.job import HostJob, Record, digest
+from raysearch.search.searcher import Searcher
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
 

@@ -7,9 +7,9 @@ import numpy as np
 from raysearch.archival.event import Event
 from raysearch.archival.significance import DETECTION, false_alarm
 from raysearch.conditioning.prepare import Dataset
+from raysearch.jobs.job import Record
 from raysearch.physics.constants import DAY, YEAR
-from raysearch.physics.waveform import newtonian_lifetime
-from raysearch.search.jobs import Record
+from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.search.tiles import WIDEST_REGION, Region
 
 FEWEST_SHIFTS = 6

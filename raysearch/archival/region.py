@@ -13,7 +13,7 @@ import numpy as np
 from raysearch.archival.event import Event
 from raysearch.common import Array
 from raysearch.common.lazy import lazy_property
-from raysearch.physics.source import Template, binary_of, named, with_values
+from raysearch.families.template import Template, chirp_of, named, with_values
 from raysearch.search.chart import F_IN, FDOT, X, Y, points_of
 from raysearch.search.effort import FEWEST_SEGMENTS
 from raysearch.search.geometry import Geometry
@@ -92,7 +92,7 @@ class Strip:
     @cached_property
     def span(self) -> float:
         """The seconds of data that the lattice reads."""
-        lasts = binary_of(self._corners[-1, 0]).time_at(self.seen.f_max)
+        lasts = chirp_of(self._corners[-1, 0]).time_at(self.seen.f_max)
         return float(min(self.seen.duration, life_used(self.tile) * self.event.wait, lasts))
 
     def geometry(self, ladder: LadderSettings) -> "StripGeometry":

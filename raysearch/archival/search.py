@@ -10,11 +10,12 @@ from raysearch.archival.region import Strip, growth_width, strips_of
 from raysearch.archival.tie import Round, Tie, Tied
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
-from raysearch.physics.source import named
-from raysearch.physics.waveform import newtonian_lifetime
+from raysearch.families.template import named
+from raysearch.jobs.job import Record, digest
+from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.search.chart import Chart, points_of
-from raysearch.search.jobs import Record, Searcher, digest, record_of
 from raysearch.search.observation import Observation
+from raysearch.search.searcher import Searcher, record_of
 from raysearch.search.stages.ladder import SIDE_LOBES, LadderSettings, climb_ladder, escape
 from raysearch.search.stages.polish import LOUD, final_fit
 from raysearch.search.tile_search import TileSearch

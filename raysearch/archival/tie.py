@@ -14,8 +14,8 @@ from scipy import special
 
 from raysearch.archival.event import Event
 from raysearch.common import Array
+from raysearch.families.template import named
 from raysearch.physics.population import ECCENTRIC
-from raysearch.physics.source import named
 from raysearch.search.chart import CHI, E2, FDOT, NORTH, PN, POINT, Chart, X, Y, points_of
 from raysearch.search.tiles import NEARLY_CIRCULAR
 from raysearch.statistic.compiled import Table

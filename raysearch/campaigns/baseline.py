@@ -12,8 +12,8 @@ import numpy as np
 
 from raysearch.common import Array, ConfigError
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
-from raysearch.physics.source import named
-from raysearch.physics.waveform import symmetric_mass_ratio
+from raysearch.families.template import named
+from raysearch.physics.masses import symmetric_mass_ratio
 
 FETCHED = Path("build/pygwtf-1.0.2")  # by `make pygwtf`; the wheel of that version is empty
 

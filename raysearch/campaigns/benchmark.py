@@ -17,11 +17,11 @@ from raysearch.campaigns.baseline import pygwtf_kernel
 from raysearch.campaigns.offload import TWO_YEARS, Offload, measure_offload
 from raysearch.campaigns.scaling import measure_scaling
 from raysearch.common import Array, log
+from raysearch.common.console import console
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.tracker import open_tracker
-from raysearch.record.console import console
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import show_table

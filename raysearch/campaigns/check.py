@@ -16,6 +16,7 @@ import numpy as np
 
 from raysearch.campaigns.agreement import Witness
 from raysearch.common import BackendError
+from raysearch.common.console import console
 from raysearch.common.threads import available_cores
 from raysearch.conditioning.prepare import Dataset, model_dataset
 from raysearch.device.base import Device
@@ -23,15 +24,15 @@ from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, gpu_count, why_no_gpu
 from raysearch.device.signatures import Kernel, kernels
 from raysearch.inference.ridge import Ridge
+from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY
-from raysearch.record.console import console
-from raysearch.runners.base import ComputeSettings
 from raysearch.search import selfcheck
 from raysearch.search.bands import bands_of
 from raysearch.search.effort import PlannedTile, plan_tile
-from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.search.jobs import BackgroundJob
 from raysearch.search.observation import Observation
 from raysearch.search.plan import make_plan
+from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident

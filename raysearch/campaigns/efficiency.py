@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
-from raysearch.physics.source import Source
+from raysearch.families.source import Source
 from raysearch.record.figures import ACCENT, SECOND
 
 REGIONS = ("all", "below 10 mHz", "light binaries", "fast chirps", "the rest", "all mergers")

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from raysearch.common import Array, ConfigError, require
+from raysearch.families.source import Source
 from raysearch.inference.census import Census
 from raysearch.inference.tracks import Tracks
+from raysearch.jobs.job import Record, digest
 from raysearch.physics.population import SPIN, SPIN_WIDTH, draw_mass_ratio
-from raysearch.physics.source import Source
 from raysearch.search.bands import band_of
 from raysearch.search.effort import PlannedTile
-from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.jobs import InTile
 from raysearch.search.observation import Observation
 from raysearch.search.plan import plan_swarms
+from raysearch.search.searcher import Searcher
 from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from raysearch.families.source import Source
 from raysearch.formats.ground import Ground
 from raysearch.physics.constants import YEAR
 from raysearch.physics.earth import earth_position, lead
+from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.physics.population import (
     LOG_MASSES,
     SPIN,
@@ -16,9 +18,7 @@ from raysearch.physics.population import (
     draw_mass_ratio,
     expected,
 )
-from raysearch.physics.response import sky_basis
-from raysearch.physics.source import Source
-from raysearch.physics.waveform import newtonian_lifetime
+from raysearch.physics.response import sky_angles, sky_basis
 from raysearch.simulation.simulate import random_orientation
 
 SAMPLES = 2000
@@ -46,14 +46,14 @@ def seen_from_the_ground(source: Source, start_gps: float, rng: np.random.Genera
     errors = rng.standard_normal((6, SAMPLES)) - rng.standard_normal((6, 1))
     k, u, v = sky_basis(source.longitude, source.latitude)
     width = np.radians(np.sqrt(AREA / (2 * np.pi * np.log(10))))
-    x, y, z = (width * (np.outer(errors[0], u) + np.outer(errors[1], v)) - k).T
+    longitude, latitude = sky_angles(width * (np.outer(errors[0], u) + np.outer(errors[1], v)) - k)
     gps = start_gps + source.binary.time_to_merger
     return Ground(
         chirp_mass=source.chirp_mass * np.exp(MASS * errors[2]),
         mass_ratio=0.05 + np.abs(0.95 - np.abs(1 - source.mass_ratio - RATIO * errors[3])),
         spin=source.template[-1] + SPIN_ERROR * errors[4],
-        longitude=np.arctan2(y, x) % (2 * np.pi),
-        latitude=np.arctan2(z, np.hypot(x, y)),
+        longitude=longitude,
+        latitude=latitude,
         inclination=detectable_inclinations(SAMPLES, rng),
         distance=source.distance * np.exp(DISTANCE * errors[5]),
         gps=rng.normal(

@@ -12,9 +12,10 @@ from raysearch.conditioning.prepare import Dataset, model_dataset
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.memory import Buffer
 from raysearch.device.signatures import Kernel
+from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import Source
-from raysearch.search.jobs import Searcher, TileJob
+from raysearch.search.jobs import TileJob, tile_jobs
+from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.statistic.signals import inject
@@ -76,7 +77,7 @@ def per_tile(case: str, data: Dataset, jobs: Sequence[TileJob]) -> Offload:
 
 def measure_offload() -> list[Offload]:
     data = model_noise()
-    jobs = Searcher(CpuDevice(), data, Region(), LadderSettings(), 0).tile_jobs()
+    jobs = tile_jobs(Searcher(CpuDevice(), data, Region(), LadderSettings(), 0))
     spread = [jobs[int((i + 0.5) * len(jobs) / TILES)] for i in range(TILES)]
     rows = [per_tile("plan", data, spread)]
     for case, source in SOURCES.items():

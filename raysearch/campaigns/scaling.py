@@ -12,16 +12,18 @@ import numpy as np
 
 from raysearch.cluster.runner import RayRunner
 from raysearch.conditioning.prepare import model_dataset
+from raysearch.jobs.job import Job, Record
+from raysearch.jobs.journal import open_journal
+from raysearch.jobs.queue import JobQueue
+from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY
 from raysearch.pipeline.config import Config
-from raysearch.record.journal import open_journal
 from raysearch.record.tracking import MlflowRun
-from raysearch.runners.base import ComputeSettings, Setup
-from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import bands_of
 from raysearch.search.effort import plan_tile
-from raysearch.search.jobs import BackgroundJob, Job, Record
+from raysearch.search.jobs import BackgroundJob
 from raysearch.search.observation import Observation
+from raysearch.search.searcher import SearchSetup
 from raysearch.search.tiles import Tile
 
 TILES = [Tile((35.0, 40.0), (0.011, 0.012)), Tile((25.0, 26.0), (0.0235, 0.024))]
@@ -40,13 +42,13 @@ class Sleep:
         return {"upsilon": 50.0, "began": began, "ended": time.time()}
 
 
-class _Idle(Setup):
+class _Idle(SearchSetup):
     def __call__(self, backend: str) -> Any:
         return None
 
 
 def _timed(
-    config: Config, workers: int, setup: Setup, jobs: Sequence[Job]
+    config: Config, workers: int, setup: SearchSetup, jobs: Sequence[Job]
 ) -> tuple[float, list[Record]]:
     """Seconds for the jobs, with the journal and MLflow at work and every worker started."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
@@ -73,7 +75,7 @@ def _timed(
 
 def measure_scaling(config: Config) -> dict[str, float]:
     dataset = bands_of(model_dataset(730.5 * DAY), TILES)
-    setup = Setup(dataset, config.tiles, config.ladder, config.seed)
+    setup = SearchSetup(dataset, config.tiles, config.ladder, config.seed)
     planned = [plan_tile(tile, Observation.of(dataset.finest), config.ladder) for tile in TILES]
     jobs = [BackgroundJob(each, i) for each in planned for i in range(REPEATS)]
     one, two = (_timed(config, workers, setup, jobs)[0] for workers in (1, 2))

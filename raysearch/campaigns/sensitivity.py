@@ -8,24 +8,25 @@ from raysearch.campaigns.efficiency import effective_snr, efficiencies, plot, re
 from raysearch.campaigns.injections import InjectionJob, Injections
 from raysearch.cluster.runner import RayRunner
 from raysearch.common import log
+from raysearch.common.console import console
+from raysearch.families.template import PARAMETERS
 from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.scoring import is_same
+from raysearch.jobs.job import Record
 from raysearch.physics.population import COUNTED_SNR
-from raysearch.physics.source import PARAMETERS
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import load_dataset
 from raysearch.pipeline.jobs import plan_of
-from raysearch.pipeline.selection import with_own_trigger
+from raysearch.pipeline.releases import Rules, with_own_trigger
 from raysearch.pipeline.tracker import Tracker, open_tracker
 from raysearch.pipeline.trials import measure_recovery
-from raysearch.record.console import console
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import show_table
-from raysearch.search.jobs import Record, fit_of
 from raysearch.search.plan import Plan
+from raysearch.search.searcher import fit_of
 
 SNRS = 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 13.0
 FIRST_RELEASE_SNRS = 9.0, 11.0, 13.0
@@ -140,7 +141,7 @@ def run_sensitivity(config: Config) -> int:
         dataset = queue.setup.dataset
         census = Census(plan.tiles, dataset, config.tiles, prior)
         ranking = Ranking(census, measure_recovery(config, census, queue.run))
-        jobs = _jobs(config, census, is_old=not tracker.journal.is_ranked)
+        jobs = _jobs(config, census, is_old=not Rules.of(tracker.journal).ranks)
         done = queue.run(jobs, "Injections")
 
         trials = [_trial(config, ranking, job, done[job.key]) for job in jobs if job.key in done]

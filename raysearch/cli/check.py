@@ -6,7 +6,7 @@ import sys
 from raysearch.campaigns.check import check_devices, launch_every_kernel
 from raysearch.cli.stopping import exit_on_fault
 from raysearch.common import require
-from raysearch.record.console import show_messages
+from raysearch.common.console import show_messages
 
 MOST_TILES = 1000
 

@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 
 from raysearch.common import DataError, OutputError
+from raysearch.common.console import console
 from raysearch.conditioning.summary import summarise
 from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.inputs import condition, load_series
 from raysearch.record.artifacts import follow_move, local_database
-from raysearch.record.console import console
 from raysearch.record.report import write_report
 from raysearch.record.results import read_results
 from raysearch.record.tracking import MlflowRun, TrackingSettings

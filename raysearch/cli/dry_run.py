@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from raysearch.common.console import console
+from raysearch.common.progress import duration
 from raysearch.common.threads import available_cores
 from raysearch.conditioning.prepare import Dataset
 from raysearch.device.backends import open_device
@@ -13,12 +15,12 @@ from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.surrogates import survey
 from raysearch.pipeline.trials import count_trials
-from raysearch.record.console import console
-from raysearch.record.terminal import duration, show_table
-from raysearch.search.budget import Costs, spread_over_cost
-from raysearch.search.jobs import BackgroundJob, Searcher
+from raysearch.record.terminal import show_table
+from raysearch.search import budget
+from raysearch.search.budget import Costs
 from raysearch.search.observation import Observation
 from raysearch.search.plan import Plan, make_plan, plan_swarms
+from raysearch.search.searcher import Searcher
 
 PROBES = 4  # tiles that a dry run searches, on noise, to time this machine
 FIXED_MEMORY = 1.1e9  # bytes: Ray, MLflow and the driver
@@ -26,18 +28,15 @@ WORKER_MEMORY = 0.25e9  # besides a tile's tables
 
 
 def _slowness(config: Config, plan: Plan, dataset: Dataset, device: Device) -> float:
-    """This machine's time over the plan's estimate, from tiles spread over the total cost."""
+    """This machine's time over the plan's estimate. Random swarms are timed with fewer particles."""
     ladder = config.ladder
     particles = min(ladder.particles, 10**5 if device.is_gpu else 512)
     brief = replace(ladder, particles=particles, iterations=2)  # changes random seeding alone
-    searcher, ratios = Searcher(device, dataset, config.tiles, brief, 0), []
-    for index in np.unique(spread_over_cost([planned.seconds for planned in plan.tiles], PROBES)):
-        planned = plan.tiles[index]
-        if ladder.seeding == "random":
-            seen = Observation.of(dataset.tranches(planned.tile.f_in[0]))
-            planned = plan_swarms(planned.tile, seen, brief)
-        ratios.append(BackgroundJob(planned, 0).run(searcher)["seconds"] / planned.seconds)
-    return float(np.mean(ratios))
+    tiles = list(plan.tiles)
+    if ladder.seeding == "random":
+        seen = (Observation.of(dataset.tranches(planned.tile.f_in[0])) for planned in tiles)
+        tiles = [plan_swarms(p.tile, each, brief) for p, each in zip(tiles, seen, strict=True)]
+    return budget.slowness(tiles, PROBES, Searcher(device, dataset, config.tiles, brief, 0).run)
 
 
 def show_plan(config: Config, dataset: Dataset) -> None:

@@ -20,9 +20,9 @@ from raysearch.cli.quoting import HINT, quoted
 from raysearch.cli.search import archival, search
 from raysearch.cli.stopping import exit_on_fault, stoppable
 from raysearch.common import ConfigError, locate
-from raysearch.pipeline import first_release
+from raysearch.common.console import show_messages
 from raysearch.pipeline.config import Config, parse
-from raysearch.record.console import show_messages
+from raysearch.pipeline.releases import with_own_eccentricity
 from raysearch.search.tiles import Region
 
 TASKS = {
@@ -48,11 +48,11 @@ def _run(composed: DictConfig) -> int:
         config = parse(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
-    earlier, config = map(_with_own_folder, (first_release.with_own_eccentricity(config), config))
     given = any("max_eccentricity" in override for override in HydraConfig.get().overrides.task)
-    is_default = config.tiles.max_eccentricity == Region.max_eccentricity and not given
-    if is_default and first_release.has_begun(earlier):
-        config = earlier
+    if config.tiles.max_eccentricity == Region.max_eccentricity and not given:
+        config = with_own_eccentricity(config, _with_own_folder)
+    else:
+        config = _with_own_folder(config)
     with stoppable(config.compute.wall_time_minutes):
         return TASKS[config.task](config)
 

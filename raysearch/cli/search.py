@@ -5,17 +5,17 @@ from functools import partial
 
 from raysearch.cli.dry_run import show_plan
 from raysearch.cluster.runner import RayRunner
+from raysearch.common.console import console
 from raysearch.conditioning.prepare import Dataset
+from raysearch.jobs.journal import Journal
+from raysearch.jobs.runner import Runner
 from raysearch.pipeline.archive import read_events, run_archive
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import load_dataset
 from raysearch.pipeline.search import run_search
 from raysearch.pipeline.tracker import Tracker, open_tracker
-from raysearch.record.console import console
-from raysearch.record.journal import Journal
 from raysearch.record.results import Results
 from raysearch.record.terminal import describe
-from raysearch.runners.base import Runner
 
 
 def _dataset(config: Config, journal: Journal) -> Dataset:

@@ -11,8 +11,8 @@ from typing import Any
 
 from raysearch.common import BackendError, log
 from raysearch.device.backends import Backend
-from raysearch.runners.base import ComputeSettings, Failure, Setup
-from raysearch.search.jobs import HostJob, Job, Record
+from raysearch.jobs.job import HostJob, Job, Record
+from raysearch.jobs.runner import ComputeSettings, Failure, Setup
 
 RESOURCES: dict[Backend, str] = {"cuda": "GPU", "cpu": "CPU"}
 GPU_PARTS = 10_000  # Ray counts shares of a GPU in these
@@ -33,14 +33,14 @@ class Worker:
 
     def start(self, setup: Setup, backend: Backend) -> Failure | None:
         try:
-            self.searcher = setup(backend)
+            self.worker = setup(backend)
         except Exception as error:
             return Failure.of(error)
         return None
 
     def run(self, job: Job, alone: bool) -> Record | Failure:
         try:
-            return job.run(self.searcher if alone else replace(self.searcher, may_halve=False))
+            return job.run(self.worker if alone else replace(self.worker, may_halve=False))
         except Exception as error:
             return Failure.of(error)
 

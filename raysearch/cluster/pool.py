@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from raysearch.cluster.actors import Actor, Actors
 from raysearch.common import log
-from raysearch.runners.base import Failure
-from raysearch.search.jobs import HostJob, Job, Record
+from raysearch.jobs.job import HostJob, Job, Record
+from raysearch.jobs.runner import Failure
 
 ATTEMPTS = 3  # of a job that raises or takes its worker with it
 

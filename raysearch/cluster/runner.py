@@ -11,8 +11,8 @@ from raysearch.cluster.runtime import joined_ray, local_ray
 from raysearch.common.threads import available_cores
 from raysearch.device.backends import Backend, local_backend
 from raysearch.device.gpu import gpu_count
-from raysearch.runners.base import ComputeSettings, Failure, Setup
-from raysearch.search.jobs import Job, Record
+from raysearch.jobs.job import Job, Record
+from raysearch.jobs.runner import ComputeSettings, Failure, Setup
 
 
 class RayRunner(ExitStack):

@@ -17,7 +17,7 @@ STAGING_BYTES = 1 << 22  # of pinned memory for each thread: more than a tile up
 def compiler_options() -> tuple[str, ...]:
     """CuPy's cache ignores included files, so a hash of them goes into the options."""
     folder = kernel_folder()
-    headers = b"".join(path.read_bytes() for path in sorted(folder.glob("*.h")))
+    headers = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.h")))
     return "--std=c++17", f"-I{folder}", f"-DRS_HEADERS=0x{hashlib.sha256(headers).hexdigest()[:8]}"
 
 

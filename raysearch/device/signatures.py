@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from operator import itemgetter
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,9 +65,14 @@ class Kernel:
         return struct.Struct("".join(np.dtype(each).char for each in self.value_types)).pack
 
 
+def sources() -> list[Path]:
+    """The kernels' files that both back ends compile."""
+    return [p for pattern in ("*.h", "*.cu", "families/*.h") for p in kernel_folder().glob(pattern)]
+
+
 @cache
 def _declarations() -> str:
-    source = "".join(p.read_text("utf-8") for p in kernel_folder().glob("*.*") if p.is_file())
+    source = "".join(p.read_text("utf-8") for p in sources())
     return "".join(re.findall(r"constexpr int [^;(]*;", source))
 
 

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from raysearch.common import Array, DataError, locate
+from raysearch.families.chirp import ECCENTRIC_DECAY
+from raysearch.families.inspiral import decaying
+from raysearch.families.source import Source
 from raysearch.formats.containers import arrays_in, text_of
 from raysearch.formats.table import Known, Table, heading
 from raysearch.formats.table_files import read_tables, tables_in
 from raysearch.physics.constants import DAY
+from raysearch.physics.masses import chirp_mass_of, mass_ratio_of
 from raysearch.physics.response import ecliptic_angles
-from raysearch.physics.source import Source
-from raysearch.physics.waveform import ECCENTRIC_DECAY, decaying
 
 # fmt: off
 COLUMNS = {
@@ -92,11 +94,11 @@ def _source(name: str, values: dict[str, float], where: str) -> Source:
         m1, m2 = values.pop("mass1"), values.pop("mass2")
         if min(m1, m2) <= 0:
             raise DataError(f"{where}: the masses must be positive")
-        values |= {"chirp_mass": (m1 * m2) ** 0.6 / (m1 + m2) ** 0.2, "mass_ratio": m2 / m1}
+        values |= {"chirp_mass": chirp_mass_of(m1, m2), "mass_ratio": m2 / m1}
     if "eta" in values:
         if not 0 < (eta := values.pop("eta")) <= 0.2501:
             raise DataError(f"{where}: eta = {eta:g} is not 0 to 0.25")
-        values["mass_ratio"] = min(4 * eta / (1 + max(1 - 4 * eta, 0) ** 0.5) ** 2, 1)
+        values["mass_ratio"] = float(mass_ratio_of(eta))
     if "spin" in values:
         values["spin1"] = values["spin2"] = values.pop("spin")
     if values.get("mass_ratio", 1) > 1:

@@ -6,8 +6,7 @@ from raysearch.common import Array, DataError
 from raysearch.formats import catalogue
 from raysearch.formats.table import Known, Table
 from raysearch.formats.table_files import read_tables
-from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
-from raysearch.physics.response import sky_basis
+from raysearch.physics.response import ecliptic_position
 
 KEY = "galaxy.catalogue"
 # fmt: off
@@ -37,8 +36,9 @@ def _rows(table: Table, start: float, default_time: float) -> Array:
     table.require(("frequency", "fdot", *sky))
     f, fdot, longitude, latitude = (_checked(table, key) for key in ("frequency", "fdot", *sky))
     if "ra" in sky:
-        x, y, z = -ECLIPTIC_FROM_EQUATORIAL @ sky_basis(longitude, latitude)[0].T
-        longitude, latitude = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+        longitude, latitude = ecliptic_position(longitude, latitude)
+        # From -π to π, which the fingerprint of a search that is resumed depends on.
+        longitude = np.where(longitude > np.pi, longitude - 2 * np.pi, longitude)
     assumed = start if table.title("frequency") == "f_in" else default_time
     time = table.numbers("reference_time") if "reference_time" in table else assumed
     amplitude = _checked(table, "amplitude") if "amplitude" in table else np.full_like(f, np.inf)

@@ -14,9 +14,9 @@ from raysearch.formats.containers import kind_of, opened, text_of
 from raysearch.formats.table import Column, Known, Table, heading
 from raysearch.formats.table_files import read_tables
 from raysearch.physics.earth import GPS_RANGE
-from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
+from raysearch.physics.masses import mass_ratio_of, symmetric_mass_ratio
 from raysearch.physics.population import detectable_inclinations
-from raysearch.physics.response import sky_basis
+from raysearch.physics.response import ecliptic_position
 
 KEY = "archival.events"
 FEWEST, MOST = 10, 4000  # samples; more are thinned
@@ -159,13 +159,13 @@ def _masses(values: Mapping[str, Array], frame: str) -> tuple[Array | None, Arra
     chirp_mass, total, m1, m2 = (values.get(key + frame) for key in MASSES)
     q = m2 / m1 if m1 is not None and m2 is not None else values.get("mass_ratio")
     if q is None and "eta" in values:
-        q = 2 / (1 + np.sqrt(np.maximum(1 - 4 * values["eta"], 0))) - 1
+        q = mass_ratio_of(values["eta"])
     if q is None:
         return chirp_mass, None
     if total is None and m1 is not None:
         total = m1 * (1 + (np.minimum(q, 1 / q) if m2 is None else q))
     if chirp_mass is None and total is not None:
-        chirp_mass = total * (q / (1 + q) ** 2) ** 0.6
+        chirp_mass = total * symmetric_mass_ratio(q) ** 0.6
     return chirp_mass, q
 
 
@@ -184,9 +184,8 @@ def _ground(table: Table, rng: np.random.Generator) -> Ground:
     if "chi_eff" not in values and "spin1" in values and "spin2" in values:
         second = q if "mass2" in values else np.minimum(q, 1 / q)
         spin = (values["spin1"] + second * values["spin2"]) / (1 + second)
-    x, y, z = -ECLIPTIC_FROM_EQUATORIAL @ sky_basis(values["ra"], values["dec"])[0].T
     inclination = values.get("inclination", detectable_inclinations(n, rng))
-    sky = np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
+    sky = ecliptic_position(values["ra"], values["dec"])
     distance = values.get("distance", np.full(n, np.nan))
     ground = mass, np.minimum(q, 1 / q), spin, *sky, inclination, distance, values["geocent_time"]
     logs = values.get("log_weight", np.zeros(n))

@@ -8,6 +8,7 @@ from raysearch.common import Array, DataError
 from raysearch.formats.catalogue import COLUMNS, check_limits
 from raysearch.formats.table import Known
 from raysearch.formats.table_files import read_tables
+from raysearch.physics.masses import chirp_mass_of
 
 KEY = "population.model"
 FEWEST = 10
@@ -29,7 +30,7 @@ def read_samples(path: str) -> Samples:
     else:
         table.require(("mass1", "mass2"))
         m1, m2 = (np.maximum(table.numbers(key), 1e-9) for key in ("mass1", "mass2"))
-        values = {"chirp_mass": (m1 * m2) ** 0.6 / (m1 + m2) ** 0.2}
+        values = {"chirp_mass": chirp_mass_of(m1, m2)}
     if "f_in" in table:
         values["f_in"] = table.numbers("f_in")
     for column in values.values():

@@ -9,7 +9,7 @@ from raysearch.common import Array
 from raysearch.galaxy.finder import Finder
 from raysearch.galaxy.fit import Band, Fit, climb
 from raysearch.galaxy.lines import BAND, FDOT, LATITUDE, F
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.physics.newtonian import newtonian_fdot
 
 MARGIN = 12  # bins between a line and the edge of a band that may fit it
 PASSES, STEPS = 8, 8  # of finding lines, and of each joint fit

@@ -7,7 +7,7 @@ from raysearch.common import Array
 from raysearch.galaxy.lines import BAND, CHIRPING, HEAVIEST
 from raysearch.galaxy.residual import Residual
 from raysearch.physics.constants import YEAR
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.statistic.layout import DOPPLER
 
 STRETCHES = 12

@@ -11,7 +11,7 @@ from raysearch.common import Array
 from raysearch.galaxy.fit import Band
 from raysearch.galaxy.lines import CHIRPING, FDOT, HEAVIEST, LATITUDE, LONGITUDE, F
 from raysearch.physics.constants import YEAR
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.statistic.layout import DOPPLER, ROEMER
 
 SMEAR = 1.5  # of a segment's own bins, that the fastest line crosses in it

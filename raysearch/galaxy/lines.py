@@ -13,9 +13,9 @@ import scipy
 from raysearch.common import Array, Real
 from raysearch.conditioning.tranches import STRAIN_UNIT
 from raysearch.physics.constants import YEAR
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import antenna, sky_basis
-from raysearch.physics.waveform import newtonian_fdot
 from raysearch.statistic.layout import DOPPLER
 
 F, FDOT, BRAKING, LONGITUDE, LATITUDE = range(5)  # f̈ is 1 + BRAKING times that of gravity alone

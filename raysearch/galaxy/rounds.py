@@ -1,10 +1,9 @@
 """Clean bands as jobs, in rounds. The bands of one round lie across the edges of the last's."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,11 @@ from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.fit import Band, Fit
 from raysearch.galaxy.lines import BAND, F, Span
 from raysearch.galaxy.residual import Residual
+from raysearch.jobs.job import Record, RunJobs, Worker
 
 MOST_ROUNDS = 8
 QUICK_ROUNDS = 2  # lines that lie across the edges are still there, so no fit is final
-STIRRED = 50.0  # the change of a band, in Υ, from which it is cleaned again
+LEAST_CHANGE = 50.0  # the change of a band, in Υ, from which it is cleaned again
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,8 @@ class BandJob:
     def cost(self) -> float:
         return 0.05 + 0.02 * len(self.lines)
 
-    def run(self, searcher: object) -> dict[str, Any]:
+    def run(self, _: Worker) -> Record:
         return {"lines": clean_band(self.band, self.lines, self.number >= QUICK_ROUNDS).tolist()}
-
-
-RunBands = Callable[[Sequence[BandJob], str], dict[str, dict[str, Any]]]
 
 
 def _size(span: Span, f: float) -> int:
@@ -67,7 +64,7 @@ def _around_leftovers(residual: Residual) -> Iterator[tuple[int, int]]:
 
 
 def _round(
-    residual: Residual, lines: Array, bands: list[tuple[int, int]], number: int, run: RunBands
+    residual: Residual, lines: Array, bands: list[tuple[int, int]], number: int, run: RunJobs
 ) -> Array:
     extent = residual.span.extent(lines)
     taken = [is_within(extent, first, end - first) for first, end in bands]
@@ -93,7 +90,7 @@ def are_blended(residual: Residual, lines: Array) -> Array:
     return blended
 
 
-def find_lines(residual: Residual, ranges: Array, lines: Array, run: RunBands) -> Array:
+def find_lines(residual: Residual, ranges: Array, lines: Array, run: RunJobs) -> Array:
     """All those in the (range, 2) frequencies, from these guesses. They are left `remove`d."""
     span = residual.span
     before: dict[tuple[int, int], Array] = {}
@@ -105,7 +102,7 @@ def find_lines(residual: Residual, ranges: Array, lines: Array, run: RunBands) -
             return False
         now = residual.spectrum[:, first:end]
         change = (np.abs(now - before.get((first, end), np.inf)) ** 2).sum()
-        return bool(change > STIRRED * np.median(np.abs(now) ** 2) / np.log(4))
+        return bool(change > LEAST_CHANGE * np.median(np.abs(now) ** 2) / np.log(4))
 
     for number in range(MOST_ROUNDS):
         own = (edges[1:] + edges[:-1]) // 2 if number % 2 else edges

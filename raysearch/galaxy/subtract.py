@@ -13,9 +13,9 @@ from raysearch.galaxy.clean import BINS_PER_LINE
 from raysearch.galaxy.lines import CHIRPING, FDOT, LATITUDE, LONGITUDE, F, Span, amplitudes_of
 from raysearch.galaxy.residual import Residual
 from raysearch.physics.constants import YEAR
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.population import sensitivity
-from raysearch.physics.response import orientation, sky_basis
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.physics.response import direction_of, orientation, sky_angles
 from raysearch.statistic.layout import DOPPLER
 
 CROWD = 10  # lines: so many are the Galaxy, and so few may be black holes
@@ -76,13 +76,13 @@ def table_of(lines: Array, span: Span, snr: Array) -> dict[str, Array]:
     """With the frequency at the first sample."""
     amplitudes = amplitudes_of(lines)
     circular = np.abs(amplitudes @ [[1, 1], [1j, -1j]]) ** 0.5
-    x, y, z = -sky_basis(lines[:, LONGITUDE], lines[:, LATITUDE])[0].T
+    longitude, latitude = sky_angles(direction_of(lines[:, LONGITUDE], lines[:, LATITUDE]))
     inclination, polarisation = orientation(amplitudes)
     return {
         "f_in": lines[:, F] - lines[:, FDOT] * span.duration / 2,
         "fdot": lines[:, FDOT],
-        "longitude": np.arctan2(y, x) % (2 * np.pi),
-        "latitude": np.arctan2(z, np.hypot(x, y)),
+        "longitude": longitude,
+        "latitude": latitude,
         "amplitude": STRAIN_UNIT * circular.mean(axis=1) ** 2,
         "inclination": inclination,
         "polarisation": polarisation,

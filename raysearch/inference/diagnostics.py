@@ -10,9 +10,9 @@ from raysearch.common import Array
 from raysearch.common.threads import in_threads
 from raysearch.conditioning.prepare import Dataset
 from raysearch.device.cpu import CpuDevice
+from raysearch.families.template import chirp_of, with_values
 from raysearch.inference import vetoes
 from raysearch.inference.noise_check import check_near
-from raysearch.physics.source import binary_of, with_values
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import Chart
 from raysearch.search.tiles import Region
@@ -55,7 +55,7 @@ def diagnose_candidate(
     measured = np.abs(np.cumsum(overlap)[shown]) ** 2 / np.maximum(so_far, 1e-300)
     arrays = {
         "time": tranches.times[shown],
-        "frequency": binary_of(template).frequency(tranches.times[shown]),
+        "frequency": chirp_of(template).frequency(tranches.times[shown]),
         "upsilon_so_far": measured,
         "upsilon_expected": candidate.fit.upsilon * so_far / so_far[-1],
     }

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import special
 
 from raysearch.common import Array
-from raysearch.physics.source import Template
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.families.template import Template
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.search.tiles import Tile
 
 NARROWEST, FEWEST_TILES = 1.15, 4  # of a band: the ratio of its ends, and its circular tiles

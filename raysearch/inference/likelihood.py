@@ -5,12 +5,12 @@ from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import STRAIN_UNIT
+from raysearch.families.template import named, with_values
 from raysearch.inference.ridge import COS_I, LAT, LOG_DISTANCE, PSI, SPIN, Ridge, Shear
 from raysearch.physics.constants import DAY
+from raysearch.physics.newtonian import strain_amplitude
 from raysearch.physics.population import ECCENTRIC
 from raysearch.physics.response import polarisation_weights
-from raysearch.physics.source import named, with_values
-from raysearch.physics.waveform import strain_amplitude
 from raysearch.search.tiles import MOST_SPIN, Region
 from raysearch.statistic.compiled import Table
 from raysearch.statistic.layout import Resolution

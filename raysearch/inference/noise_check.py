@@ -15,7 +15,7 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.conditioning.whitening import ANTI_ALIAS
 from raysearch.device.cpu import CpuDevice
-from raysearch.physics.source import Template, named
+from raysearch.families.template import Template, named
 from raysearch.statistic.compiled import FresnelStatistic
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident

@@ -11,10 +11,10 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
+from raysearch.families.template import named, with_values
 from raysearch.inference.tracks import Tracks
 from raysearch.physics.constants import DAY
 from raysearch.physics.population import ECCENTRIC
-from raysearch.physics.source import named, with_values
 from raysearch.search.observation import Observation, span_used
 from raysearch.search.tiles import Region, Tile
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array, require
+from raysearch.families.template import COLUMNS, chirp_of, named
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
-from raysearch.physics.source import COLUMNS, binary_of, named
+from raysearch.jobs.job import HostJob, Record, digest
 from raysearch.search.candidates import Candidate
-from raysearch.search.jobs import HostJob, InTile, Record, Searcher, digest, tile_around
+from raysearch.search.jobs import InTile, tile_around
+from raysearch.search.searcher import Searcher
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
@@ -97,7 +99,7 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
     chain = sampler.get_chain().reshape(-1, 10)
     templates = posterior.templates(chain)
     columns = dict(zip(COLUMNS, templates.T, strict=True))
-    columns["time_to_merger"] = binary_of(templates).time_to_merger
+    columns["time_to_merger"] = chirp_of(templates).time_to_merger
     series = np.stack([columns[name].reshape(kept, WALKERS) for name in REPORTED], axis=-1)
     # How much more the walkers' means scatter than independent samples would make them.
     effective = (WALKERS * series.var(axis=(0, 1)) / series.mean(axis=0).var(axis=0)).min()

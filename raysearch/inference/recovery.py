@@ -20,8 +20,8 @@ from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.census import FAINTEST
 from raysearch.inference.peaks import REFERENCE, Peaks, peaks_at, spread_over
+from raysearch.jobs.job import Record
 from raysearch.search.effort import PlannedTile
-from raysearch.search.jobs import Record
 from raysearch.search.tiles import Region
 
 # For each of the `features`: how much a unit of it may plausibly move the step's Υ₁, and the

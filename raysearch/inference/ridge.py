@@ -6,10 +6,11 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.device.memory import Buffer
+from raysearch.families.inspiral import slowing
+from raysearch.families.template import Template, chirp_of, named, with_values
+from raysearch.physics.newtonian import newtonian_fdot, newtonian_lifetime
 from raysearch.physics.orbits import centre
-from raysearch.physics.source import Template, binary_of, named, with_values
-from raysearch.physics.waveform import newtonian_fdot, newtonian_lifetime
-from raysearch.search.chart import meeting, slowing
+from raysearch.search.chart import meeting
 from raysearch.statistic.resident import Resident
 
 RIDGE_NODES, RIDGE_STEPS = 12, 5  # NODES in cuda/posterior.cu
@@ -31,12 +32,12 @@ class Ridge:
 
     def __init__(self, resident: Resident, template: Array) -> None:
         self.device, self.template, tranches = resident.device, template, resident.tranches
-        span = min(tranches.duration, 0.97 * binary_of(template).time_at(tranches.f_max))
+        span = min(tranches.duration, 0.97 * chirp_of(template).time_at(tranches.f_max))
         times = span * (np.arange(RIDGE_NODES) + 0.5) / RIDGE_NODES
         self.nodes = np.zeros((RIDGE_NODES, 7))  # `Node` in cuda/posterior.cu
         self.nodes[:, 0] = times
         position = centre(tranches.orbits, times)[0]
-        self.nodes[:, 1:4] = binary_of(template).frequency(times)[:, None] * position
+        self.nodes[:, 1:4] = chirp_of(template).frequency(times)[:, None] * position
         mass, f = named(template).chirp_mass, named(template).f_in
         self._left = meeting(newtonian_lifetime(mass, f), span)
         steps = np.array([min(1 / (newtonian_fdot(mass, f) * span**2), 0.1), 0.1 / span])

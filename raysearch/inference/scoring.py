@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.families.source import Source
+from raysearch.families.template import chirp_of, named
 from raysearch.physics.response import sky_basis
-from raysearch.physics.source import Source, binary_of, named
 
 SAME_TRACK = 6.0  # cycles: the rms phase difference within which a fit is the source
 DOPPLER_SLACK = 1000.0  # s: a wrong sky position moves the barycentre phase by up to this delay
@@ -18,7 +19,7 @@ def is_same(template: Array, source: Source, duration: float, f_max: float) -> b
     Parameters would not do: at low frequency the data do not fix the chirp mass.
     """
     t = np.linspace(0, 0.9 * min(duration, max(source.binary.time_at(f_max), 0)), 50)
-    difference = (binary_of(template).track(t).phase - source.binary.track(t).phase) / (2 * np.pi)
+    difference = (chirp_of(template).track(t).phase - source.binary.track(t).phase) / (2 * np.pi)
     return bool(difference.std() < SAME_TRACK + DOPPLER_SLACK * source.f_in / 10)
 
 

@@ -5,23 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
-from raysearch.physics.response import sky_basis
+from raysearch.physics.response import equatorial_direction, sky_angles, sky_basis
 
 FINEST = 1024  # nside: 3.4 arcmin
 MOST_PIXELS = 40_000  # on which the density is evaluated
 BANDWIDTH = 0.2  # of a kernel, over the spread of the samples
 KERNELS = 1500  # samples that the density is built from
-
-
-def equatorial(longitude: Array, latitude: Array) -> Array:
-    """Unit vectors towards ecliptic positions, in ICRS axes."""
-    return -sky_basis(longitude, latitude)[0] @ ECLIPTIC_FROM_EQUATORIAL
-
-
-def angles(direction: Array) -> tuple[Array, Array]:
-    x, y, z = np.moveaxis(direction, -1, 0)
-    return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +40,8 @@ def sky_map(longitude: Array, latitude: Array) -> SkyMap:
     from astropy import units
     from astropy_healpix import HEALPix
 
-    directions = equatorial(longitude, latitude)[:KERNELS]
-    middle = angles(directions.mean(axis=0))
+    directions = equatorial_direction(longitude, latitude)[:KERNELS]
+    middle = sky_angles(directions.mean(axis=0))
     away, u, v = sky_basis(*middle)
 
     def project(points: Array) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import STRAIN_UNIT, Tranches
+from raysearch.families.inspiral import pn_coefficient
+from raysearch.families.template import named
 from raysearch.physics.constants import SOLAR_MASS, YEAR
+from raysearch.physics.newtonian import newtonian_lifetime, strain_amplitude
 from raysearch.physics.response import antenna, polarisation_weights, sky_basis
-from raysearch.physics.source import named
-from raysearch.physics.waveform import newtonian_lifetime, strain_amplitude
-from raysearch.search.chart import pn_coefficient
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import RESPONSE_AT, mean_response
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from raysearch.common import Array
-from raysearch.physics.source import named
+from raysearch.families.template import named
 from raysearch.search.candidates import Candidate
 from raysearch.search.chart import F_IN, FDOT, Chart, points_of
 from raysearch.search.tiles import Region

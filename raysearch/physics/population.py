@@ -11,10 +11,11 @@ from scipy import special
 
 from raysearch.common import Array, Real
 from raysearch.physics.constants import YEAR
+from raysearch.physics.masses import heavier_mass
+from raysearch.physics.newtonian import newtonian_fdot, newtonian_lifetime, strain_amplitude
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import mean_power
-from raysearch.physics.waveform import newtonian_fdot, newtonian_lifetime, strain_amplitude
 
 RATE = 17e-9 / YEAR  # mergers per Mpc³ and second
 ALPHA, BETA = 3.40, 1.08  # the slopes in the heavier mass and the mass ratio
@@ -39,7 +40,7 @@ def _taper(mass: Array) -> Array:
 @cache
 def _gwtc3() -> Array:
     """The density in (LOG_MASSES, RATIOS), per unit of ln chirp_mass."""
-    heavier = np.exp(LOG_MASSES)[:, None] * (1 + RATIOS) ** 0.2 / RATIOS**0.6
+    heavier = heavier_mass(np.exp(LOG_MASSES)[:, None], RATIOS)
     law = (1 - ALPHA) * heavier**-ALPHA / (HEAVIEST ** (1 - ALPHA) - LIGHTEST ** (1 - ALPHA))
     peak = np.exp(-(((heavier - PEAK) / PEAK_WIDTH) ** 2) / 2) / (np.sqrt(2 * np.pi) * PEAK_WIDTH)
     first = ((1 - PEAK_SHARE) * law * (heavier < HEAVIEST) + PEAK_SHARE * peak) * _taper(heavier)

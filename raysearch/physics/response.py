@@ -5,15 +5,33 @@ It is the product of `tdi_factor`, which holds the nulls and depends on frequenc
 templates need only the second. The signs are those of the LDC toolbox.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from raysearch.common import Array, Real
 from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL, Orbits, centre
-from raysearch.physics.waveform import Binary, Track
 
 AET_FROM_XYZ = np.array([[-1, 0, 1], [1, -2, 1], [1, 1, 1]]) / np.sqrt([[2], [6], [3]])
+
+
+class Track(NamedTuple):
+    """One harmonic of a source, against time."""
+
+    phase: Real  # rad
+    f: Real  # Hz
+    fdot: Real  # Hz/s
+    amplitude: Real  # over that of a circular binary at t = 0
+
+
+class Harmonic(Protocol):
+    """All that the detector needs to know of a waveform."""
+
+    def track(self, t: Real) -> Track:
+        """At these times of the barycentre."""
+
+    def time_at(self, f: Real) -> Real:
+        """When the frequency reaches f."""
 
 
 def tdi_factor(f: Real, arm: float, generation: float) -> Array:
@@ -32,14 +50,35 @@ def sky_basis(longitude: Real, latitude: Real) -> tuple[Array, Array, Array]:
     return k, u, np.cross(k, u)
 
 
+def direction_of(longitude: Real, latitude: Real) -> Array:
+    """The unit vector towards a source, (..., 3)."""
+    return -sky_basis(longitude, latitude)[0]
+
+
+def sky_angles(direction: Array) -> tuple[Array, Array]:
+    """The longitude, from 0 to 2π, and the latitude of vectors of any length, (..., 3)."""
+    x, y, z = np.moveaxis(direction, -1, 0)
+    return np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))
+
+
+def ecliptic_position(ra: Real, dec: Real) -> tuple[Array, Array]:
+    """Longitude and latitude."""
+    return sky_angles(direction_of(ra, dec) @ ECLIPTIC_FROM_EQUATORIAL.T)
+
+
+def equatorial_direction(longitude: Real, latitude: Real) -> Array:
+    """The unit vector towards an ecliptic position, in ICRS axes."""
+    return direction_of(longitude, latitude) @ ECLIPTIC_FROM_EQUATORIAL
+
+
 def ecliptic_angles(ra: float, dec: float, polarisation: float) -> tuple[float, float, float]:
     """Longitude, latitude and polarisation, from the same angles in equatorial axes."""
     k, u, v = (ECLIPTIC_FROM_EQUATORIAL @ axis for axis in sky_basis(ra, dec))
-    longitude, latitude = np.arctan2(-k[1], -k[0]), np.arctan2(-k[2], np.hypot(k[0], k[1]))
+    longitude, latitude = sky_angles(-k)
     axis = u * np.cos(polarisation) + v * np.sin(polarisation)
     _, u, v = sky_basis(longitude, latitude)
     turned = np.arctan2(axis @ v, axis @ u)
-    return float(longitude % (2 * np.pi)), float(latitude), float(turned % np.pi)
+    return float(longitude), float(latitude), float(turned % np.pi)
 
 
 def polarisation_weights(inclination: Real, polarisation: Real) -> Array:
@@ -81,16 +120,18 @@ def mean_power(f: Array, orbits: Orbits) -> Array:
 
 
 class Observed(NamedTuple):
-    """A binary as the moving constellation sees it."""
+    """A harmonic as the moving constellation sees it."""
 
     track: Track  # with the Doppler delay and shift
     response: Array  # (..., 3, 2): `antenna` times the relative amplitude
 
 
-def observe(binary: Binary, longitude: Real, latitude: Real, orbits: Orbits, t: Real) -> Observed:
+def observe(
+    harmonic: Harmonic, longitude: Real, latitude: Real, orbits: Orbits, t: Real
+) -> Observed:
     k = sky_basis(longitude, latitude)[0]
     position, velocity = centre(orbits, t)
-    emitted = binary.track(t - (k * position).sum(axis=-1))
+    emitted = harmonic.track(t - (k * position).sum(axis=-1))
     track = emitted._replace(f=emitted.f * (1 - (k * velocity).sum(axis=-1)))
     response = antenna(track.f, orbits.positions(t), longitude, latitude)
     return Observed(track, response * track.amplitude[..., None, None])

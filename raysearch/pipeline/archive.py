@@ -14,16 +14,17 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
 from raysearch.formats.ground import KEY, read_ground
 from raysearch.inference.posterior import PosteriorJob
+from raysearch.jobs.job import Job
+from raysearch.jobs.journal import Journal, memory_journal
+from raysearch.jobs.queue import JobQueue
+from raysearch.jobs.runner import Runner
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.events import event_results
-from raysearch.record.journal import Journal, memory_journal
 from raysearch.record.results import Results
-from raysearch.runners.base import Runner, Setup
-from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import bands_of
 from raysearch.search.effort import PlannedTile
-from raysearch.search.jobs import Job, fit_of
+from raysearch.search.searcher import SearchSetup, fit_of
 from raysearch.search.tiles import WIDEST_REGION
 
 TOGETHER = 5  # shifts in a job, which share one subtraction
@@ -76,14 +77,16 @@ def read_events(config: Config) -> list[Outcome]:
 
 def queue_for(
     config: Config, outcomes: Sequence[Outcome], dataset: Dataset, runner: Runner, journal: Journal
-) -> JobQueue:
+) -> JobQueue[SearchSetup]:
     """Its workers hold only the frequencies that these events reach."""
     bands = bands_of(dataset, [tile_of(outcome.event) for outcome in outcomes if outcome.event])
     region = replace(WIDEST_REGION, max_eccentricity=config.tiles.max_eccentricity)
-    return JobQueue(runner, Setup(bands, region, config.ladder, config.seed), journal)
+    return JobQueue(runner, SearchSetup(bands, region, config.ladder, config.seed), journal)
 
 
-def add_shifts(outcomes: Sequence[Outcome], counts: range, queue: JobQueue, title: str) -> None:
+def add_shifts(
+    outcomes: Sequence[Outcome], counts: range, queue: JobQueue[SearchSetup], title: str
+) -> None:
     """The fit at the true time is taken out of the data first."""
     jobs = []
     for outcome in outcomes:
@@ -100,7 +103,9 @@ def add_shifts(outcomes: Sequence[Outcome], counts: range, queue: JobQueue, titl
             outcome.background += [record["rank"] for record in done[job.key]["searches"]]
 
 
-def search_events(config: Config, outcomes: Sequence[Outcome], queue: JobQueue) -> None:
+def search_events(
+    config: Config, outcomes: Sequence[Outcome], queue: JobQueue[SearchSetup]
+) -> None:
     """Fills in the outcomes, of events that can be searched for."""
     jobs = [(outcome, EventJob(outcome.event)) for outcome in outcomes if outcome.event]
     done = queue.run([job for _, job in jobs], "Events")
@@ -113,7 +118,7 @@ def search_events(config: Config, outcomes: Sequence[Outcome], queue: JobQueue) 
     add_shifts(doubtful, range(least, most), queue, "More shifted times")
 
 
-def _posteriors(config: Config, outcomes: Sequence[Outcome], queue: JobQueue) -> None:
+def _posteriors(config: Config, outcomes: Sequence[Outcome], queue: JobQueue[SearchSetup]) -> None:
     settings = replace(config.posterior, segments=1)
     jobs: dict[tuple[Outcome, str], Job] = {}
     for outcome in outcomes:

@@ -5,16 +5,17 @@ import time
 import numpy as np
 
 from raysearch.common import log
+from raysearch.jobs.queue import JobQueue
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly
-from raysearch.runners.queue import JobQueue
 from raysearch.search.jobs import BackgroundJob
+from raysearch.search.searcher import SearchSetup
 
 REPORT_EVERY = 300.0  # s, at the least: the workers wait while the report is drawn
 
 
 def measure_backgrounds(
-    realisations: int, assembly: Assembly, queue: JobQueue, tracker: Tracker | None
+    realisations: int, assembly: Assembly, queue: JobQueue[SearchSetup], tracker: Tracker | None
 ) -> None:
     """Tile by tile, the loudest first. A tracker's files are valid whenever this is stopped."""
     # Realisations from an earlier run still count if this one asks for fewer.

@@ -19,10 +19,10 @@ from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.posterior import PosteriorSettings
 from raysearch.inference.prior import PopulationSettings
 from raysearch.inference.recovery import FEWEST_TRIALS
+from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY
 from raysearch.physics.earth import GPS_RANGE
 from raysearch.record.tracking import TrackingSettings, science_of
-from raysearch.runners.base import ComputeSettings
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import NEARLY_CIRCULAR, Region
 from raysearch.simulation.gaps import GapSettings

@@ -9,22 +9,22 @@ import numpy as np
 
 from raysearch.common import DataError, OutputError, log, require
 from raysearch.conditioning.prepare import Dataset, cut_up
+from raysearch.families.source import Source
 from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import read_series
 from raysearch.formats.galactic import read_galaxy
 from raysearch.formats.series import Series
 from raysearch.formats.times import BLOCK
+from raysearch.galaxy.cleaning import Cleaner, Request, clean
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.noise_check import check_bands
+from raysearch.jobs.job import digest
+from raysearch.jobs.journal import Journal, memory_journal
+from raysearch.jobs.runner import Runner
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import Source
-from raysearch.pipeline.cleaning import Cleaner, clean
 from raysearch.pipeline.config import Config, DataSettings
-from raysearch.pipeline.first_release import FirstOrderSource
+from raysearch.pipeline.releases import TODAY, FirstOrderSource, Rules
 from raysearch.record.files import replacing
-from raysearch.record.journal import Journal, memory_journal
-from raysearch.runners.base import Runner
-from raysearch.search.jobs import digest
 from raysearch.simulation.gaps import inject_gaps
 from raysearch.simulation.simulate import simulate, simulated_series
 
@@ -46,13 +46,11 @@ def sources_to_score(settings: DataSettings, dataset: Dataset) -> list[Source]:
         return []
 
 
-def _simulated(
-    settings: DataSettings, foreground_years: float, seed: int, first_order: bool
-) -> Series:
+def _simulated(settings: DataSettings, foreground_years: float, seed: int, rules: Rules) -> Series:
     sources = (
         read_catalogue(settings.catalogue).sources if settings.catalogue else yorsh_catalogue()
     )
-    if first_order:
+    if not rules.simulates_beyond_e2:
         sources = [FirstOrderSource(**vars(source)) for source in sources]
     options = (settings.days, seed, settings.noise, foreground_years, settings.disturbances)
     key = hashlib.sha256(repr((SIMULATION_VERSION, sources, options)).encode()).hexdigest()[:16]
@@ -72,19 +70,14 @@ def _simulated(
 
 
 def load_series(
-    settings: DataSettings,
-    foreground_years: float,
-    seed: int,
-    *,
-    as_first_release: bool = False,
-    first_order: bool = False,
+    settings: DataSettings, foreground_years: float, seed: int, rules: Rules = TODAY
 ) -> Series:
     if settings.catalogue is not None:
         read_catalogue(settings.catalogue)  # so that a fault shows now, not after a long read
     if settings.paths:
-        series = read_series(settings.paths, settings.orbits, as_first_release=as_first_release)
+        series = read_series(settings.paths, settings.orbits, as_first_release=not rules.decimates)
     else:
-        series = _simulated(settings, foreground_years, seed, first_order)
+        series = _simulated(settings, foreground_years, seed, rules)
     if settings.catalogue is not None:
         catalogue = read_catalogue(settings.catalogue, series.start, series.catalogue_time)
         series = series.noting(catalogue.notes)
@@ -136,6 +129,11 @@ def _cleaner(
     return Cleaner(runner, journal, listed) if runner else None
 
 
+def cleaning_request(config: Config) -> Request:
+    tiles, backwards = config.tiles, config.data.time_reversed
+    return Request(config.galaxy, config.noise, tiles.chirp_mass, tiles.f_in, backwards)
+
+
 def condition(
     config: Config, series: Series, journal: Journal | None = None, runner: Runner | None = None
 ) -> Dataset:
@@ -146,21 +144,22 @@ def condition(
     series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
     days = series.duration / DAY
     log.info("Data: %s, %.6g days, duty cycle %.1f%%", series.origin, days, 100 * series.duty_cycle)
-    cleaner = _cleaner(config, series, journal := journal or memory_journal(), runner)
-    if is_raw := "galaxy.subtract" not in (journal.get("data") or {}):
+    journal = journal or memory_journal()
+    rules, cleaner = Rules.of(journal), _cleaner(config, series, journal, runner)
+    if not rules.subtracts_galaxy:
         require(
             config.galaxy.subtract is not True and config.galaxy.catalogue is None,
             f"{config.folder} began without galaxy.subtract; choose another output_dir for it",
         )
         config = replace(config, galaxy=GalaxySettings(subtract=False))
     log.info("Weighting by the noise (%s)", config.noise.psd)
-    jointly = not journal.is_from_before_measuring
-    weighted, foreground = clean(config, series, cleaner, jointly=jointly)
+    request = cleaning_request(config)._replace(jointly=rules.weights_jointly)
+    weighted, foreground = clean(request, series, cleaner)
     dataset = cut_up(
         weighted,
         config.tranche,
         drop_tranches=config.gaps.drop_tranches,
-        mergers=config.noise.gate_glitches and not is_raw,
+        mergers=config.noise.gate_glitches and rules.subtracts_galaxy,
     )
     del weighted
     dataset = replace(dataset, notes=(*dataset.notes, *check_bands(dataset)), foreground=foreground)
@@ -172,11 +171,6 @@ def condition(
 def load_dataset(
     config: Config, journal: Journal | None = None, runner: Runner | None = None
 ) -> Dataset:
-    begun = journal.get("data") if journal and journal.has_results else None
-    is_old = begun is not None and "cadence" not in begun
-    first_order = journal is not None and journal.first_format == 1
-    years = config.noise.foreground_years
-    series = load_series(
-        config.data, years, config.seed, as_first_release=is_old, first_order=first_order
-    )
+    rules = Rules.of(journal) if journal else TODAY
+    series = load_series(config.data, config.noise.foreground_years, config.seed, rules)
     return condition(config, series, journal, runner)

@@ -2,25 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from statistics import harmonic_mean
 
 import numpy as np
 
 from raysearch.common import DataError, log, require
+from raysearch.common.progress import duration
 from raysearch.conditioning.prepare import Dataset
-from raysearch.physics.source import COLUMNS
+from raysearch.families.template import COLUMNS
+from raysearch.jobs.journal import Journal
+from raysearch.jobs.queue import JobQueue
+from raysearch.jobs.runner import Runner
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import TRIGGER
-from raysearch.record.journal import Journal
 from raysearch.record.results import BOUNDS, read_results, rows
-from raysearch.record.terminal import duration
-from raysearch.runners.base import Runner, Setup
-from raysearch.runners.queue import JobQueue
 from raysearch.search.bands import bands_of
-from raysearch.search.budget import Costs
+from raysearch.search.budget import Costs, slowness
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.plan import Plan, make_plan
+from raysearch.search.searcher import SearchSetup
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 
@@ -29,23 +29,21 @@ FEWEST_PROBES, MOST_PROBES = 8, 400  # tiles that are timed for a budget
 
 def _budgeted(
     config: Config, dataset: Dataset, runner: Runner, journal: Journal, minutes: float
-) -> tuple[LadderSettings, JobQueue]:
+) -> tuple[LadderSettings, JobQueue[SearchSetup]]:
     """The ladder whose search takes the workers so long, from timing them on a few tiles."""
     costs = Costs(config.tiles, config.ladder, dataset)
     queue = queue_for(config, dataset, costs.tiles, runner, journal)
     slots = queue.slots()
-    probes = costs.probes(int(np.clip(2 * slots, FEWEST_PROBES, MOST_PROBES)))
-    done = queue.run(probes, "Timing the workers")
-    require(bool(done), "ladder.budget_minutes: no tile could be timed")
-    speeds = [job.cost / done[job.key]["seconds"] for job in probes if job.key in done]
-    depth = costs.depth_for(minutes, min(slots, len(costs.tiles)) * harmonic_mean(speeds))
+    probes = int(np.clip(2 * slots, FEWEST_PROBES, MOST_PROBES))
+    speed = min(slots, len(costs.tiles)) / slowness(costs.tiles, probes, queue.run)
+    depth = costs.depth_for(minutes, speed)
     log.info("ladder.depth=%g fits %g minutes, with %d tiles at a time", depth, minutes, slots)
     return replace(config.ladder, depth=depth, budget_minutes=None), queue
 
 
 def plan_of(
     config: Config, dataset: Dataset, runner: Runner, journal: Journal
-) -> tuple[Plan, JobQueue]:
+) -> tuple[Plan, JobQueue[SearchSetup]]:
     """It is stored, so that a resumed search has the same tiles whatever the release or machine."""
     ladder, queue = config.ladder, None
     if stored := journal.get("plan"):
@@ -86,7 +84,7 @@ def follow_jobs(config: Config, dataset: Dataset) -> list[FollowJob]:
 
 def first_jobs(
     config: Config, dataset: Dataset, runner: Runner, journal: Journal
-) -> tuple[Sequence[TileJob | FollowJob], Plan, JobQueue]:
+) -> tuple[Sequence[TileJob | FollowJob], Plan, JobQueue[SearchSetup]]:
     if config.follow.results is None:
         plan, queue = plan_of(config, dataset, runner, journal)
         return [TileJob(planned) for planned in plan.tiles], plan, queue
@@ -97,7 +95,7 @@ def first_jobs(
 
 def queue_for(
     config: Config, dataset: Dataset, tiles: Sequence[PlannedTile], runner: Runner, journal: Journal
-) -> JobQueue:
+) -> JobQueue[SearchSetup]:
     """Its workers hold the bands that the tiles reach."""
     bands = bands_of(dataset, [planned.tile for planned in tiles])
-    return JobQueue(runner, Setup(bands, config.tiles, config.ladder, config.seed), journal)
+    return JobQueue(runner, SearchSetup(bands, config.tiles, config.ladder, config.seed), journal)

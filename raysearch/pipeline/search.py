@@ -8,34 +8,30 @@ import numpy as np
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
+from raysearch.families.source import Source
 from raysearch.inference.census import Census
 from raysearch.inference.chances import Chances, chances_of
 from raysearch.inference.diagnostics import Diagnostics, diagnose_all
 from raysearch.inference.posterior import posterior_job
 from raysearch.inference.prior import Prior
-from raysearch.physics.source import Source
+from raysearch.jobs.job import Job, Record
+from raysearch.jobs.journal import memory_journal
+from raysearch.jobs.queue import JobQueue
+from raysearch.jobs.runner import Runner
 from raysearch.pipeline.backgrounds import measure_backgrounds
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import sources_to_score
 from raysearch.pipeline.jobs import first_jobs
-from raysearch.pipeline.second_release import kept_findings
-from raysearch.pipeline.selection import (
-    Maxima,
-    begin_census,
-    measure_ranking,
-    selection_of,
-    with_own_trigger,
-)
+from raysearch.pipeline.releases import kept_findings, with_own_trigger
+from raysearch.pipeline.selection import Maxima, begin_census, measure_ranking, selection_of
 from raysearch.pipeline.surrogates import measure_bands
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly, tile_order
-from raysearch.record.journal import memory_journal
 from raysearch.record.results import Results
 from raysearch.record.verdicts import DOUBTFUL_FAP
-from raysearch.runners.base import Runner
-from raysearch.runners.queue import JobQueue
 from raysearch.search.candidates import Findings, find_candidates
-from raysearch.search.jobs import FollowJob, Job, Record, TileJob, fit_of
+from raysearch.search.jobs import FollowJob, TileJob
+from raysearch.search.searcher import SearchSetup, fit_of
 
 
 def run_search(
@@ -86,7 +82,7 @@ def run_search(
 
 
 def search_tiles(
-    jobs: Sequence[TileJob | FollowJob], queue: JobQueue, tracker: Tracker | None
+    jobs: Sequence[TileJob | FollowJob], queue: JobQueue[SearchSetup], tracker: Tracker | None
 ) -> Maxima:
     steps = {job.key: step for step, job in enumerate(tile_order(jobs))}
 
@@ -104,7 +100,7 @@ def judge(
     census: Future[Census] | None,
     jobs: Sequence[TileJob | FollowJob],
     maxima: Maxima,
-    queue: JobQueue,
+    queue: JobQueue[SearchSetup],
 ) -> tuple[Findings, list[Diagnostics], Chances]:
     """Candidates are listed by their rank in Gaussian noise, and then judged in the real noise."""
     dataset, ranking = queue.setup.dataset, None
@@ -130,7 +126,10 @@ def judge(
 
 
 def sample_posteriors(
-    config: Config, assembly: Assembly, queue: JobQueue, run: Callable[[Sequence[Job], str], object]
+    config: Config,
+    assembly: Assembly,
+    queue: JobQueue[SearchSetup],
+    run: Callable[[Sequence[Job], str], object],
 ) -> None:
     """Adds those that are done, also from an earlier run if this one asks for none."""
     named = zip(assembly.names, assembly.findings.candidates, strict=True)

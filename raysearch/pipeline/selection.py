@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.census import FAINTEST, Census
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
+from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.trials import measure_recovery
-from raysearch.record.journal import Journal
 from raysearch.search.candidates import Selection
 from raysearch.search.effort import PlannedTile
-from raysearch.search.jobs import RunJobs
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
 
@@ -24,14 +22,6 @@ Maxima = dict[PlannedTile, Fit]
 
 TRIGGER = 90.0  # Υ₁, where there is no rank to go by
 PER_TILE, FEWEST, MOST = 0.05, 0.1, 30  # the false alarms that a search lists
-
-
-def with_own_trigger(config: Config, journal: Journal) -> Config:
-    """A follow-up has no rank, and a search that began with a trigger keeps it."""
-    ranked = journal.is_ranked and config.follow.results is None
-    if ranked or config.background.trigger is not None:
-        return config
-    return replace(config, background=replace(config.background, trigger=TRIGGER))
 
 
 def begin_census(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.families.template import chirp_of, named
 from raysearch.inference.census import Census
 from raysearch.inference.chances import Band
 from raysearch.inference.diagnostics import Diagnostics
@@ -24,13 +25,13 @@ from raysearch.inference.excess import (
     scale_of,
 )
 from raysearch.inference.ranking import Ranking
-from raysearch.physics.source import binary_of, named
+from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import Maxima
 from raysearch.search.bands import reach_of
 from raysearch.search.candidates import Candidate
 from raysearch.search.effort import PlannedTile
-from raysearch.search.jobs import RunJobs, fit_of
+from raysearch.search.searcher import fit_of
 from raysearch.search.tiles import Tile
 from raysearch.search.trials import SurrogateJob
 
@@ -85,7 +86,7 @@ def _in_band(candidates: Sequence[Candidate], tile: Tile, duration: float) -> tu
     low, high = np.add(reach_of(tile, duration), [-LEAK, LEAK])
     templates = (candidate.best_template for candidate in candidates)
     return tuple(
-        t for t in templates if named(t).f_in < high and binary_of(t).frequency(duration) > low
+        t for t in templates if named(t).f_in < high and chirp_of(t).frequency(duration) > low
     )
 
 

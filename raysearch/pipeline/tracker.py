@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from raysearch.common import log
+from raysearch.jobs.journal import Journal, open_journal
 from raysearch.pipeline.config import Config
 from raysearch.record.alerts import write_alerts
-from raysearch.record.journal import Journal, open_journal
 from raysearch.record.report import write_report
 from raysearch.record.results import Results, write_results
 from raysearch.record.terminal import show_whereabouts

@@ -4,8 +4,9 @@ import numpy as np
 
 from raysearch.inference.census import Census
 from raysearch.inference.recovery import FEWEST_TRIALS, Recovery, fit_recovery
+from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
-from raysearch.search.jobs import BackgroundJob, RunJobs
+from raysearch.search.jobs import BackgroundJob
 from raysearch.search.trials import PlantedJob
 
 SHARE = 0.09  # of the tiles' time

@@ -11,17 +11,19 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
+from raysearch.families.source import Source
+from raysearch.families.template import COLUMNS, PARAMETERS, chirp_of
 from raysearch.inference.chances import RANKED, Chances
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance
 from raysearch.inference.posterior import ENOUGH
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
-from raysearch.physics.source import COLUMNS, PARAMETERS, Source, binary_of
+from raysearch.jobs.job import Record
 from raysearch.record.results import BOUNDS, GIVEN_UP, Columns, Results, rows, with_verdicts
 from raysearch.record.verdicts import may_be_real
 from raysearch.search.candidates import Candidate, Findings
-from raysearch.search.jobs import FollowJob, Record, TileJob
+from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.plan import Plan
 from raysearch.search.tiles import Tile
 
@@ -214,7 +216,7 @@ class Assembly:
             "name": name,
             "upsilon": candidate.fit.upsilon,
             **dict(zip(COLUMNS, template, strict=True)),
-            "time_to_merger": binary_of(template).time_to_merger,
+            "time_to_merger": chirp_of(template).time_to_merger,
             "flags": ";".join(flags),
             "tile": candidate.planned.tile.name,
             **_bounds(candidate.planned.tile),

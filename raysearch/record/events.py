@@ -10,11 +10,11 @@ from raysearch.archival.outcome import Outcome
 from raysearch.archival.search import tile_of
 from raysearch.archival.significance import DETECTION, SNR_DRAWS, excluded, snr_at_1_mpc
 from raysearch.conditioning.prepare import Dataset
+from raysearch.families.template import COLUMNS, PARAMETERS, chirp_of
 from raysearch.inference.posterior import ENOUGH
-from raysearch.physics.source import COLUMNS, PARAMETERS, binary_of
 from raysearch.record.assemble import about_of, data_tables
 from raysearch.record.results import Columns, Results
-from raysearch.search.jobs import fit_of
+from raysearch.search.searcher import fit_of
 
 KEYS = (
     *("event", "status", "upsilon", "fap", "expected_snr", *PARAMETERS, "time_to_merger", "spin"),
@@ -39,7 +39,7 @@ def _row(outcome: Outcome, dataset: Dataset, trials: int) -> dict[str, Any]:
     row |= dict(zip(COLUMNS, fit.template, strict=True)) | {
         "status": "detected" if outcome.is_detected else "not_found",
         "upsilon": fit.upsilon,
-        "time_to_merger": binary_of(fit.template).time_to_merger,
+        "time_to_merger": chirp_of(fit.template).time_to_merger,
         "rank": record["rank"],
         "fap": fap,
         "louder_shifts": int((background >= record["rank"]).sum()),
@@ -62,7 +62,7 @@ def _row(outcome: Outcome, dataset: Dataset, trials: int) -> dict[str, Any]:
 
 def _details(outcome: Outcome, dataset: Dataset) -> Columns:
     assert outcome.event and outcome.record
-    binary, ground = binary_of(fit_of(outcome.record).template), outcome.event.ground._asdict()
+    binary, ground = chirp_of(fit_of(outcome.record).template), outcome.event.ground._asdict()
     time = np.linspace(0, min(dataset.duration, binary.time_at(dataset.finest.f_max)), TRACK_POINTS)
     track = {"time": time, "frequency": binary.frequency(time)}
     samples = {f"ground_{key}": values for key, values in ground.items() if outcome.posteriors}

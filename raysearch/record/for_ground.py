@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from raysearch.inference.sky import angles, equatorial
 from raysearch.physics.earth import GPS_RANGE, earth_position, lead
+from raysearch.physics.masses import heavier_mass
+from raysearch.physics.response import equatorial_direction, sky_angles
 from raysearch.record.files import write_bytes
 from raysearch.record.results import Columns, Results
 
@@ -14,14 +15,14 @@ from raysearch.record.results import Columns, Results
 def _columns(samples: Columns, start_gps: float | None) -> Columns:
     """The eccentricity is named apart, since that word means its value at 10 or 20 Hz there."""
     q, sky = samples["mass_ratio"], (samples["longitude"], samples["latitude"])
-    heavier = samples["chirp_mass"] * (1 + q) ** 0.2 / q**0.6
+    heavier = heavier_mass(samples["chirp_mass"], q)
     columns = {
         "chirp_mass": samples["chirp_mass"],
         "mass_ratio": q,
         "mass_1": heavier,
         "mass_2": q * heavier,
         **dict.fromkeys(("spin_1z", "spin_2z", "chi_eff"), samples.get("spin", 0 * q)),
-        **dict(zip(("ra", "dec"), angles(equatorial(*sky)), strict=True)),
+        **dict(zip(("ra", "dec"), sky_angles(equatorial_direction(*sky)), strict=True)),
         **dict.fromkeys(("iota", "theta_jn"), samples["inclination"]),
         "luminosity_distance": samples["distance"],
         "lisa_f_in": samples["f_in"],

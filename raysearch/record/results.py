@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from raysearch.common import Array, DataError
+from raysearch.families.template import PARAMETERS
 from raysearch.formats.containers import opened
 from raysearch.inference.chances import RANKED
 from raysearch.inference.detection import is_detection
-from raysearch.physics.source import PARAMETERS
 from raysearch.record.files import write_bytes, write_csv
 
 FORMAT_VERSION = 2  # a blind search still writes 1, which has no events and is otherwise the same

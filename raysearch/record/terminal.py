@@ -1,28 +1,23 @@
 """What the terminal shows."""
 
 import io
-import logging
 import shlex
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
 from math import expm1, isnan
 from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 
 from raysearch.common import log
+from raysearch.common.console import console
 from raysearch.physics.constants import YEAR
-from raysearch.record.console import console
 from raysearch.record.results import Results, rows
 from raysearch.record.tracking import TrackingSettings
 from raysearch.record.verdicts import headline, may_be_real, split
 
-LINE_EVERY = 60.0  # s between lines of progress, where there is no terminal to redraw
 LEAST_SHOWN = 3  # of the candidates that are no detections
 HEADER = "name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP all", "p_astro", "FAP tile", "flags"
 CHANCES = {"fap_global": ".2g", "p_astro": ".2f", "fap_gumbel": ".2g"}
@@ -34,45 +29,6 @@ OF_EVENTS = {
     "excluded_snr": ".1f",
     "excluded_distance": ".4g",
 }
-
-
-def duration(seconds: float) -> str:
-    for size, unit in ((86_400, "days"), (3600, "hours"), (60, "minutes")):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.0f} seconds"
-
-
-@contextmanager
-def progress(title: str, costs: Sequence[float]) -> Iterator[Callable[[float], None]]:
-    """Yields the function to call with each finished job's cost. No title, no display."""
-    title = title if log.isEnabledFor(logging.INFO) else ""
-    columns = (TextColumn(title), BarColumn(), TextColumn("{task.fields[count]}"))
-    bar = Progress(
-        *columns,
-        TimeElapsedColumn(),
-        TextColumn("left:"),
-        TimeRemainingColumn(),
-        console=console,
-        speed_estimate_period=600,
-        refresh_per_second=2,
-        disable=not title,
-    )
-    task = bar.add_task(title, total=sum(costs), count=f"0/{len(costs)}")
-    done, printed = 0, time.monotonic()
-
-    def advance(cost: float) -> None:
-        nonlocal done, printed
-        done += 1
-        finished = {"completed": sum(costs)} if done == len(costs) else {"advance": cost}
-        bar.update(task, count=f"{done}/{len(costs)}", **finished)
-        left = bar.tasks[0].time_remaining
-        if title and left and not console.is_terminal and time.monotonic() > printed + LINE_EVERY:
-            printed = time.monotonic()
-            console.print(f"{title} {done}/{len(costs)}, {duration(left)} left")
-
-    with bar if title else nullcontext():
-        yield advance
 
 
 def _table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
-from raysearch.physics.waveform import Binary
+from raysearch.families.inspiral import Binary
 from raysearch.search.tiles import ONE_TIER, Tile
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset
+from raysearch.jobs.job import RunJobs
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import BackgroundJob
 from raysearch.search.plan import cut_region, plan_parts
@@ -32,6 +33,17 @@ def spread_over_cost(seconds: Sequence[float], count: int) -> list[int]:
     return np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1]).tolist()
 
 
+def slowness(tiles: Sequence[PlannedTile], count: int, run: RunJobs) -> float:
+    """A worker's time over the plan's estimate, from up to `count` tiles spread over its cost."""
+    chosen = spread_over_cost([planned.seconds for planned in tiles], count)
+    probes = [ProbeJob(tiles[index], 0) for index in dict.fromkeys(chosen)]
+    done = run(probes, "Timing the workers")
+    require(bool(done), "no tile could be timed")
+    return float(
+        np.mean([done[job.key]["seconds"] / job.cost for job in probes if job.key in done])
+    )
+
+
 class Costs:
     """Of a region's search, in seconds on the reference core."""
 
@@ -41,11 +53,6 @@ class Costs:
         parts = [plan_parts(*cut, self._ladder, region) for cut in self._cuts]
         self._seconds = [sum(planned.seconds for planned in each) for each in parts]
         self.tiles: list[PlannedTile] = [planned for each in parts for planned in each]
-
-    def probes(self, count: int) -> list[ProbeJob]:
-        """Up to so many, spread over the time of the search at depth 1."""
-        chosen = spread_over_cost([planned.seconds for planned in self.tiles], count)
-        return [ProbeJob(self.tiles[index], 0) for index in dict.fromkeys(chosen)]
 
     def at(self, depth: float) -> float:
         ladder, ratio = replace(self._ladder, depth=depth), 0.0

@@ -15,12 +15,14 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
-from raysearch.physics.source import binary_of
-from raysearch.physics.waveform import Binary
+from raysearch.families.inspiral import Binary
+from raysearch.families.template import chirp_of
+from raysearch.jobs.job import Record, RunJobs
 from raysearch.search.bands import fastest_in
 from raysearch.search.effort import PlannedTile
-from raysearch.search.jobs import ECCENTRIC_PRICE, FollowJob, Record, RunJobs, TileJob, fit_of
+from raysearch.search.jobs import ECCENTRIC_PRICE, FollowJob, TileJob
 from raysearch.search.lines import LineJob
+from raysearch.search.searcher import fit_of
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import ONE_TIER, Tile
 from raysearch.statistic.track import TemplateInData, subtract
@@ -84,7 +86,7 @@ def _track(binary: Binary, duration: float) -> Array:
 
 def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
     """Whether the template's track comes near any track of the box."""
-    binaries = binary_of(template), Binary(0.99 * box.chirp_mass[0], box.f_in[0]), fastest_in(box)
+    binaries = chirp_of(template), Binary(0.99 * box.chirp_mass[0], box.f_in[0]), fastest_in(box)
     own, low, high = (_track(binary, tranches.duration) for binary in binaries)
     low, high = low - NEAR / tranches.length, high + NEAR / tranches.length
     live = np.maximum(own, low)[:-1] < tranches.f_max
@@ -95,7 +97,7 @@ def _tracks_meet(template: Array, box: Tile, tranches: Tranches) -> bool:
 
 def _without(dataset: Dataset, fit: Fit, templates: Sequence[Array]) -> Tranches:
     tranches = dataset.tranches(fit.parameters.f_in)
-    top = binary_of(fit.template).frequency(tranches.duration)
+    top = chirp_of(fit.template).frequency(tranches.duration)
     tranches = tranches.band(fit.parameters.f_in, top)
     for template in templates:
         subtract(tranches, template)
@@ -138,7 +140,7 @@ def _as_candidate(
         return None
     fit = Fit(own, fit.template)
     job = LineJob(planned, fit.template, removed)
-    is_clean = dataset.foreground.is_clean(f, binary_of(fit.template).frequency(dataset.duration))
+    is_clean = dataset.foreground.is_clean(f, chirp_of(fit.template).frequency(dataset.duration))
     record = None if is_clean else run([job], "").get(job.key)
     line = fit_of(record) if record else None
     if line and (

@@ -19,25 +19,14 @@ from numpy.polynomial.legendre import leggauss
 
 from raysearch.common import Array, Real
 from raysearch.device.memory import Buffer
-from raysearch.physics.constants import SOLAR_MASS
-from raysearch.physics.source import Template, binary_of, named
-from raysearch.physics.waveform import (
-    PETERS,
-    newtonian_fdot,
-    newtonian_lifetime,
-    symmetric_mass_ratio,
-)
+from raysearch.families.inspiral import pn_coefficient, slowing
+from raysearch.families.template import Template, chirp_of, named
+from raysearch.physics.newtonian import newtonian_fdot, newtonian_lifetime
 from raysearch.statistic.resident import Resident
 
 COS_I, PSI, CHI, PN, E2, X, Y, FDOT, F_IN, NORTH = range(10)
 POINT = NORTH + 1
 LATEST, EARLIEST = 0.1, 0.99  # the share of its life that is left where the two tracks meet
-
-
-def pn_coefficient(mass_ratio: Real) -> Real:
-    """Of (π Mc f)^(2/3) in fdot, with its sign reversed. It falls as the mass ratio rises."""
-    eta = symmetric_mass_ratio(mass_ratio)
-    return eta ** (-2 / 5) * (743 / 336 + 11 / 4 * eta)
 
 
 def meeting(life: Real, duration: float) -> Real:
@@ -46,16 +35,6 @@ def meeting(life: Real, duration: float) -> Real:
     return (
         min(max(left, LATEST), EARLIEST) if isinstance(left, float) else left.clip(LATEST, EARLIEST)
     )
-
-
-def slowing(chirp_mass: Real, f: Real, ratio: Real, e2: Real, spin: Real, left: Real) -> Real:
-    """How much longer than a Newtonian binary one takes to the frequency at which that has this
-    share of its life left, relatively: to 1.5PN and first order in e²."""
-    v, eta = (np.pi * SOLAR_MASS * chirp_mass * f) ** (1 / 3), symmetric_mass_ratio(ratio)
-    tail = spin * (226 - 152 * eta) / 15 - 32 / 5 * np.pi
-    terms = 4 / 3 * pn_coefficient(ratio) * v**2, tail * v**3 / eta**0.6, PETERS[0] * e2
-    gained = terms[0] * (1 - left**0.75) + terms[1] * (1 - left**0.625)
-    return (gained + terms[2] * (1 - left ** (43 / 24))) / (1 - left)
 
 
 def rate_range(low: Array, high: Array, duration: float) -> tuple[float, float]:
@@ -74,7 +53,7 @@ def rate_range(low: Array, high: Array, duration: float) -> tuple[float, float]:
 
 def points_of(templates: Array, duration: float) -> Array:
     """(n, 9) templates as points, on the host."""
-    p, binary = named(templates), binary_of(templates)
+    p, binary = named(templates), chirp_of(templates)
     life = newtonian_lifetime(p.chirp_mass, p.f_in)
     for _ in range(4):
         left = meeting(life, duration)

@@ -16,9 +16,10 @@ from scipy.linalg import lapack
 from raysearch.common import Array, Real
 from raysearch.common.lazy import lazy_property
 from raysearch.device.signatures import constant
+from raysearch.families.inspiral import pn_coefficient, slowing
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.orbits import in_the_ecliptic
-from raysearch.search.chart import meeting, pn_coefficient, rate_range, slowing
+from raysearch.search.chart import meeting, rate_range
 from raysearch.search.observation import Observation, span_used
 from raysearch.search.tiles import WHOLE, Region, Tile
 from raysearch.statistic.knots import smooth_span

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.physics.source import binary_of
-from raysearch.physics.waveform import newtonian_fdot
+from raysearch.families.template import chirp_of
+from raysearch.jobs.job import Record, digest
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.search.effort import plan_tile
-from raysearch.search.jobs import InTile, Record, Searcher, digest
+from raysearch.search.jobs import InTile
 from raysearch.search.observation import Observation
+from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Tile
 from raysearch.statistic.layout import DOPPLER
@@ -37,7 +39,7 @@ class LineJob(InTile):
         stretch = segment_of(len(overlap), STRETCHES)
         gains = np.bincount(stretch, (overlap * np.conj(overlap.sum())).real)
         span = np.flatnonzero(stretch == gains.argmax())[[0, -1]] + np.array([0, 1])
-        low, high = binary_of(self.template).frequency(span * tranches.length)
+        low, high = chirp_of(self.template).frequency(span * tranches.length)
         if low > HIGHEST_LINE:
             return {"upsilon": 0.0, "template": self.template.tolist()}
         high = min(high, 1.1 * low)

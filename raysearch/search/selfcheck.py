@@ -7,8 +7,8 @@ import numpy as np
 from raysearch.common import BackendError
 from raysearch.conditioning.tranches import Tranches, model_tranches
 from raysearch.device.base import Device
+from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import Source
 from raysearch.search.chart import Chart
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation

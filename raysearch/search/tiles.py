@@ -10,9 +10,10 @@ from typing import Literal
 import numpy as np
 
 from raysearch.common import Array, require
+from raysearch.families.inspiral import Binary
+from raysearch.families.template import Template
+from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.physics.population import expected
-from raysearch.physics.source import Template
-from raysearch.physics.waveform import Binary, newtonian_lifetime
 
 MOST_TILES = 200_000
 HEAVIEST = 200.0  # solar masses: heavier binaries sweep the top of the band within a tranche

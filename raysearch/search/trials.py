@@ -6,9 +6,11 @@ import numpy as np
 import scipy
 
 from raysearch.common import Array
-from raysearch.physics.source import with_values
+from raysearch.families.template import with_values
+from raysearch.jobs.job import Record, digest
 from raysearch.search.bands import band_of
-from raysearch.search.jobs import InTile, Record, Searcher, digest, fit_of
+from raysearch.search.jobs import InTile
+from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.tile_search import TileSearch
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.track import TemplateInData, subtract

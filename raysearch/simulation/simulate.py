@@ -7,13 +7,19 @@ import numpy as np
 from scipy import fft
 
 from raysearch.common import Array, require
+from raysearch.families.source import Source
 from raysearch.formats.series import Series, check_size
 from raysearch.physics.constants import ARM, DAY, YEAR
+from raysearch.physics.newtonian import strain_amplitude
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits, Orbits
-from raysearch.physics.response import AET_FROM_XYZ, observe, polarisation_weights, tdi_factor
-from raysearch.physics.source import Source
-from raysearch.physics.waveform import Track, strain_amplitude
+from raysearch.physics.response import (
+    AET_FROM_XYZ,
+    Track,
+    observe,
+    polarisation_weights,
+    tdi_factor,
+)
 
 DT = 5.0  # s, the LDC's cadence
 NODE = 200  # samples between exact evaluations of the track and the response

@@ -8,9 +8,9 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.device.memory import Buffer
 from raysearch.device.signatures import constant
+from raysearch.families.template import named
 from raysearch.physics.constants import DAY
-from raysearch.physics.source import named
-from raysearch.physics.waveform import newtonian_lifetime
+from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.layout import Layout, Resolution, lay_out
 from raysearch.statistic.resident import Resident

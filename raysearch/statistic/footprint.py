@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.physics.source import named, with_values
+from raysearch.families.template import named, with_values
 
 MASSES = 9  # sampled across a box: MOST_MASSES in cuda/layout.h
 

@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 
 from raysearch.common import Array
+from raysearch.families.template import chirp_of, named
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import observe, polarisation_weights
-from raysearch.physics.source import binary_of, named
 
 NODES = 2000  # exact evaluations along the track, between which it is interpolated
 
@@ -26,7 +26,7 @@ class FrequencyDomainStatistic:
     orbits: Orbits
 
     def _one(self, template: Array, n_segments: int) -> float:
-        binary, p = binary_of(template), named(template)
+        binary, p = chirp_of(template), named(template)
         life = min(self.duration, binary.time_at(self.f_max))
         t = binary.time_at(np.geomspace(binary.f_in, binary.frequency(life), NODES))
         track, response = observe(binary, p.longitude, p.latitude, self.orbits, t)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.families.template import with_values
 from raysearch.physics.response import orientation
-from raysearch.physics.source import with_values
 
 RIDGE = 1e-5  # added to M, for data too short to tell the two modes apart
 

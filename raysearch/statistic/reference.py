@@ -12,10 +12,10 @@ from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
+from raysearch.families.inspiral import Binary
+from raysearch.families.template import Template, chirp_of, named
 from raysearch.physics.orbits import Orbits
 from raysearch.physics.response import observe, polarisation_weights
-from raysearch.physics.source import Template, binary_of, named
-from raysearch.physics.waveform import Binary
 
 SLOWEST_CHIRP = 1e-6  # fdot T^2: below it the Fresnel integrals cancel, and nothing changes
 
@@ -39,7 +39,7 @@ class Waveform(NamedTuple):
     values: Array  # (tranche, bin, channel), for an initial amplitude of STRAIN_UNIT
 
 
-class Chirps(NamedTuple):
+class LinearChirps(NamedTuple):
     """A binary as a linear chirp in each tranche, until it leaves the band."""
 
     centre: Array  # f ΔT, counted from the tranches' first bin
@@ -58,7 +58,7 @@ def _observed(
     return track.f, track.fdot, transfer * np.exp(1j * track.phase)[:, None]
 
 
-def chirps_of(tranches: Tranches, binary: Binary, angles: Template) -> Chirps:
+def linear_chirps(tranches: Tranches, binary: Binary, angles: Template) -> LinearChirps:
     """Only the sky position and the orientation are taken from `angles`."""
     count, length = int((tranches.times < binary.time_at(tranches.f_max)).sum()), tranches.length
     f, fdot, transfer = _observed(binary, angles, tranches.orbits, length, count)
@@ -67,11 +67,11 @@ def chirps_of(tranches: Tranches, binary: Binary, angles: Template) -> Chirps:
     below, above = np.divmod(np.clip(centre, 0, tranches.gain.shape[1] - 2.01), 1)
     low, high = (tranches.gain[np.arange(count), below.astype(int) + step] for step in (0, 1))
     gain = low + above[:, None] * (high - low)
-    return Chirps(centre, np.maximum(fdot * length**2, SLOWEST_CHIRP), gain * transfer)
+    return LinearChirps(centre, np.maximum(fdot * length**2, SLOWEST_CHIRP), gain * transfer)
 
 
 def waveform(tranches: Tranches, binary: Binary, angles: Template, bins: int) -> Waveform:
-    centre, chirp, amplitude = chirps_of(tranches, binary, angles)
+    centre, chirp, amplitude = linear_chirps(tranches, binary, angles)
     columns = np.ceil(centre).astype(int)[:, None] + np.arange(bins) - bins // 2
     spare = tranches.gain.shape[1] - 1
     inside = (columns >= 0) & (columns < spare)
@@ -101,7 +101,7 @@ class ReferenceStatistic:
 
     def inner_products(self, template: Array) -> tuple[Array, Array]:
         """Equation inner-tranche-tf, summed over channels: (y | d) and (y | y) by tranche."""
-        y = waveform(self.tranches, binary_of(template), named(template), self.bins)
+        y = waveform(self.tranches, chirp_of(template), named(template), self.bins)
         overlap = (np.conj(y.values) * self.tranches.spectra[y.where]).sum(axis=(1, 2))
         return overlap, (np.abs(y.values) ** 2).sum(axis=(1, 2))
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from raysearch.conditioning.tranches import Tranches
-from raysearch.physics.source import Source, named
+from raysearch.families.source import Source
+from raysearch.families.template import named
 from raysearch.statistic.reference import waveform
 from raysearch.statistic.track import WHOLE_CHIRP
 

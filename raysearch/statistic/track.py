@@ -9,8 +9,8 @@ from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
 from raysearch.device.base import Device
 from raysearch.device.cpu import CpuDevice
-from raysearch.physics.source import binary_of, named
-from raysearch.statistic.reference import chirps_of, segment_of, upsilon_of
+from raysearch.families.template import chirp_of, named
+from raysearch.statistic.reference import linear_chirps, segment_of, upsilon_of
 
 WHOLE_CHIRP = 81  # bins: they hold 99.5% of a chirp's power
 REFITS = 16  # stretches with an amplitude and phase of their own, to absorb a template's errors
@@ -28,7 +28,7 @@ class TemplateInData:
     ) -> None:
         """The CPU works on the tranches themselves. Another device gets a copy, to be checked on."""
         self._tranches, self._device = tranches, device or CpuDevice()
-        centre, chirp, amplitude = chirps_of(tranches, binary_of(template), named(template))
+        centre, chirp, amplitude = linear_chirps(tranches, chirp_of(template), named(template))
         # The kernels' chirps have zero mean phase, and not zero phase at the midpoint.
         self._amplitude = amplitude * np.exp(1j * np.pi / 12 * chirp)[:, None]
         self._bins = self._device.hold(tranches.spectra.view(np.float32))

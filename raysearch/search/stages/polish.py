@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from raysearch.common import Array
 from raysearch.device.memory import Buffer
-from raysearch.physics.source import Template, named, with_values
+from raysearch.families.template import Template, named, with_values
 from raysearch.search.chart import Chart
 from raysearch.search.climb import Climb
 from raysearch.search.optimiser import Optimiser

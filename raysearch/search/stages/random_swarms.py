@@ -3,7 +3,7 @@
 import numpy as np
 
 from raysearch.device.memory import Buffer
-from raysearch.physics.source import with_values
+from raysearch.families.template import with_values
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.stages.ladder import LadderSettings

@@ -1,0 +1,145 @@
+"""All that lets a search from an earlier release go on under the rules and defaults of its time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from raysearch.common import Array, DataError, log
+from raysearch.families.inspiral import Binary
+from raysearch.families.source import Source
+from raysearch.families.template import COLUMNS
+from raysearch.inference.chances import RANKED, Chances
+from raysearch.inference.diagnostics import Diagnostics, diagnose_all
+from raysearch.jobs.journal import Journal, memory_journal, stored_settings
+from raysearch.jobs.queue import JobQueue
+from raysearch.pipeline.config import Config
+from raysearch.pipeline.selection import TRIGGER
+from raysearch.pipeline.tracker import Tracker
+from raysearch.record.results import Results, read_results, rows
+from raysearch.search.candidates import Findings, Selection, find_candidates
+from raysearch.search.jobs import FollowJob, TileJob
+from raysearch.search.searcher import SearchSetup
+from raysearch.search.stages.polish import Fit
+from raysearch.search.tiles import Tile
+
+MAX_ECCENTRICITIES = {1: 0.01}  # the default, by the format of the journal
+NOTE = (
+    "These false alarms are an earlier release's, and assume Gaussian noise. To measure them, "
+    "move results.h5 away and run again."
+)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a search is run. Each is true today, and false if it began before that was so."""
+
+    ranks: bool  # else its candidates are chosen by Υ₁ alone
+    decimates: bool  # and reads the orbits of an LDC file
+    subtracts_galaxy: bool  # and cuts out mergers
+    simulates_beyond_e2: bool
+    weights_jointly: (
+        bool  # by the cross-spectrum of A, E and T. Such a search also measures its false alarms
+    )
+
+    @classmethod
+    def of(cls, journal: Journal) -> "Rules":
+        search, data = journal.get("search") or {}, journal.has_results and journal.get("data")
+        began = search.get("format", 1)
+        return cls(
+            ranks="ranked" in search,
+            decimates=not data or "cadence" in data,
+            subtracts_galaxy=not data or "galaxy.subtract" in data,
+            simulates_beyond_e2=began > 1,
+            weights_jointly=began > 2,
+        )
+
+
+TODAY = Rules.of(memory_journal())
+
+
+@dataclass(frozen=True)
+class FirstOrderSource(Source):
+    """Simulated as the first release did, without the terms beyond e²."""
+
+    @property
+    def binary(self) -> Binary:
+        return replace(super().binary, beyond_e2=False)
+
+
+def with_own_trigger(config: Config, journal: Journal) -> Config:
+    """A follow-up has no rank, and a search that began with a trigger keeps it."""
+    ranked = Rules.of(journal).ranks and config.follow.results is None
+    if ranked or config.background.trigger is not None:
+        return config
+    return replace(config, background=replace(config.background, trigger=TRIGGER))
+
+
+def with_own_eccentricity(config: Config, placed: Callable[[Config], Config]) -> Config:
+    """For a config with today's default limit: that of its folder, if it began with an earlier one.
+
+    The limit is part of a folder's default name. `placed` gives a config its folder in a sweep.
+    """
+    for began, limit in MAX_ECCENTRICITIES.items():
+        earlier = placed(replace(config, tiles=replace(config.tiles, max_eccentricity=limit)))
+        stored_format, settings = stored_settings(earlier.folder)
+        if (stored_format, settings.get("tiles.max_eccentricity")) == (began, limit):
+            log.info(
+                "%s began with tiles.max_eccentricity=%g, and keeps it. For a new search, give that key.",
+                earlier.folder,
+                limit,
+            )
+            return earlier
+    return placed(config)
+
+
+def _stored(config: Config, tracker: Tracker | None) -> Results | None:
+    """The folder's results, if they are from before false alarms were measured and fit this config."""
+    if not tracker or Rules.of(tracker.journal).weights_jointly:
+        return None
+    try:
+        stored = read_results(tracker.folder)
+    except DataError:  # there are none, or they are damaged and will be written afresh
+        return None
+    is_old = "log_odds" in stored.data and "trials" not in stored.about
+    if not is_old or stored.about["failures"]:
+        return None
+    asked = stored.config["population"]["model"], stored.config["background"]["trigger"]
+    return stored if asked == (config.population.model, config.background.trigger) else None
+
+
+def kept_findings(
+    config: Config,
+    tracker: Tracker | None,
+    jobs: Sequence[TileJob | FollowJob],
+    queue: JobQueue[SearchSetup],
+) -> tuple[Findings, list[Diagnostics], Chances] | None:
+    """Let such a finished search keep its candidates: retrace its steps with the stored ranks."""
+    if (stored := _stored(config, tracker)) is None:
+        return None
+    listed = {tuple(row[name] for name in COLUMNS): row for row in rows(stored.candidates)}
+
+    def rank(fit: Fit) -> float:
+        if (row := listed.get(tuple(fit.template))) is None:
+            return -inf
+        return row["log_odds"] + (fit.upsilon - row["upsilon"]) / 2
+
+    def ranks(fits: Sequence[Fit], _: Sequence[Tile]) -> Array:
+        return np.array([rank(fit) for fit in fits])
+
+    trigger = config.background.trigger
+    selection = Selection(trigger, trigger) if trigger else Selection(-1e300, -inf, ranks)
+    findings = find_candidates(jobs, queue.setup.dataset, selection, lambda j, _: queue.stored(j))
+    if [tuple(c.fit.template) for c in findings.candidates] != list(listed):
+        log.warning("The journal does not give the stored candidates, so they are judged afresh")
+        return None
+    faps = stored.candidates["fap_global"]
+    diagnostics = diagnose_all(findings.candidates, queue.setup.dataset, config.tiles, faps)
+    chances = Chances(
+        {key: stored.candidates[key] for key in (*RANKED, "extrapolated")},
+        {key: stored.data[key] for key in ("log_odds", "false_alarms")},
+        {"noise_scale": stored.about["noise_scale"]},
+        [NOTE],
+    )
+    return findings, diagnostics, chances

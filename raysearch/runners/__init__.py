@@ -1,1 +1,0 @@
-"""Where jobs run, and how each is run only once."""
