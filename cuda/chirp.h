@@ -1,6 +1,7 @@
 // A template's track in time, from its family's series. The twin of raysearch/families/chirp.py.
 #pragma once
 
+#include "families/free_chirp.h"
 #include "families/inspiral.h"
 
 constexpr float PIVOT = 0.01f;  // Hz
@@ -27,16 +28,19 @@ struct Emission {
 
 class Chirp : Series {
  public:
-  // From a template for each lane, or from one for all.
+  // From a template for each lane, or from one for all. They must be of one family.
   template <class Number>
   RS_FN void start(const Number* column) {
     const auto lanes = [&](int index) { return column[index] - D{}; };
     f0 = lanes(FREQUENCY);
-    inspiral_series(*this, lanes(CHIRP_MASS), f0, lanes(MASS_RATIO), lanes(ECCENTRICITY), lanes(SPIN));
+    is_free = get(lanes(ECCENTRICITY), 0) >= 1;
+    if (is_free) free_chirp_series(*this, lanes(CHIRP_MASS), f0, power<2>(lanes(ECCENTRICITY)), lanes(SPIN));
+    else inspiral_series(*this, lanes(CHIRP_MASS), f0, lanes(MASS_RATIO), lanes(ECCENTRICITY), lanes(SPIN));
     merger = a[0] + a[2] + a[3] + a[4] + a[5] + a[6] + a[7] + e[0] + e[2] + e[3] + e[4] + e[5] + e[6] + e4 + e6;
     inverse_scale = to_float(1.0 / a[0]);
     RS_UNROLL for (int k = 0; k < 3; ++k) ratio[k] = to_float(a[k + 2]) * inverse_scale;
     eccentric_ratio[0] = to_float(e[0]) * inverse_scale, eccentric_ratio[1] = to_float(e4) * inverse_scale;
+    eccentric_ratio[2] = is_free ? to_float(e6) * inverse_scale : F{};
     rate_per_fdot = 1.0f / fdot_per_rate(to_float(f0));
   }
 
@@ -52,6 +56,7 @@ class Chirp : Series {
   // z^(1/3) at time t, to float precision. `shortest` freezes tracks that have left the band.
   RS_FN Guess guess(D t, float shortest) const {
     const F left = higher(to_float(merger - t), every(shortest));
+    if (is_free) return solve(left);
     const F log_y = logarithm(left * inverse_scale) * (-1.0f / 24), y = exponential(log_y);
     const F z = power<3>(y), decay = power<19>(1.0f / y);
     const F circular = z * z * (ratio[0] + z * ratio[1]), eccentric = decay * eccentric_ratio[0];
@@ -75,7 +80,7 @@ class Chirp : Series {
 
     const F zf = power<3>(guess.y), df = to_float(decay);
     const F slope = 8.0f + zf * zf * polynomial(zf, 6.0f * ratio[0], 5.0f * ratio[1], 4.0f * ratio[2]) +
-                    df * (43.0f / 3 * eccentric_ratio[0] + 62.0f / 3 * eccentric_ratio[1] * df);
+                    df * (43.0f / 3 * eccentric_ratio[0] + (62.0f / 3 * eccentric_ratio[1] + 27.0f * eccentric_ratio[2] * df) * df);
     const F fdot_over_z11 = 3.0f * to_float(f0) * inverse_scale / slope;
     const D miss = t - merger + lifetime(z, inverse_y, log_z);
     const D f = f0 * z2 * z, step = to_double(fdot_over_z11 * power<11>(zf)) * miss;
@@ -83,6 +88,18 @@ class Chirp : Series {
   }
 
  private:
+  // The guess for a free chirp, whose terms in d are too large for a series. By Newton's method.
+  RS_FN Guess solve(F left) const {
+    const F wanted = logarithm(left * inverse_scale), *r = eccentric_ratio;
+    F log_y = logarithm(to_float(merger) / left) * (1.0f / 24);
+    for (int step = 0; step < 3; ++step) {
+      const F d = exponential(-19.0f * log_y), sum = polynomial(d, 1.0f, r[0], r[1], r[2]);
+      const F slope = 24.0f + 19.0f * d * polynomial(d, r[0], 2.0f * r[1], 3.0f * r[2]) / sum;
+      log_y = log_y + (logarithm(sum) - 24.0f * log_y - wanted) / slope;
+    }
+    return {exponential(log_y), 3.0f * log_y};
+  }
+
   RS_FN D lifetime(D z, D inverse_y, D log_z) const {
     const D circular = polynomial(z, a[2], a[3], a[4], a[5], a[6] + tail * log_z, a[7]);
     const D decay = power<19>(inverse_y);
@@ -92,7 +109,8 @@ class Chirp : Series {
 
   D f0, merger;
   F inverse_scale, rate_per_fdot;
-  F ratio[3], eccentric_ratio[2];  // a[2] to a[4], and e[0] and e4, over a[0]
+  F ratio[3], eccentric_ratio[3];  // a[2] to a[4], and e[0], e4 and e6, over a[0]
+  bool is_free;
 };
 
 // Calls keep(i, cycles, f) for one template at LANES of `count` times, from time `first` on.

@@ -2,7 +2,7 @@
 // which has the sources of the coefficients.
 #pragma once
 
-#include "series.h"
+#include "family.h"
 
 RS_FN void add_eccentricity(Series& series, D e2, D eta, D v, D log_4v) {
   auto& [a, e, tail, e_tail, e4, e6] = series;

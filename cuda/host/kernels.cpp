@@ -3,6 +3,7 @@
 #include "../chart.cu"
 #include "../climb.cu"
 #include "../crossings.cu"
+#include "../harmonics.cu"
 #include "../lattice.cu"
 #include "../noise.cu"
 #include "../peaks.cu"

@@ -13,7 +13,7 @@ import numpy as np
 
 from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
-from raysearch.families.template import COLUMNS
+from raysearch.families.template import COLUMNS, chirp_of
 from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.inference.scoring import is_same
@@ -45,7 +45,9 @@ def universe(config, census):
         inject(data.tranches(source.f_in), source, FAINTEST / rng.random() ** (1 / 3))
     for c in rows(run_search(config, data, LocalRunner(config.compute), known=()).candidates):
         template = np.array([c[name] for name in COLUMNS])
-        real = any(is_same(template, s, data.duration, data.finest.f_max) for s in sources)
+        real = any(
+            is_same(chirp_of(template), s, data.duration, data.finest.f_max) for s in sources
+        )
         print(
             config.seed,
             rate,

@@ -40,7 +40,7 @@ def ranks(index: int, steps: int) -> list[float]:
     _, fit = search_around(resident, region, source.template, region.is_eccentric(e), rng)
     samples, effective = sample(posterior_near(resident, fit.template, region, 1, rng), steps, rng)
 
-    truth = vars(source) | {"time_to_merger": source.binary.time_to_merger}
+    truth = vars(source) | {"time_to_merger": source.time_to_merger}
     offsets = {name: samples[name] - truth[name] for name in REPORTED}
     offsets["longitude"] = (offsets["longitude"] + np.pi) % (2 * np.pi) - np.pi
     found = [float(np.mean(offset < 0)) for offset in offsets.values()]

@@ -12,10 +12,12 @@ from scipy import stats
 
 from raysearch.conditioning.prepare import prepare
 from raysearch.device.backends import open_device
+from raysearch.families.template import chirp_of
 from raysearch.formats.catalogue import yorsh_catalogue
 from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.inference.scoring import is_same
-from raysearch.search.candidates import Selection, find_candidates
+from raysearch.rivals.candidate import Selection
+from raysearch.rivals.candidates import find_candidates
 from raysearch.search.jobs import BackgroundJob, tile_jobs
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
@@ -32,7 +34,9 @@ jobs = tile_jobs(searcher)
 findings = find_candidates(jobs, data, Selection(90, 90), searcher.run)
 for candidate in findings.candidates:
     template, p = candidate.fit.template, candidate.fit.parameters
-    known = [s.name for s in sources if is_same(template, s, data.duration, data.finest.f_max)]
+    known = [
+        s.name for s in sources if is_same(chirp_of(template), s, data.duration, data.finest.f_max)
+    ]
     flags = diagnose_candidate(candidate, data, region).flags
     place = f"{p.chirp_mass:.2f} M☉ at {1e3 * p.f_in:.3f} mHz"
     print(f"Υ₁ = {candidate.fit.upsilon:.0f}, {place}:", *known, *flags, flush=True)

@@ -1,89 +1,59 @@
-"""Search blind for the binaries of make_eccentric.py, each in its tile of the default plan.
+"""Search without noise for the binaries of make_eccentric.py, in the default plan's tiles.
 
-    python experiments/validation/check_eccentric.py leap.npz
+    python experiments/validation/check_eccentric.py FOLDER/*.npz
 
-Their SNR is 13 in all harmonics, of which the dominant one is added to the data. One search has
-noise, and gives the false-alarm probability for the whole space. One has none.
+The waves are never split into harmonics: each tranche of h+ and h× is Fourier transformed, and each
+bin is given LISA's response at its frequency.
 """
 
 import sys
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy import fft, ndimage
+from whole_space import WholeSpace
 
-from raysearch.conditioning.prepare import model_dataset
-from raysearch.device.backends import open_device
 from raysearch.families.source import Source
-from raysearch.inference.census import Census
-from raysearch.inference.prior import PopulationSettings, Prior
-from raysearch.inference.ranking import Ranking
-from raysearch.inference.scoring import is_same
-from raysearch.physics.constants import YEAR
-from raysearch.physics.response import Track
-from raysearch.pipeline.config import Config
-from raysearch.pipeline.trials import measure_recovery
-from raysearch.search.bands import band_of
-from raysearch.search.plan import make_plan
-from raysearch.search.searcher import Searcher, fit_of
-from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.tiles import Region
-from raysearch.simulation.simulate import random_orientation
-from raysearch.statistic.resident import Resident
-from raysearch.statistic.signals import inject
+from raysearch.physics.orbits import centre
+from raysearch.physics.response import antenna, direction_of
+from raysearch.rivals.explanation import Explanation
 
-SNR = 13
+SNR, SKY = 30, (2.0, 0.5)
 
 
-class Tabulated:
-    """In place of a `Binary`."""
-
-    def __init__(self, times, phase, amplitude):
-        self.phase, self.amplitude = CubicSpline(times, phase), CubicSpline(times, amplitude)
-
-    def track(self, t):
-        f, fdot = (self.phase(t, order) / (2 * np.pi) for order in (1, 2))
-        return Track(self.phase(t), f, np.abs(fdot), self.amplitude(t))
-
-    def time_at(self, _):
-        return 9 * YEAR
-
-
-@dataclass(frozen=True)
-class Foreign(Source):
-    tabulated: Any = None
-
-    @property
-    def binary(self):
-        return self.tabulated
+def add_waves(data, waves, step):
+    """At a total SNR of SNR."""
+    size, times = round(data.length / step), np.arange(waves.shape[1]) * step
+    nodes = np.linspace(0, times[-1], 5000)
+    early = np.interp(times, nodes, centre(data.orbits, nodes)[0] @ direction_of(*SKY))
+    waves = [ndimage.map_coordinates(w, [(times + early) / step], order=5) for w in waves]
+    bins = np.arange(data.gain.shape[1])
+    spectra = fft.rfft(np.reshape(waves, (2, -1, size)))[..., bins] * (-1.0) ** bins
+    coarse = bins[::30] / data.length
+    for row, time in enumerate(data.times):
+        response = antenna(coarse, data.orbits.positions(time), *SKY).reshape(len(coarse), 6)
+        fine = np.transpose([np.interp(bins / data.length, coarse, each) for each in response.T])
+        data.spectra[row] = (fine.reshape(-1, 3, 2) * spectra[:, row].T[:, None]).sum(
+            -1
+        ) * data.gain[row]
+    data.spectra[...] *= SNR / np.linalg.norm(data.spectra.astype(complex))
 
 
-def main(path):
-    made, dataset, rng = np.load(path), model_dataset(2 * YEAR), np.random.default_rng(0)
-    searcher = Searcher(open_device("auto"), dataset, Region(), LadderSettings(), 0)
-    tiles = make_plan(searcher.region, searcher.ladder, dataset).tiles
-    census = Census(tiles, dataset, Region(), Prior(PopulationSettings(), dataset.duration))
-    ranking = Ranking(census, measure_recovery(Config(), census, searcher.run))
-    for binary, track, share in zip(made["binaries"], made["tracks"], made["shares"], strict=True):
-        tabulated = Tabulated(*track)
-        mass, f = binary[0], tabulated.track(0.0).f
-        source = Foreign("", mass, f, *binary[2:], **random_orientation(rng), tabulated=tabulated)
-        planned = next(p for p in tiles if p.tile.eccentric and p.tile.contains(mass, f))
-        quiet, fits = band_of(dataset.tranches(f), planned.tile), []
-        for data in (quiet.redrawn(rng), quiet):
-            inject(data, source, SNR * np.sqrt(share))
-            fits.append(fit_of(searcher.search(Resident.of(searcher.device, data), planned, 0)))
-        fap = ranking.fap(ranking.log_odds(fits[:1], [planned.tile]))[0]
-        found = fap <= 0.01 and is_same(fits[0].template, source, dataset.duration, 0.1)
-        fit = fits[1].parameters
+def main(paths):
+    space = WholeSpace()
+    for path in paths:
+        made, data = np.load(path), space.empty()
+        add_waves(data, made["waves"], float(made["step"]))
+        source = Source("", *made["binary"].tolist())
+        records = space.search(list(source.harmonics.values())[:8], data)
+        found = [Explanation.from_record(record) for record in records]
+        fit = found[0].signal.described()
         print(
-            f"Mc {mass:.2f}, {1e3 * f:.2f} mHz, e {binary[3]:.3f}: {'found' if found else 'MISSED'}, "
-            f"FAP {fap:.1g}. Without noise {fits[1].upsilon / SNR**2 / share:.3f} of the harmonic's "
-            f"SNR² ({share:.3f} of all), Mc {fit.chirp_mass:.2f}, e {fit.eccentricity:.3f}",
+            f"{path}: {found[0].upsilon / SNR**2:.3f} of SNR², in {len(found)} candidates {found[0].flags}. "
+            f"Mc {fit['chirp_mass']:.2f} for {source.chirp_mass:g}, e {fit['eccentricity']:.3f}, "
+            f"q {fit['mass_ratio']:.2f} for {source.mass_ratio:g}, harmonics {found[0].signal.numbers}",
             flush=True,
         )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1:])

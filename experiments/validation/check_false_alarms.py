@@ -22,8 +22,8 @@ from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import CalibrationSettings, Config
 from raysearch.pipeline.selection import measure_ranking
 from raysearch.pipeline.surrogates import measure_bands
+from raysearch.rivals.candidate import Candidate
 from raysearch.search.bands import bands_of
-from raysearch.search.candidates import Candidate
 from raysearch.search.jobs import tile_jobs
 from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.device.backends import open_device
-from raysearch.families.template import COLUMNS
+from raysearch.families.template import COLUMNS, chirp_of
 from raysearch.inference.census import Census
 from raysearch.inference.detection import DETECTION
 from raysearch.inference.prior import Prior
@@ -40,7 +40,11 @@ templates = {c["name"]: np.array([c[key] for key in COLUMNS]) for c in passing}
 
 claimable, found, real = 0, 0, set()
 for source in sources_to_score(config.data, data):
-    same = {n for n, t in templates.items() if is_same(t, source, data.duration, data.finest.f_max)}
+    same = {
+        n
+        for n, t in templates.items()
+        if is_same(chirp_of(t), source, data.duration, data.finest.f_max)
+    }
     tiles = (p.tile for p in plan.tiles if p.tile.contains(source.chirp_mass, source.f_in))
     tile = next(t for t in tiles if t.eccentric == config.tiles.is_eccentric(source.eccentricity))
     search = TileSearch(searcher.resident(tile.f_in[0]), config.tiles, tile, tile.rng(0))
@@ -51,7 +55,7 @@ for source in sources_to_score(config.data, data):
     )
     fits.append(around[1])
     fits = [
-        f for f in fits if is_same(f.template, source, data.duration, data.finest.f_max)
+        f for f in fits if is_same(chirp_of(f.template), source, data.duration, data.finest.f_max)
     ] or fits
     own = max(fits, key=lambda fit: fit.upsilon)
     fap = ranking.fap(ranking.log_odds([own], [tile]))[0]

@@ -1,49 +1,66 @@
-"""Two-year tracks of eccentric binaries from lisa-leap: the input of check_eccentric.py.
+"""Two years of h+ and h× of eccentric binaries, from codes that are not ours: see check_eccentric.py.
 
-    uv run --no-project --with lisa-leap python experiments/validation/make_eccentric.py leap.npz SEED COUNT
+    uv run --no-project --with lisa-leap python experiments/validation/make_eccentric.py leap FOLDER
+    uv run --no-project --with git+https://github.com/gmorras/pyEFPE python experiments/validation/make_eccentric.py efpe FOLDER
 
-It integrates the post-Newtonian orbit, with all harmonics, and shares no code or series with
-raysearch. Of the waveform seen face on, this keeps the smooth phase and amplitude of the dominant
-harmonic, and that harmonic's share of the power.
+lisa-leap integrates a 3PN orbit in time, with radiation reaction to 2PN. pyEFPE is a 3PN model in
+the frequency domain. Both have the modes that raysearch leaves out.
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
-from leap.Waveform_modeling import PN_waveform
-from scipy.interpolate import CubicSpline
 
-SOLAR_MASS, YEAR = 4.925490947641267e-6, 31_557_600.0
-STEP, BLOCK = 5.0, 8192  # s between samples, and the samples that one point of a track averages
-
-
-def track(mass, f, ratio, e):
-    """Rows of time, phase and amplitude, and the share of the power."""
-    heavier = mass * SOLAR_MASS * (1 + ratio) ** 0.2 / ratio**0.6
-    t, plus, cross = PN_waveform.eccGW_waveform(
-        f / 2, e, 2.02 * YEAR, heavier, ratio * heavier, 0, 0, 1e15, ts=STEP, verbose=False
-    )[:3]
-    count = len(t) // BLOCK * BLOCK
-    t, wave = np.asarray(t)[:count], (np.asarray(plus) + 1j * np.asarray(cross))[:count]
-    phase = np.abs(np.unwrap(np.angle(wave)))
-    wave = np.abs(wave) * np.exp(1j * phase)
-    window = np.hanning(BLOCK) / np.hanning(BLOCK).sum()
-    times, smooth = (values.reshape(-1, BLOCK) @ window for values in (t, phase))
-    steady = (wave * np.exp(-1j * CubicSpline(times, smooth)(t))).reshape(-1, BLOCK) @ window
-    share = np.mean(np.abs(steady) ** 2) / np.mean(np.abs(wave) ** 2)
-    return np.array([times, smooth + np.angle(steady), np.abs(steady / steady[0])]), share
+SOLAR_MASS, DURATION, STEP = 4.925490947641267e-6, 730.5 * 86400, 8.0
+INCLINATION = 0.8
+# The chirp mass, f_in, the mass ratio and the eccentricity.
+BINARIES = [
+    (32, 0.011, 0.7, 0.1),
+    (22, 0.009, 0.5, 0.25),
+    (28, 0.005, 0.9, 0.4),
+    (35, 0.003, 0.6, 0.55),
+    (18, 0.002, 0.8, 0.7),
+]
 
 
-def main(path, seed, count):
-    rng, rows = np.random.default_rng(seed), []
-    while len(rows) < count:
-        mass, f = np.exp(rng.uniform(np.log([8, 0.007]), np.log([70, 0.0195])))
-        if 5 / 256 * (mass * SOLAR_MASS) ** (-5 / 3) * (np.pi * f) ** (-8 / 3) > 2.5 * YEAR:
-            binary = mass, f, rng.uniform(0.3, 1), rng.uniform(0.02, 0.098)
-            rows.append((binary, *track(*binary)))
-    binaries, tracks, shares = zip(*rows, strict=True)
-    np.savez(path, binaries=binaries, tracks=tracks, shares=shares)
+def leap(heavier, lighter, f, e):
+    from leap.Waveform_modeling import PN_waveform
+
+    masses = heavier * SOLAR_MASS, lighter * SOLAR_MASS
+    orbit = f / 2, e, 1.001 * DURATION, *masses, INCLINATION, 0.3, 1e15
+    return PN_waveform.eccGW_waveform(*orbit, ts=STEP, verbose=False)[1:3]
+
+
+def efpe(heavier, lighter, f, e):
+    """Its harmonics begin abruptly, so the first weeks are left out."""
+    import pyEFPE
+
+    chirp_mass = (heavier * lighter) ** 0.6 / (heavier + lighter) ** 0.2 * SOLAR_MASS
+    faster = (1 + 73 / 24 * e**2 + 37 / 96 * e**4) / (1 - e**2) ** 3.5
+    life = 5 / 256 * chirp_mass ** (-5 / 3) * (np.pi * f) ** (-8 / 3) / faster
+    settings = {"mass1": heavier, "mass2": lighter, "e_start": e, "inclination": INCLINATION}
+    settings |= {
+        "f22_start": f,
+        "f22_end": f * (1 - 1.3 * DURATION / life) ** (-3 / 8),
+        "Amplitude_tol": 1e-4,
+    }
+    model = pyEFPE.pyEFPE(settings)
+    count = int(1.6 * DURATION / STEP) // 65536 * 65536
+    frequencies = np.fft.rfftfreq(count, STEP)[1:]
+    start = model.sol.all_ts[0] + 0.02 * DURATION
+    spectra = model.generate_waveform(frequencies) * np.exp(2j * np.pi * frequencies * start)
+    return np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), count)
+
+
+def main(code, folder):
+    for mass, f, ratio, e in BINARIES:
+        heavier = mass * (1 + ratio) ** 0.2 / ratio**0.6
+        waves = np.array({"leap": leap, "efpe": efpe}[code](heavier, ratio * heavier, f, e))
+        waves = waves[:, : int(DURATION / STEP)] / np.abs(waves).max()
+        path = Path(folder) / f"{code}_{e}.npz"
+        np.savez(path, binary=[mass, f, ratio, e], step=STEP, waves=waves.astype(np.float32))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), int(sys.argv[3]))
+    main(*sys.argv[1:])

@@ -13,7 +13,8 @@ from raysearch.jobs.local import LocalRunner
 from raysearch.pipeline.archive import read_events, run_archive
 from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.search import run_search
-from raysearch.search.candidates import Selection, find_candidates
+from raysearch.rivals.candidate import Selection
+from raysearch.rivals.candidates import find_candidates
 from raysearch.search.jobs import tile_jobs
 from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
@@ -123,7 +124,7 @@ def search_tile(
     check_data(data)
     region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
     searcher = Searcher(open_device(backend), data, region, ladder, seed)
-    jobs, selection = tile_jobs(searcher), Selection(trigger, trigger)
+    jobs, selection = tile_jobs(searcher), Selection(trigger, trigger, has_rivals=False)
     findings = find_candidates(jobs, data, selection, searcher.run)
     fits = [fit_of(findings.first[job.key]) for job in jobs]
     loudest = fits[selection.order(fits, [job.planned.tile for job in jobs])[0][0]]

@@ -26,7 +26,7 @@ def _checked(templates: ArrayLike, f_max: float) -> Array:
     )
     t = np.pad(t, ((0, 0), (0, 9 - t.shape[1])))
     low = [0.1, 6e-4, 0.02, 0, -7, -np.pi / 2, 0, -7, -1]
-    high = [HEAVIEST, f_max, 1, WHOLE.max_eccentricity, 7, np.pi / 2, np.pi, 7, 1]
+    high = [HEAVIEST, f_max, 1, WHOLE.most_in_templates, 7, np.pi / 2, np.pi, 7, 1]
     for row, column in np.argwhere(~((t >= low) & (t <= high)))[:1]:
         require(
             False,

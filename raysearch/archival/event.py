@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from raysearch.common import Array, Real
+from raysearch.families.eccentric import MOST_SPIN
 from raysearch.families.template import Template, chirp_of, named, with_values
 from raysearch.formats.ground import Ground
 from raysearch.jobs.job import digest
 from raysearch.physics.earth import earth_position, lead
 from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.physics.response import direction_of, polarisation_weights, sky_angles
-from raysearch.search.tiles import MOST_SPIN, WIDEST_REGION
+from raysearch.search.tiles import WIDEST_REGION
 
 KERNELS, DRAWS = 400, 2000
 ORIENTATIONS = 200, 34  # with the ground's inclinations, and with any, as the orbit may precess

@@ -6,13 +6,13 @@ import numpy as np
 
 from raysearch.archival.event import Event
 from raysearch.archival.search import tile_of
-from raysearch.archival.tie import eccentricity_density
 from raysearch.common import Array
 from raysearch.families.template import named, with_values
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.posterior import sample
 from raysearch.inference.ridge import COS_I, ECCENTRICITY, LAT, LOG_DISTANCE, NUDGE, TRADED
 from raysearch.jobs.job import HostJob, Record, digest
+from raysearch.physics.population import eccentricity_density
 from raysearch.search.searcher import Searcher
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
@@ -63,7 +63,7 @@ class Joint(Posterior):
     def log_prior(self, x: Array, templates: Array) -> Array:
         e, most = named(templates).eccentricity, self.high[ECCENTRICITY]
         prior = self.event.log_density(templates) + np.log(np.cos(x[:, LAT]) + 1e-300)
-        prior += np.log(eccentricity_density(e, most) / (1 if self._ties_chirp else e + SMALLEST))
+        prior += np.log(eccentricity_density(e) / (1 if self._ties_chirp else e + SMALLEST))
         if self.event.has_distance:
             prior += self.event.log_loudness(np.exp(x[:, LOG_DISTANCE]), np.arccos(x[:, COS_I]))
         else:

@@ -10,6 +10,7 @@ from raysearch.archival.region import Strip, growth_width, strips_of
 from raysearch.archival.tie import Round, Tie, Tied
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
+from raysearch.families.family import Signal, digits_of
 from raysearch.families.template import named
 from raysearch.jobs.job import Record, digest
 from raysearch.physics.newtonian import newtonian_lifetime
@@ -57,13 +58,13 @@ def shifts_of(event: Event, tranches: Tranches, numbers: range) -> tuple[float, 
 class EventJob:
     event: Event
     shifts: tuple[float, ...] = (0.0,)
-    removed: tuple[Array, ...] = ()
+    removed: tuple[Signal, ...] = ()
 
     @property
     def key(self) -> str:
         name = f"event {self.event.name} ({self.event.digest})"
         return (
-            f"{name} at shifts {digest(np.array(self.shifts), *self.removed)}"
+            f"{name} at shifts {digest(np.array(self.shifts), *digits_of(self.removed))}"
             if self.removed
             else name
         )
@@ -109,7 +110,7 @@ def search_event(searcher: Searcher, resident: Resident, event: Event) -> Record
         search = TileSearch(resident, region, strip.tile, rng, strip.bounds)
         blocks, points = _peaks(search, strip, searcher.ladder)
         with search.stage("tie"):
-            free = replace(strip, eccentricity=(0, region.max_eccentricity))
+            free = replace(strip, eccentricity=(0, region.most_in_templates))
             tie = Tie(event, Chart(resident, *free.bounds), growth_width(strips[0]), rng)
             found.append((search, tie, tie(blocks, points, FIRST_ROUNDS), blocks.duration))
     found.sort(key=lambda each: -each[2].ranks[0])

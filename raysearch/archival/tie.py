@@ -15,7 +15,7 @@ from scipy import special
 from raysearch.archival.event import Event
 from raysearch.common import Array
 from raysearch.families.template import named
-from raysearch.physics.population import ECCENTRIC
+from raysearch.physics.population import eccentricity_density
 from raysearch.search.chart import CHI, E2, FDOT, NORTH, PN, POINT, Chart, X, Y, points_of
 from raysearch.search.tiles import NEARLY_CIRCULAR
 from raysearch.statistic.compiled import Table
@@ -36,12 +36,6 @@ class Tied(NamedTuple):
     points: Array
     templates: Array
     ranks: Array
-
-
-def eccentricity_density(e: Array, most: float) -> Array:
-    """Uniform in either range, with the population's shares. It is 1 in the first."""
-    share = ECCENTRIC * NEARLY_CIRCULAR / max(most - NEARLY_CIRCULAR, ECCENTRIC * NEARLY_CIRCULAR)
-    return np.where(e > NEARLY_CIRCULAR, share, 1.0)
 
 
 @dataclass(frozen=True)
@@ -65,8 +59,8 @@ class Tie:
         x, m = ((a.reshape(-1, 4) @ pairs).real for a in matrices(table.maximised(templates, 1)))
         mean = special.logsumexp(x / (m + 1e-30) / 2, axis=1) - np.log(len(c))
         # Eccentric tracks are spread over far more values of the growth than circular ones.
-        e, most = named(templates).eccentricity, named(self.chart.bounds[1]).eccentricity
-        density = eccentricity_density(e, most) / NEARLY_CIRCULAR / (2 * GROWTH_BY_E2 * e + 1e-12)
+        e = named(templates).eccentricity
+        density = eccentricity_density(e) / (2 * GROWTH_BY_E2 * e + 1e-12)
         spread = np.where(e > NEARLY_CIRCULAR, np.minimum(density * self.width, 1), 1)
         return 2 * (mean + self.event.log_density(templates) + np.log(spread))
 

@@ -78,6 +78,8 @@ OUTPUTS = {
     "upsilon_maximised": [Output("out", 0.01, _first_column)],
     "overlap_track": [Output("overlaps", 0.01), Output("norms", 1e-3)],
     "add_track": [Output("bins", 0.01, np.ravel)],
+    "follow_eccentric": [Output("out", 1e-5, lambda tracks: tracks.reshape(-1, 3))],
+    "sum_harmonics": [Output("out", 0.01, _first_column)],
     "solve_ridge": [Output("templates", 1e-6)],
 }
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from copy import deepcopy
+from dataclasses import astuple
 from functools import partial
 from importlib import metadata
 from math import ceil
@@ -23,6 +24,8 @@ from raysearch.device.base import Device
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, gpu_count, why_no_gpu
 from raysearch.device.signatures import Kernel, kernels
+from raysearch.families.eccentric import ECCENTRIC
+from raysearch.families.family import Signal
 from raysearch.inference.ridge import Ridge
 from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY
@@ -35,8 +38,9 @@ from raysearch.search.plan import make_plan
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
+from raysearch.statistic.heterodyne import Heterodyne
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import TemplateInData
+from raysearch.statistic.track import HarmonicInData, Remainder
 
 TIMED, TIMED_DAYS = Tile((35.0, 40.0), (0.011, 0.012)), 730.5  # about the default plan's mean cost
 JOBS_PER_THREAD = 4  # when several tiles are timed at once, so that few threads end early
@@ -47,11 +51,14 @@ def use_every_kernel(device: Device) -> dict[str, float]:
     """The start-up search, whose values it returns, and the kernels that it does not use."""
     values, source = selfcheck.check_device(device), selfcheck.SOURCE
     tranches = deepcopy(selfcheck.tranches_with_source())
-    track = TemplateInData(tranches, source.template, device=device)
+    track = HarmonicInData.of(tranches, source.template, device=device)
     overlap, norm = track.inner_products()
     track.add(overlap.sum() / norm.sum())
     ridge = Ridge(Resident.of(device, tranches), source.template)
     ridge.templates(np.array([[1, -1, 0.6, 0.002, 0.1, source.longitude, source.latitude, 0, 0]]))
+    binary = Signal(ECCENTRIC, astuple(source.orbit), source.angles)
+    heterodyne = Heterodyne(Remainder(tranches), binary, device=device)
+    heterodyne.sums(np.array([binary.shape]), np.array([binary.angles[:2]]))
     return values
 
 

@@ -18,7 +18,7 @@ def region_of(source: Source, duration: float) -> str:
         return "below 10 mHz"
     if source.chirp_mass < LIGHT:
         return "light binaries"
-    return "fast chirps" if source.binary.time_to_merger < duration else "the rest"
+    return "fast chirps" if source.time_to_merger < duration else "the rest"
 
 
 def efficiencies(trials: list[dict]) -> list[dict]:

@@ -80,7 +80,7 @@ class Injections:
         for _ in range(MOST_DRAWS):
             source, planned = self._uniform(rng) if uniform else self._detectable(rng)
             place, tiles = (source.chirp_mass, source.f_in), [planned]
-            if self.census.region.is_eccentric(source.eccentricity):
+            if self.census.region.is_eccentric(source.eccentricity) and not source.has_harmonics:
                 tiles = [
                     p for p in self.census.tiles if p.tile.eccentric and p.tile.contains(*place)
                 ]

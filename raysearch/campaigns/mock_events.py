@@ -47,7 +47,7 @@ def seen_from_the_ground(source: Source, start_gps: float, rng: np.random.Genera
     k, u, v = sky_basis(source.longitude, source.latitude)
     width = np.radians(np.sqrt(AREA / (2 * np.pi * np.log(10))))
     longitude, latitude = sky_angles(width * (np.outer(errors[0], u) + np.outer(errors[1], v)) - k)
-    gps = start_gps + source.binary.time_to_merger
+    gps = start_gps + source.time_to_merger
     return Ground(
         chirp_mass=source.chirp_mass * np.exp(MASS * errors[2]),
         mass_ratio=0.05 + np.abs(0.95 - np.abs(1 - source.mass_ratio - RATIO * errors[3])),

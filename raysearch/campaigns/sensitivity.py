@@ -1,15 +1,17 @@
 """Detection efficiency: random sources in fresh noise, each searched blind in its whole tile."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from raysearch.campaigns.efficiency import effective_snr, efficiencies, plot, region_of
+from raysearch.campaigns.harmonics import HarmonicsJob, harmonics_job, judged
 from raysearch.campaigns.injections import InjectionJob, Injections
 from raysearch.cluster.runner import RayRunner
 from raysearch.common import log
 from raysearch.common.console import console
-from raysearch.families.template import PARAMETERS
+from raysearch.families.template import PARAMETERS, signal_of
 from raysearch.inference.census import Census
 from raysearch.inference.prior import Prior
 from raysearch.inference.ranking import Ranking
@@ -25,8 +27,11 @@ from raysearch.pipeline.trials import measure_recovery
 from raysearch.record.figures import png
 from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import show_table
+from raysearch.rivals.explanation import Explanation
 from raysearch.search.plan import Plan
 from raysearch.search.searcher import fit_of
+
+Injection = InjectionJob | HarmonicsJob
 
 SNRS = 6.0, 7.0, 8.0, 9.0, 10.0, 11.0, 13.0
 FIRST_RELEASE_SNRS = 9.0, 11.0, 13.0
@@ -35,8 +40,8 @@ FILES = "injections.csv", "sensitivity.csv", "effective_snr.csv", "sensitivity.p
 FEW = 0.05  # found at the lowest SNR: with more, sources below it are missing from the count
 
 
-def _jobs(config: Config, census: Census, *, is_old: bool) -> list[InjectionJob]:
-    settings, jobs = config.sensitivity, []
+def _jobs(config: Config, plan: Plan, ranking: Ranking, *, is_old: bool) -> list[Injection]:
+    settings, census, jobs = config.sensitivity, ranking.census, list[Injection]()
     snrs = settings.snrs or (FIRST_RELEASE_SNRS if is_old else SNRS)
     band, e = settings.f_in or config.tiles.f_in, settings.eccentricity
     e, spin = e or config.tiles.eccentricities(eccentric=False), MOST_SPIN[is_old]
@@ -48,27 +53,53 @@ def _jobs(config: Config, census: Census, *, is_old: bool) -> list[InjectionJob]
     for snr, index in product(dict.fromkeys(snrs), range(settings.injections)):
         rng = np.random.default_rng([config.seed, 6, index, round(1000 * snr)])
         source, planned = injections.draw(rng, uniform=uniform)
+        if source.has_harmonics:  # the paper's swarm cannot find it
+            source = replace(source, anomaly=rng.uniform(0, 2 * np.pi))
+            jobs.append(harmonics_job(source, snr, index, plan, ranking))
+            continue
         for method in ["lattice", "swarm"][: 1 + settings.swarm]:
             jobs.append(InjectionJob(planned, source, snr, index, method, is_old))
     return sorted(jobs, key=lambda job: job.method)
 
 
-def _trial(config: Config, ranking: Ranking, job: InjectionJob, record: Record) -> dict:
-    source, fit, dataset = job.source, fit_of(record), ranking.census.dataset
-    same = is_same(fit.template, source, dataset.duration, dataset.finest.f_max)
-    log_odds = float(ranking.log_odds([fit], [job.planned.tile])[0])
-    fap, trigger = float(ranking.fap(log_odds)), config.background.trigger
-    passes = fap <= config.sensitivity.fap if trigger is None else fit.upsilon >= trigger
+def _candidates(
+    ranking: Ranking, job: Injection, record: Record
+) -> list[tuple[Explanation, float]]:
+    """Each with its rank, the best first."""
+    if isinstance(job, HarmonicsJob):
+        return judged(record["candidates"], ranking)
+    fit = fit_of(record)
+    rank = float(ranking.log_odds([fit], [job.planned.tile])[0])
+    return [(Explanation((signal_of(fit.template),), (fit.upsilon,)), rank)]
+
+
+def _trial(config: Config, ranking: Ranking, job: Injection, record: Record) -> dict:
+    source, dataset, trigger = job.source, ranking.census.dataset, config.background.trigger
+    candidates = _candidates(ranking, job, record)
+    passes = [
+        ranking.fap(rank) <= config.sensitivity.fap if trigger is None else each.upsilon >= trigger
+        for each, rank in candidates
+    ]
+    best, log_odds = candidates[0] if candidates else (None, np.nan)
+    same = best is not None and is_same(
+        best.harmonic, source, dataset.duration, dataset.finest.f_max
+    )
+    fitted = best.signal.described() if best else dict.fromkeys(PARAMETERS, np.nan)
     return (
         {"method": job.method, "snr": job.snr, "region": region_of(source, dataset.duration)}
         | {name: getattr(source, name) for name in (*PARAMETERS, "spin1", "spin2")}
-        | {"upsilon": fit.upsilon, "seconds": record["seconds"], "found": same and passes}
-        | {"on_track": same, "log_odds": log_odds, "fap_global": fap}
-        | {"merges": bool(source.binary.time_to_merger < dataset.duration)}
+        | {"upsilon": best.upsilon if best else np.nan, "seconds": record["seconds"]}
+        | {"found": bool(same and passes[0]), "on_track": same, "log_odds": log_odds}
+        | {
+            "fap_global": float(ranking.fap(log_odds)),
+            "merges": source.time_to_merger < dataset.duration,
+        }
+        | {"detections": int(sum(passes))}
+        | {f"fitted_{name}": fitted[name] for name in ("chirp_mass", "eccentricity")}
     )
 
 
-def _search_seconds(plan: Plan, jobs: list[InjectionJob], done: dict[str, Record]) -> float:
+def _search_seconds(plan: Plan, jobs: list[Injection], done: dict[str, Record]) -> float:
     """An estimate for all the tiles on one worker, from the time that the injections' took."""
     own = [job for job in jobs if job.method == "lattice" and job.key in done]
     taken = sum(done[job.key]["seconds"] for job in own)
@@ -141,7 +172,7 @@ def run_sensitivity(config: Config) -> int:
         dataset = queue.setup.dataset
         census = Census(plan.tiles, dataset, config.tiles, prior)
         ranking = Ranking(census, measure_recovery(config, census, queue.run))
-        jobs = _jobs(config, census, is_old=not Rules.of(tracker.journal).ranks)
+        jobs = _jobs(config, plan, ranking, is_old=not Rules.of(tracker.journal).ranks)
         done = queue.run(jobs, "Injections")
 
         trials = [_trial(config, ranking, job, done[job.key]) for job in jobs if job.key in done]

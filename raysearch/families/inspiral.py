@@ -126,11 +126,7 @@ def pn_coefficient(mass_ratio: Real) -> Real:
 
 
 def slowing(chirp_mass: Real, f: Real, ratio: Real, e2: Real, spin: Real, left: Real) -> Real:
-    """The binary's time to reach some frequency, over a Newtonian binary's, less 1.
-
-    The frequency is the one at which the Newtonian binary has the share `left` of its life left.
-    This is good to 1.5PN and to first order in e².
-    """
+    """`template.slowing` for these binaries, to 1.5PN and to first order in e²."""
     v, eta = (np.pi * SOLAR_MASS * chirp_mass * f) ** (1 / 3), symmetric_mass_ratio(ratio)
     tail = spin * (226 - 152 * eta) / 15 - 32 / 5 * np.pi
     terms = 4 / 3 * pn_coefficient(ratio) * v**2, tail * v**3 / eta**0.6, PETERS[0] * e2

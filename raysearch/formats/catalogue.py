@@ -8,6 +8,7 @@ import numpy as np
 
 from raysearch.common import Array, DataError, locate
 from raysearch.families.chirp import ECCENTRIC_DECAY
+from raysearch.families.eccentric import MOST_ECCENTRICITY
 from raysearch.families.inspiral import decaying
 from raysearch.families.source import Source
 from raysearch.formats.containers import arrays_in, text_of
@@ -38,6 +39,7 @@ COLUMNS = {
     "spin2": Known("", "spin2 secondaryspincompz chi2 chi2z spin2z s2z"),
     "spin": Known("", "spin chieff"),
     "phase": Known("rad", "phase initialphase phi0"),
+    "anomaly": Known("rad", "anomaly meananomaly meanperano"),
     "reference_time": Known("s", "referencetime timereferencessbframe tref epoch"),
 }
 # fmt: on
@@ -46,7 +48,7 @@ LIMITS = {
     "chirp_mass": (0.1, 200, "solar masses"),
     "f_in": (1e-4, 0.1, "Hz"),
     "mass_ratio": (0.01, 1, ""),
-    "eccentricity": (0, 0.1, ""),
+    "eccentricity": (0, MOST_ECCENTRICITY, ""),
     "longitude": (-2 * np.pi, 2 * np.pi, "radians"),
     "ra": (-2 * np.pi, 2 * np.pi, "radians"),
     "latitude": (-np.pi / 2, np.pi / 2, "radians"),
@@ -85,7 +87,7 @@ def _values(table: Table) -> dict[str, Array]:
         sky = ("ra", "dec") if "angle" in table.title("polarisation").lower() else sky
     table.require((*masses, *sky, *REQUIRED))
     spins = [key for key in ("spin1", "spin2") if key in table] or ["spin"]
-    keys = (*masses, *sky, *REQUIRED, *spins, "eccentricity", "phase", "reference_time")
+    keys = (*masses, *sky, *REQUIRED, *spins, "eccentricity", "phase", "anomaly", "reference_time")
     return {key: table.numbers(key) for key in keys if key in table}
 
 
@@ -111,7 +113,19 @@ def _source(name: str, values: dict[str, float], where: str) -> Source:
     return Source(name, **values)
 
 
+def _has_left(source: Source, seconds: float) -> bool:
+    if source.has_harmonics:
+        return source.orbit.later(seconds)[0].f_in >= TOP
+    return seconds >= source.binary.time_at(TOP)
+
+
 def _later(source: Source, seconds: float) -> Source:
+    """The same source, with that time as its start."""
+    if source.has_harmonics:
+        orbit, turned = source.orbit.later(seconds)
+        f, e, anomaly = float(orbit.f_in), float(orbit.eccentricity), orbit.anomaly % (2 * np.pi)
+        phase = (source.phase - turned) % (2 * np.pi)
+        return replace(source, f_in=f, eccentricity=e, anomaly=float(anomaly), phase=float(phase))
     track = source.binary.track(seconds)
     e2 = later = decaying(source.eccentricity**2) * (track.f / source.f_in) ** (ECCENTRIC_DECAY / 3)
     for _ in range(8 * bool(later)):
@@ -139,10 +153,12 @@ def _catalogue(tables: list[Table], start: float, default_time: float) -> Catalo
             source = _source(
                 name or f"source{len(sources) + len(gone) + 1}", values, table.place(row)
             )
-            if time != start and start - time >= source.binary.time_at(TOP):
+            if time != start and _has_left(source, start - time):
                 gone.append(source.name)
-            else:
-                sources.append(source if time == start else _later(source, start - time))
+                continue
+            sources.append(source if time == start else _later(source, start - time))
+            if sources[-1].has_harmonics:
+                check_limits({"eccentricity": sources[-1].eccentricity}, table.place(row))
         if times is None and start != 0:
             notes.append(
                 f"{table.label} states no reference time, and the data start at t = {start:.10g} s. "

@@ -11,7 +11,7 @@ from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.inference.peaks import Peaks, spread_over
 from raysearch.inference.prior import Prior
-from raysearch.physics.population import COUNTED_SNR, ECCENTRIC
+from raysearch.physics.population import COUNTED_SNR, ECCENTRIC_SHARE
 from raysearch.search.effort import PlannedTile
 from raysearch.search.tiles import Region
 
@@ -31,7 +31,7 @@ class Census:
             [(t.sources(dataset.duration) + 1e-30, np.prod(t.widths)) for t in boxes]
         )
         circular = np.array([not tile.eccentric for tile in boxes])
-        weights *= np.where(circular, 1, ECCENTRIC)[:, None]
+        weights *= np.where(circular, 1, ECCENTRIC_SHARE)[:, None]
         shares = weights / weights.sum(axis=0) @ [0.7, 0.3]
         counts = 6 + (np.clip(60 * len(tiles), 2000, 12_000) * shares).astype(int)
         places, ends = spread_over(boxes, counts, dataset, region), np.cumsum(counts)

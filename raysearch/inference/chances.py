@@ -9,7 +9,7 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.inference.excess import FAST, Excess, drift_of, limits
 from raysearch.inference.ranking import RANKS, Ranking
-from raysearch.search.candidates import Candidate
+from raysearch.rivals.candidate import Candidate
 from raysearch.search.tiles import Tile
 
 RANKED = ("log_odds", "false_alarms", "fap_global", "p_astro")

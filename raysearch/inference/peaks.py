@@ -14,7 +14,7 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.families.template import named, with_values
 from raysearch.inference.tracks import Tracks
 from raysearch.physics.constants import DAY
-from raysearch.physics.population import ECCENTRIC
+from raysearch.physics.population import ECCENTRIC_SHARE, eccentricities_between
 from raysearch.search.observation import Observation, span_used
 from raysearch.search.tiles import Region, Tile
 
@@ -25,6 +25,7 @@ BATCH = 1000
 LOOSE = 90 * DAY
 # Steps of a sequence that fills six dimensions evenly: powers of the root of x⁷ = x + 1.
 STEPS = 1.1127756842787055 ** -np.arange(1.0, 7)
+GOLDEN = (5**0.5 - 1) / 2  # its multiples, less their whole parts, fill a range evenly
 
 
 class Peaks(NamedTuple):
@@ -37,7 +38,9 @@ class Peaks(NamedTuple):
     log_cells: Array  # that the tile would have, were it all like this place
     growth: Array  # cells multiply as this power of Υ₁: a half for each parameter resolved
     reach_cubed: Array
-    preference: Array
+    preference: (
+        Array  # how much likelier than noise a source is to have this orientation and eccentricity
+    )
     unread: Array  # the share of SNR² after the part that the lattice reads
     distinct: Array  # the share of the peaks that no tile of lower eccentricity has too
 
@@ -48,6 +51,24 @@ class Peaks(NamedTuple):
         """Of peaks in the tile, per unit of Υ₁."""
         cells = self.log_cells + self.growth * np.log(upsilon / REFERENCE)
         return cells + np.log(upsilon / 4) - upsilon / 2
+
+
+def _limits(eccentric: Array, region: Region) -> Array:
+    """(lowest or highest, peak): the eccentricities of their kinds of tile."""
+    return np.array([region.eccentricities(kind) for kind in (False, True)])[
+        eccentric.astype(int)
+    ].T
+
+
+def _eccentricity_preference(
+    templates: Array, blur: Array, eccentric: Array, region: Region
+) -> Array:
+    """The prior's density near each template's e², over its mean in the tile. Noise is uniform in e²."""
+    low, high = _limits(eccentric, region) + np.c_[[0, 1e-9]]
+    width = np.minimum(blur, 1) * (high**2 - low**2)
+    first = np.clip(named(templates).eccentricity ** 2 - width / 2, low**2, high**2 - width)
+    near = eccentricities_between(np.sqrt(np.abs(first)), np.sqrt(first + width))
+    return near / eccentricities_between(low, high) / np.minimum(blur, 1)
 
 
 def peaks_at(
@@ -78,25 +99,31 @@ def peaks_at(
             sizes, of_e2 = tracks.stiffness(direction, widths[rows], region)
             squares = REFERENCE / (2 * np.pi) * sizes**2
             placed = 1 / (1 + (LOOSE / tracks.span) ** 4)
+            blur = np.sqrt((of_e2 / (1 + squares)).sum(axis=1))  # of e², as a share of its range
+            by_e = _eccentricity_preference(templates[rows], blur, eccentric[rows], region)
             columns[:, rows] = (
                 np.log1p(squares).sum(axis=1) / 2,
                 (squares / (1 + squares)).sum(axis=1) / 2,
                 placed * tracks.reach_cubed + (1 - placed) * tracks.reach_cubed_anywhere,
-                placed * tracks.preference(direction) + (1 - placed),
+                by_e * (placed * tracks.preference(direction) + (1 - placed)),
                 1 - tracks.share_before(direction, read[rows]),
-                1 - eccentric[rows] * np.sqrt((of_e2 / (1 + squares)).sum(axis=1)),
+                1 - eccentric[rows] * blur,
             )
-    p, area = named(templates), widths[:, :2].prod(axis=1) * np.where(eccentric, ECCENTRIC, 1)
+    p, area = named(templates), widths[:, :2].prod(axis=1) * np.where(eccentric, ECCENTRIC_SHARE, 1)
     return Peaks(*np.vstack([p.chirp_mass, p.f_in, p.latitude, area, columns])[..., None])
 
 
 def spread_over(tiles: Sequence[Tile], counts: Array, dataset: Dataset, region: Region) -> Peaks:
-    """So many places in each tile, even in ln chirp_mass, ln f_in, the sky and `direction`."""
+    """So many places in each tile, even in ln chirp_mass, ln f_in, e², the sky and `direction`."""
     owners = np.repeat(np.arange(len(tiles)), counts)
     u = ((0.5 + np.arange(1, len(owners) + 1)[:, None] * STEPS) % 1).T
     low, high = np.log([(tile.chirp_mass, tile.f_in) for tile in tiles])[owners].T
     mass, f = np.exp(low + u[:2] * (high - low))
     sky = {"longitude": 2 * np.pi * u[2], "latitude": np.arcsin(2 * u[3] - 1)}
-    templates = with_values(np.zeros((len(owners), 9)), chirp_mass=mass, f_in=f, **sky)
+    least, most = _limits(np.array([tile.eccentric for tile in tiles])[owners], region) ** 2
+    e = np.sqrt(least + (most - least) * (np.arange(len(owners)) * GOLDEN % 1))
+    templates = with_values(
+        np.zeros((len(owners), 9)), chirp_mass=mass, f_in=f, eccentricity=e, **sky
+    )
     directions = np.column_stack([np.sqrt(u[4]), np.sqrt(1 - u[4]) * np.exp(2j * np.pi * u[5])])
     return peaks_at(templates, [tiles[i] for i in owners.tolist()], dataset, region, directions)

@@ -5,20 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array, require
-from raysearch.families.template import COLUMNS, chirp_of, named
+from raysearch.families.eccentric import ECCENTRIC
+from raysearch.families.family import Signal, digits_of
+from raysearch.families.template import named
+from raysearch.inference.eccentric_posterior import EccentricPosterior
 from raysearch.inference.likelihood import Posterior
-from raysearch.inference.ridge import ECCENTRICITY, LAT, LOG_DISTANCE, LON, RATIO
 from raysearch.jobs.job import HostJob, Record, digest
-from raysearch.search.candidates import Candidate
+from raysearch.rivals.candidate import Candidate
 from raysearch.search.jobs import InTile, tile_around
 from raysearch.search.searcher import Searcher
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region
 from raysearch.statistic.resident import Resident
+from raysearch.statistic.track import Remainder
 
 WALKERS = 192
 SAMPLES = 4000
-SKY_TRIALS = 20_000  # about one to each 2 deg²
 BURN_IN = (0.05, 0.1, 0.2)  # shares of the steps; after each, outlying walkers are replaced
 OUTLIER = 14.0  # this far below the median log density; 1e-5 of a 10-D Gaussian lies there
 ENOUGH = 400  # independent samples of chirp mass, merger time and position
@@ -38,32 +40,6 @@ class PosteriorSettings:
         require(100 <= self.steps <= 200_000, "posterior.steps must be 100 to 200000")
 
 
-def _origins(posterior: Posterior, rng: np.random.Generator) -> Array:
-    """Where walkers may start: at the fit, and wherever else on the sky does nearly as well.
-
-    Weeks of data have too little Doppler shift to tell the antenna pattern's lobes apart.
-    """
-    x = np.tile(posterior.centre, (SKY_TRIALS, 1))
-    x[2:, LON] += rng.uniform(-np.pi, np.pi, SKY_TRIALS - 2)
-    x[1:, LAT] = -x[0, LAT], *np.arcsin(rng.uniform(-1, 1, SKY_TRIALS - 2))
-    x, upsilon = posterior.at_best_orientation(x)
-    weights = np.exp((upsilon.astype(float) - upsilon.max()) / 4)  # hot, so no mode is missed
-    weights /= weights.sum()
-    weights[:2] += 0.3, 0.15  # the fit, and its mirror image in the ecliptic
-    return rng.choice(x, 20 * WALKERS, p=weights / weights.sum())
-
-
-def _start(posterior: Posterior, rng: np.random.Generator) -> Array:
-    x = rng.normal(_origins(posterior, rng), np.array([3, 3, 1, 0, 2, 0.1, 0.1, 3, 3, 3]) / 100)
-    # Where the data hardly tell the eccentricity, walkers start over all that they allow.
-    spread = 0.3 * posterior.shear.e2_width * rng.random(len(x)) ** 4
-    x[:, ECCENTRICITY] = np.sqrt(np.abs(rng.normal(x[:, ECCENTRICITY] ** 2, spread)))
-    x[::2, RATIO] = rng.uniform(*posterior.region.mass_ratio, len(x) // 2)
-    x = np.where(x < posterior.low, 2 * posterior.low - x, x)
-    x = np.where(x > posterior.high, 2 * posterior.high - x, x)
-    return x[np.isfinite(posterior(x))][:WALKERS]
-
-
 def posterior_near(
     resident: Resident, template: Array, region: Region, segments: int, rng: np.random.Generator
 ) -> Posterior:
@@ -75,7 +51,9 @@ def posterior_near(
     return Posterior(resident, template, region, segments)
 
 
-def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[dict, float]:
+def sample(
+    posterior: Posterior | EccentricPosterior, steps: int, rng: np.random.Generator
+) -> tuple[dict, float]:
     """Equal-weight samples by column, and the least effective number among the main ones."""
     import emcee
 
@@ -85,9 +63,9 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
         (emcee.moves.DEMove(gamma0=1.0), 0.05),  # jumps between modes
         (emcee.moves.StretchMove(), 0.2),
     ]
-    sampler = emcee.EnsembleSampler(WALKERS, 10, posterior, moves=moves, vectorize=True)
-    sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
-    x = _start(posterior, rng)
+    seed, x = rng.integers(2**32), posterior.start(WALKERS, rng)
+    sampler = emcee.EnsembleSampler(*x.shape, posterior, moves=moves, vectorize=True)
+    sampler.random_state = np.random.RandomState(seed).get_state()
     for share in BURN_IN:
         state = sampler.run_mcmc(x, int(share * steps), store=False, skip_initial_state_check=True)
         x, lost = state.coords, state.log_prob < np.median(state.log_prob) - OUTLIER
@@ -96,42 +74,46 @@ def sample(posterior: Posterior, steps: int, rng: np.random.Generator) -> tuple[
     kept = int((1 - sum(BURN_IN)) * steps) // thin
     sampler.run_mcmc(x, kept, thin_by=thin, skip_initial_state_check=True)
 
-    chain = sampler.get_chain().reshape(-1, 10)
-    templates = posterior.templates(chain)
-    columns = dict(zip(COLUMNS, templates.T, strict=True))
-    columns["time_to_merger"] = chirp_of(templates).time_to_merger
+    chain = sampler.get_chain(flat=True)
+    columns = posterior.columns(chain)
     series = np.stack([columns[name].reshape(kept, WALKERS) for name in REPORTED], axis=-1)
     # How much more the walkers' means scatter than independent samples would make them.
     effective = (WALKERS * series.var(axis=(0, 1)) / series.mean(axis=0).var(axis=0)).min()
     columns["longitude"] = columns["longitude"] % (2 * np.pi)
     columns["polarisation"] = columns["polarisation"] % (np.pi / 2)
-    if posterior.segments == 1:
-        columns["distance"] = np.exp(chain[:, LOG_DISTANCE])
-    elif not columns["spin"].any():
-        del columns["spin"]
     chosen = rng.choice(len(chain), min(SAMPLES, len(chain)), replace=False)
     return {name: values[chosen] for name, values in columns.items()}, float(effective)
 
 
 @dataclass(frozen=True, eq=False)
 class PosteriorJob(InTile, HostJob):
-    template: Array
-    removed: tuple[Array, ...]
+    signal: Signal
+    removed: tuple[Signal, ...]
     settings: PosteriorSettings
 
     @property
     def key(self) -> str:
         what = f"{self.settings.segments} segments, {self.settings.steps} steps"
-        return f"posterior ({what}) of {digest(self.template, *self.removed)} in {self.planned.tile.name}"
+        name = digest(np.array(self.signal.shape), *digits_of(self.removed))
+        return f"posterior ({what}) of {name} in {self.planned.tile.name}"
+
+    def _posterior(
+        self, searcher: Searcher, rng: np.random.Generator
+    ) -> Posterior | EccentricPosterior:
+        tile, template = self.planned.tile, np.array(self.signal.shape)
+        if self.signal.family == ECCENTRIC:
+            data = Remainder(searcher.dataset.tranches(tile.f_in[0]), self.removed)
+            return EccentricPosterior(data, self.signal, searcher.region)
+        resident = searcher.cleaned(tile, self.removed)
+        return posterior_near(resident, template, searcher.region, self.settings.segments, rng)
 
     def run(self, searcher: Searcher) -> Record:
-        resident = searcher.on_cores().cleaned(self.planned.tile, self.removed)
-        rng, segments = self.planned.tile.rng(searcher.seed, 5), self.settings.segments
-        posterior = posterior_near(resident, self.template, searcher.region, segments, rng)
-        columns, effective = sample(posterior, self.settings.steps, rng)
+        rng = self.planned.tile.rng(searcher.seed, 5)
+        columns, effective = sample(
+            self._posterior(searcher.on_cores(), rng), self.settings.steps, rng
+        )
         return {"samples": {k: v.tolist() for k, v in columns.items()}, "effective": effective}
 
 
 def posterior_job(candidate: Candidate, settings: PosteriorSettings) -> PosteriorJob:
-    louder = tuple(other.best_template for other in candidate.louder)
-    return PosteriorJob(candidate.planned, candidate.fit.template, louder, settings)
+    return PosteriorJob(candidate.planned, candidate.found.signal, candidate.others, settings)

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import special
 
 from raysearch.common import Array, Real
+from raysearch.families.source import ONE_HARMONIC
 from raysearch.inference.census import FAINTEST, Census
 from raysearch.inference.peaks import Peaks, peaks_at
 from raysearch.inference.recovery import Recovery, features
-from raysearch.physics.population import COUNTED_SNR
+from raysearch.physics.population import COUNTED_SNR, eccentricities_between
 from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
@@ -43,6 +44,11 @@ class Ranking:
         self._rarities: dict[Tile, tuple[Array, Array]] = {}  # some ranks, and their `rarity`
         for planned, places in zip(census.tiles, census.places, strict=True):
             self._add(planned, places)
+        # At any rank, noise gives a family as many peaks as its sources, over the odds. So the trials
+        # of the binaries beyond the templates add no more than their share of the sources.
+        self.noise *= 1 + eccentricities_between(
+            ONE_HARMONIC, max(census.region.max_eccentricity, ONE_HARMONIC)
+        )
 
     def _add(self, planned: PlannedTile, peaks: Peaks) -> None:
         upsilon, described = (EDGES[1:] + EDGES[:-1]) / 2, features(peaks, [planned])

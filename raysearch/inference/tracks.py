@@ -14,13 +14,13 @@ from raysearch.physics.constants import SOLAR_MASS, YEAR
 from raysearch.physics.newtonian import newtonian_lifetime, strain_amplitude
 from raysearch.physics.response import antenna, polarisation_weights, sky_basis
 from raysearch.search.tiles import Region
+from raysearch.statistic.metric import ANTENNA_METRIC, metric_root
 from raysearch.statistic.resident import RESPONSE_AT, mean_response
 
 NODES_PER_YEAR, FEWEST_NODES = 12, 12
 LOOKUPS = 5  # of the data's weights, for each node
 BLUR = 55.0  # the Υ of a typical peak, which sets how well its orientation is known
 SPIN_ORBIT = 25.0  # its term in fdot, over π Mc f, for a unit of spin: a fit pays for more
-ANTENNA_METRIC = 1.0  # per rad²: what the pattern adds to the Doppler shift's hold on the sky
 
 # Orientations, uniform in cos(inclination) and polarisation: a Fibonacci spiral.
 _SPIRAL = np.arange(233)
@@ -147,6 +147,5 @@ class Tracks:
         basis = self._basis.reshape(n, -1, 2)
         moved -= basis @ (basis.conj().transpose(0, 2, 1) @ moved)  # the amplitudes are free
         pattern = np.broadcast_to(np.sqrt(4 * np.pi * ANTENNA_METRIC) * np.eye(2, 7), (n, 2, 7))
-        triangle = np.linalg.qr(np.hstack([moved.real, moved.imag, pattern]), mode="r")
-        _, sizes, axes = np.linalg.svd(triangle)
+        _, sizes, axes = np.linalg.svd(metric_root(moved.real, moved.imag, pattern))
         return sizes, axes[..., -1] ** 2

@@ -1,11 +1,16 @@
 """Reasons to doubt a candidate. They flag it, and never delete it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
 from raysearch.common import Array
-from raysearch.families.template import named
-from raysearch.search.candidates import Candidate
+from raysearch.conditioning.tranches import Tranches
+from raysearch.families.template import is_template, named
+from raysearch.rivals.candidate import Candidate, signals_of
+from raysearch.rivals.crossings import runs_alongside
+from raysearch.rivals.explanation import OUTSIDE_REGION
 from raysearch.search.chart import F_IN, FDOT, Chart, points_of
 from raysearch.search.tiles import Region
 
@@ -17,7 +22,8 @@ ON_EDGE = 0.1  # of the fit's range at unit mismatch
 
 
 def accumulates_unevenly(overlap: Array, norm: Array) -> bool:
-    """From each tranche's (y | d) and (y | y): whether the SNR comes in bursts."""
+    """From each harmonic's and tranche's (y | d) and (y | y): whether the SNR comes in bursts."""
+    overlap, norm = overlap.ravel(), norm.ravel()
     part = ((np.cumsum(norm) - norm / 2) / norm.sum() * PARTS).astype(int)
     norms = np.bincount(part, norm)
     overlaps = np.bincount(part, overlap.real) + 1j * np.bincount(part, overlap.imag)
@@ -49,11 +55,20 @@ def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
 def flags(
     candidate: Candidate, overlap: Array, norm: Array, region: Region, chart: Chart
 ) -> list[str]:
-    loudest = max((other.fit.upsilon for other in candidate.louder), default=0)
+    found, loudest = candidate.found, max((c.found.upsilon for c in candidate.louder), default=0)
+    is_bounded = is_template(found.signal) and OUTSIDE_REGION not in found.flags
     tests = {
         "uneven_snr": accumulates_unevenly(overlap, norm),
-        "boundary": on_boundary(candidate.fit.template, region, chart),
-        "galactic_binary": candidate.line is not None,
-        "near_louder_source": candidate.fit.upsilon < RESIDUE * loudest,
+        "boundary": is_bounded and on_boundary(np.array(found.signal.shape), region, chart),
+        **dict.fromkeys(found.flags, True),
+        "near_louder_source": found.upsilon < RESIDUE * loudest,
     }
     return [name for name, failed in tests.items() if failed]
+
+
+def is_residue(candidate: Candidate, poor_fits: Sequence[Candidate], tranches: Tranches) -> bool:
+    """Whether it runs alongside a louder one of these, whose subtraction may have left much."""
+    louder = signals_of(
+        [other for other in poor_fits if other.found.upsilon > candidate.found.upsilon]
+    )
+    return any(runs_alongside(other, candidate.found.signal, tranches) for other in louder)

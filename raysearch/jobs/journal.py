@@ -14,8 +14,8 @@ from raysearch.common import OutputError
 from raysearch.jobs.job import Record
 
 # Format 1 had no eccentric tiles, and no depth in its plan. Before 3, the channels were weighted
-# one by one, and no false alarms were measured.
-FORMAT_VERSION = 3
+# one by one, and no false alarms were measured. Before 4, the plan had no tiles of free chirps.
+FORMAT_VERSION = 4
 
 
 class Journal:

@@ -19,3 +19,8 @@ def strain_amplitude(chirp_mass: Real, f: Real, distance: Real) -> Real:
     """The leading-order amplitude a, for a luminosity distance in Mpc."""
     mass = chirp_mass * SOLAR_MASS
     return 2 * mass ** (5 / 3) * (pi * f) ** (2 / 3) * C / (distance * MEGAPARSEC)
+
+
+def apparent_mass(f: Real, fdot: Real) -> Real:
+    """The chirp mass of the circular binary that has this frequency and derivative."""
+    return (fdot / newtonian_fdot(1.0, f)) ** 0.6

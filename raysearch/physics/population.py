@@ -22,14 +22,29 @@ ALPHA, BETA = 3.40, 1.08  # the slopes in the heavier mass and the mass ratio
 LIGHTEST, HEAVIEST, TAPER = 5.08, 86.9, 4.83  # solar masses
 PEAK_SHARE, PEAK, PEAK_WIDTH = 0.039, 33.7, 3.56
 SPIN, SPIN_WIDTH = 0.05, 0.15
-# Sources with e over 0.01, for each without: half of those from star clusters, a third of all.
-ECCENTRIC = 0.2
+# The one prior on eccentricity: uniform between these edges, with so many sources between each two
+# for one under 0.01. A third of all come from star clusters, and of those 46%, 15% and 5% have over
+# 0.01, 0.1 and 0.3 (from the distributions of lisa-leap).
+ECCENTRICITY_EDGES, ECCENTRICITY_SHARES = np.array([0, 0.01, 0.1, 0.3, 0.8]), (1, 0.2, 0.04, 0.02)
+ECCENTRIC_SHARE, HIGHLY_ECCENTRIC_SHARE = ECCENTRICITY_SHARES[1], sum(ECCENTRICITY_SHARES[2:])
 BROAD = 0.1  # the share of sources that may be anywhere: it bounds the price of a wrong prior
 
 LOG_MASSES = np.linspace(0, np.log(200), 266)  # of chirp masses: all that can be searched
 RATIOS = (np.arange(100) + 0.5) / 100
 COUNTED_SNR = 8.0  # numbers of sources are of those above it
 CUBED = 1.14  # the mean of SNR³ over directions and orientations, in units of its rms cubed
+
+
+def eccentricity_density(e: Real) -> Real:
+    """The sources per unit of e, for one under 0.01."""
+    densities = ECCENTRICITY_SHARES / np.diff(ECCENTRICITY_EDGES)
+    return densities[np.searchsorted(ECCENTRICITY_EDGES[1:-1], e)]
+
+
+def eccentricities_between(low: Real, high: Real) -> Real:
+    """The integral of `eccentricity_density`."""
+    below = np.cumsum([0, *ECCENTRICITY_SHARES])
+    return np.interp(high, ECCENTRICITY_EDGES, below) - np.interp(low, ECCENTRICITY_EDGES, below)
 
 
 def _taper(mass: Array) -> Array:

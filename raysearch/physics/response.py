@@ -5,6 +5,7 @@ It is the product of `tdi_factor`, which holds the nulls and depends on frequenc
 templates need only the second. The signs are those of the LDC toolbox.
 """
 
+from collections.abc import Hashable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -24,7 +25,7 @@ class Track(NamedTuple):
     amplitude: Real  # over that of a circular binary at t = 0
 
 
-class Harmonic(Protocol):
+class Harmonic(Hashable, Protocol):
     """All that the detector needs to know of a waveform."""
 
     def track(self, t: Real) -> Track:
@@ -126,12 +127,15 @@ class Observed(NamedTuple):
     response: Array  # (..., 3, 2): `antenna` times the relative amplitude
 
 
+def received(harmonic: Harmonic, k: Array, position: Array, velocity: Array, t: Real) -> Track:
+    """With the Doppler delay and shift, for waves that travel along k to a moving detector."""
+    emitted = harmonic.track(t - (k * position).sum(axis=-1))
+    return emitted._replace(f=emitted.f * (1 - (k * velocity).sum(axis=-1)))
+
+
 def observe(
     harmonic: Harmonic, longitude: Real, latitude: Real, orbits: Orbits, t: Real
 ) -> Observed:
-    k = sky_basis(longitude, latitude)[0]
-    position, velocity = centre(orbits, t)
-    emitted = harmonic.track(t - (k * position).sum(axis=-1))
-    track = emitted._replace(f=emitted.f * (1 - (k * velocity).sum(axis=-1)))
+    track = received(harmonic, sky_basis(longitude, latitude)[0], *centre(orbits, t), t)
     response = antenna(track.f, orbits.positions(t), longitude, latitude)
     return Observed(track, response * track.amplitude[..., None, None])

@@ -12,6 +12,7 @@ from raysearch.archival.search import EventJob, shifts_of, tile_of
 from raysearch.common import DataError, log
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
+from raysearch.families.template import signal_of
 from raysearch.formats.ground import KEY, read_ground
 from raysearch.inference.posterior import PosteriorJob
 from raysearch.jobs.job import Job
@@ -93,7 +94,7 @@ def add_shifts(
         assert outcome.event and outcome.record
         tranches = queue.setup.dataset.tranches(tile_of(outcome.event).f_in[0])
         shifts = shifts_of(outcome.event, tranches, counts)
-        removed = fit_of(outcome.record).template
+        removed = signal_of(fit_of(outcome.record).template)
         for first in range(0, len(shifts), TOGETHER):
             job = EventJob(outcome.event, shifts[first : first + TOGETHER], (removed,))
             jobs.append((outcome, job))
@@ -124,7 +125,9 @@ def _posteriors(config: Config, outcomes: Sequence[Outcome], queue: JobQueue[Sea
     for outcome in outcomes:
         if outcome.event and outcome.record and outcome.is_detected:
             template, tile = fit_of(outcome.record).template, tile_of(outcome.event)
-            alone = PosteriorJob(PlannedTile(tile, 1, 0, 0, 1, 0), template, (), settings)
+            alone = PosteriorJob(
+                PlannedTile(tile, 1, 0, 0, 1, 0), signal_of(template), (), settings
+            )
             joint = JointJob(outcome.event, template, settings.steps // 2)
             jobs |= {(outcome, "joint"): joint, (outcome, "lisa"): alone}
     if settings.enabled:

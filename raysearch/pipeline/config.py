@@ -14,6 +14,7 @@ from raysearch.archival.search import MOST_SHIFTS
 from raysearch.common import ConfigError, require
 from raysearch.conditioning.prepare import TrancheSettings
 from raysearch.conditioning.weighting import NoiseSettings
+from raysearch.families.eccentric import MOST_ECCENTRICITY
 from raysearch.formats.series import MAX_DURATION, MIN_DURATION
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.posterior import PosteriorSettings
@@ -143,9 +144,11 @@ class SensitivitySettings:
             self.snrs is None or min(self.snrs, default=0) > 0,
             "sensitivity.snrs must list positive values",
         )
-        for key in ("eccentricity", "f_in"):
+        for key, most in {"eccentricity": MOST_ECCENTRICITY, "f_in": 0.1}.items():
             low, high = getattr(self, key) or (0, 0)
-            require(0 <= low <= high <= 0.1, f"sensitivity.{key} must be [low,high], from 0 to 0.1")
+            require(
+                0 <= low <= high <= most, f"sensitivity.{key} must be [low,high], from 0 to {most}"
+            )
         require(1e-9 <= self.fap <= 0.9, "sensitivity.fap must be 1e-9 to 0.9")
         require(1 <= self.injections <= 100_000, "sensitivity.injections must be 1 to 100000")
 

@@ -8,7 +8,7 @@ import numpy as np
 from raysearch.common import DataError, log, require
 from raysearch.common.progress import duration
 from raysearch.conditioning.prepare import Dataset
-from raysearch.families.template import COLUMNS
+from raysearch.families.template import COLUMNS, Template
 from raysearch.jobs.journal import Journal
 from raysearch.jobs.queue import JobQueue
 from raysearch.jobs.runner import Runner
@@ -74,10 +74,13 @@ def follow_jobs(config: Config, dataset: Dataset) -> list[FollowJob]:
     region, jobs = Tile(config.tiles.chirp_mass, config.tiles.f_in), []
     for row in rows(earlier.candidates) + weak:
         m0, m1, f0, f1 = (row[key] for key in BOUNDS)
-        eccentric = config.tiles.is_eccentric(row["eccentricity"])
+        # A candidate that is no template is followed from the template that stands in for it.
+        own = earlier.details.get(row["name"], {}).get("template", [row[name] for name in COLUMNS])
+        template = Template(*own)
+        eccentric = config.tiles.is_eccentric(template.eccentricity)
         planned = PlannedTile(Tile((m0, m1), (f0, f1), eccentric), 1, 0, 0, 1, 0)
-        if region.contains(row["chirp_mass"], row["f_in"]):
-            jobs.append(FollowJob(planned, np.array([row[name] for name in COLUMNS]), covered))
+        if region.contains(template.chirp_mass, template.f_in):
+            jobs.append(FollowJob(planned, np.array(template), covered))
     require(bool(jobs), f"follow.results: {config.follow.results} has nothing in this region")
     return jobs
 
@@ -97,5 +100,5 @@ def queue_for(
     config: Config, dataset: Dataset, tiles: Sequence[PlannedTile], runner: Runner, journal: Journal
 ) -> JobQueue[SearchSetup]:
     """Its workers hold the bands that the tiles reach."""
-    bands = bands_of(dataset, [planned.tile for planned in tiles])
+    bands = bands_of(dataset, [planned.tile for planned in tiles], harmonics=True)
     return JobQueue(runner, SearchSetup(bands, config.tiles, config.ladder, config.seed), journal)

@@ -18,13 +18,14 @@ from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import TRIGGER
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.results import Results, read_results, rows
-from raysearch.search.candidates import Findings, Selection, find_candidates
+from raysearch.rivals.candidate import Selection
+from raysearch.rivals.candidates import Findings, find_candidates
 from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.searcher import SearchSetup
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
 
-MAX_ECCENTRICITIES = {1: 0.01}  # the default, by the format of the journal
+MAX_ECCENTRICITIES = {1: 0.01, 2: 0.1, 3: 0.1}  # the default, by the format of the journal
 NOTE = (
     "These false alarms are an earlier release's, and assume Gaussian noise. To measure them, "
     "move results.h5 away and run again."
@@ -130,6 +131,7 @@ def kept_findings(
 
     trigger = config.background.trigger
     selection = Selection(trigger, trigger) if trigger else Selection(-1e300, -inf, ranks)
+    selection = replace(selection, has_rivals=False)
     findings = find_candidates(jobs, queue.setup.dataset, selection, lambda j, _: queue.stored(j))
     if [tuple(c.fit.template) for c in findings.candidates] != list(listed):
         log.warning("The journal does not give the stored candidates, so they are judged afresh")

@@ -29,8 +29,9 @@ from raysearch.pipeline.tracker import Tracker
 from raysearch.record.assemble import Assembly, tile_order
 from raysearch.record.results import Results
 from raysearch.record.verdicts import DOUBTFUL_FAP
-from raysearch.search.candidates import Findings, find_candidates
+from raysearch.rivals.candidates import Findings, find_candidates
 from raysearch.search.jobs import FollowJob, TileJob
+from raysearch.search.plan import Plan
 from raysearch.search.searcher import SearchSetup, fit_of
 
 
@@ -54,7 +55,7 @@ def run_search(
     if kept := kept_findings(config, tracker, jobs, queue):
         findings, diagnostics, chances = kept
     else:
-        findings, diagnostics, chances = judge(config, census, jobs, maxima, queue)
+        findings, diagnostics, chances = judge(config, census, jobs, plan, maxima, queue)
     assembly = Assembly(
         config=config.as_dict(),
         search_id=journal.search_id,
@@ -99,6 +100,7 @@ def judge(
     config: Config,
     census: Future[Census] | None,
     jobs: Sequence[TileJob | FollowJob],
+    plan: Plan,
     maxima: Maxima,
     queue: JobQueue[SearchSetup],
 ) -> tuple[Findings, list[Diagnostics], Chances]:
@@ -107,7 +109,7 @@ def judge(
     if census and maxima:
         ranking = measure_ranking(config, census.result(), maxima, queue.run)
     selection = selection_of(config, ranking, maxima)
-    findings = find_candidates(jobs, dataset, selection, queue.run)
+    findings = find_candidates(jobs, dataset, selection, queue.run, plan.chirp_tiles)
     found = findings.candidates
     if ranking is None:
         diagnostics = diagnose_all(found, dataset, config.tiles, np.zeros(len(found)))
@@ -133,7 +135,7 @@ def sample_posteriors(
 ) -> None:
     """Adds those that are done, also from an earlier run if this one asks for none."""
     named = zip(assembly.names, assembly.findings.candidates, strict=True)
-    jobs = {name: posterior_job(c, config.posterior) for name, c in named if c.line is None}
+    jobs = {name: posterior_job(c, config.posterior) for name, c in named if c.is_in_the_prior}
     if config.posterior.enabled:
         run([job for name, job in jobs.items() if name in assembly.plausible], "Posteriors")
     done = queue.stored(list(jobs.values()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from raysearch.inference.ranking import Ranking
 from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.trials import measure_recovery
-from raysearch.search.candidates import Selection
+from raysearch.rivals.candidate import Selection
 from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
@@ -21,6 +22,9 @@ from raysearch.search.tiles import Tile
 Maxima = dict[PlannedTile, Fit]
 
 TRIGGER = 90.0  # Υ₁, where there is no rank to go by
+FOLLOWED = (
+    0.15  # the false alarms for each tile, down to which peaks are tried with other harmonics
+)
 PER_TILE, FEWEST, MOST = 0.05, 0.1, 30  # the false alarms that a search lists
 
 
@@ -44,16 +48,25 @@ def measure_ranking(config: Config, census: Census, maxima: Maxima, run: RunJobs
     return Ranking(census, recovery)
 
 
+def selection_by_rank(ranking: Ranking) -> Selection:
+    def rank(fits: Sequence[Fit], tiles: Sequence[Tile]) -> Array:
+        audible = [fit.upsilon >= FAINTEST for fit in fits]
+        return np.where(audible, ranking.log_odds(fits, tiles), -np.inf)
+
+    count = len(ranking.census.tiles)
+    listed = ranking.threshold(np.clip(PER_TILE * count, FEWEST, MOST))
+    return Selection(listed, listed, rank, min(ranking.threshold(FOLLOWED * count), listed))
+
+
 def selection_of(config: Config, ranking: Ranking | None, maxima: Maxima) -> Selection:
     """By rank, the best peak is listed even if it is no better than noise."""
     if config.background.trigger is not None or ranking is None:
         trigger = config.background.trigger or TRIGGER
         return Selection(trigger, trigger)
-
-    def rank(fits: Sequence[Fit], tiles: Sequence[Tile]) -> Array:
-        audible = [fit.upsilon >= FAINTEST for fit in fits]
-        return np.where(audible, ranking.log_odds(fits, tiles), -np.inf)
-
-    least = ranking.threshold(np.clip(PER_TILE * len(maxima), FEWEST, MOST))
-    best = rank(list(maxima.values()), [planned.tile for planned in maxima]).max()
-    return Selection(min(least, best - 1e-6) if np.isfinite(best) else least, least, rank)
+    selection = selection_by_rank(ranking)
+    best = selection.rank(list(maxima.values()), [planned.tile for planned in maxima]).max()
+    return (
+        replace(selection, listed=min(selection.listed, best - 1e-6))
+        if np.isfinite(best)
+        else selection
+    )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raysearch.common import Array
-from raysearch.families.template import chirp_of, named
+from raysearch.families.family import Signal
 from raysearch.inference.census import Census
 from raysearch.inference.chances import Band
 from raysearch.inference.diagnostics import Diagnostics
@@ -28,12 +28,13 @@ from raysearch.inference.ranking import Ranking
 from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import Maxima
+from raysearch.rivals.candidate import Candidate, signals_of
 from raysearch.search.bands import reach_of
-from raysearch.search.candidates import Candidate
 from raysearch.search.effort import PlannedTile
 from raysearch.search.searcher import fit_of
 from raysearch.search.tiles import Tile
 from raysearch.search.trials import SurrogateJob
+from raysearch.statistic.track import frequencies
 
 SHARE = 0.04  # of the tiles' time
 # A small search has this many surrogates all the same, or as many as so many seconds buy.
@@ -81,13 +82,15 @@ def survey(config: Config, census: Census) -> list[Wanted]:
     return [(tiles[n % len(tiles)], n // len(tiles)) for n in range(count)]
 
 
-def _in_band(candidates: Sequence[Candidate], tile: Tile, duration: float) -> tuple[Array, ...]:
-    """The templates of those that share a frequency with the tile's tracks, at whatever time."""
+def _in_band(candidates: Sequence[Candidate], tile: Tile, duration: float) -> tuple[Signal, ...]:
+    """The signals of those that share a frequency with the tile's tracks, at whatever time."""
     low, high = np.add(reach_of(tile, duration), [-LEAK, LEAK])
-    templates = (candidate.best_template for candidate in candidates)
-    return tuple(
-        t for t in templates if named(t).f_in < high and chirp_of(t).frequency(duration) > low
-    )
+
+    def is_in_band(signal: Signal) -> bool:
+        tracks = (frequencies(harmonic, duration) for harmonic in signal.harmonics)
+        return any(f[0] < high and f[-1] > low for f in tracks)
+
+    return tuple(filter(is_in_band, signals_of(candidates)))
 
 
 def _search(

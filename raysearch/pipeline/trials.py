@@ -3,6 +3,7 @@
 import numpy as np
 
 from raysearch.inference.census import Census
+from raysearch.inference.peaks import GOLDEN
 from raysearch.inference.recovery import FEWEST_TRIALS, Recovery, fit_recovery
 from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
@@ -15,7 +16,6 @@ USUAL_TRIALS, USUAL_SECONDS = 64, 30.0
 MOST_TRIALS = 2000
 PLAIN = 0.3  # the share of the trials that have no planted peak
 PLANTED = -7.0, 13.0  # the range of a planted template's Υ₁, from the tile's typical maximum
-GOLDEN = (5**0.5 - 1) / 2  # its multiples, less their whole parts, fill a range evenly
 
 
 def count_trials(config: Config, census: Census) -> tuple[int, float]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from raysearch.inference.chances import RANKED
+from raysearch.inference.detection import may_alert
 from raysearch.inference.sky import SkyMap, sky_map
 from raysearch.record.files import write_bytes
 from raysearch.record.for_ground import write_for_ground
@@ -68,7 +69,7 @@ def _alert(candidate: dict[str, Any], results: Results, sky: SkyMap) -> dict[str
 
 
 def write_alerts(results: Results, folder: Path) -> None:
-    """For each candidate with a coherent posterior, unless noise is likely to give it."""
+    """For each candidate with a coherent posterior, unless noise is likely to give it or a flag forbids it."""
     if results.config["data"].get("time_reversed"):
         return
     write_for_ground(results, folder)
@@ -77,6 +78,8 @@ def write_alerts(results: Results, folder: Path) -> None:
         name = candidate["name"]
         samples = results.posteriors.get(name, {})
         if "distance" not in samples or candidate["fap_global"] > settings["alert_fap"]:
+            continue
+        if not may_alert(candidate["flags"]):
             continue
         sky = sky_map(samples["longitude"], samples["latitude"])
         alert = _alert(candidate, results, sky)

@@ -12,7 +12,7 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.families.source import Source
-from raysearch.families.template import COLUMNS, PARAMETERS, chirp_of
+from raysearch.families.template import COLUMNS, PARAMETERS
 from raysearch.inference.chances import RANKED, Chances
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance
@@ -20,14 +20,17 @@ from raysearch.inference.posterior import ENOUGH
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.jobs.job import Record
+from raysearch.physics.constants import DAY
 from raysearch.record.results import BOUNDS, GIVEN_UP, Columns, Results, rows, with_verdicts
 from raysearch.record.verdicts import may_be_real
-from raysearch.search.candidates import Candidate, Findings
+from raysearch.rivals.candidate import Candidate
+from raysearch.rivals.candidates import Findings
+from raysearch.rivals.explanation import OTHER_CHIRP, Explanation
 from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.plan import Plan
 from raysearch.search.tiles import Tile
 
-TEXT = ("name", "flags", "tile", "fap_note")
+TEXT = ("name", "flags", "tile", "fap_note", "harmonics")
 POSTERIOR_SUMMARY = ("time_to_merger_low", "time_to_merger_high", "sky_area", "effective_samples")
 TILE_KEYS = (
     *("name", *BOUNDS, *PARAMETERS, "upsilon", "evaluations", "seconds", "segments"),
@@ -46,7 +49,7 @@ CANDIDATE_KEYS = (
     *RANKED,
     *(each.name for each in fields(Significance)),
     *POSTERIOR_SUMMARY,
-    *("spin", "extrapolated"),
+    *("spin", "extrapolated", "harmonics", "anomaly"),
 )
 
 
@@ -67,6 +70,21 @@ def _crowding(tiles: Columns, *, cleaned: bool) -> list[str]:
     if cleaned:
         return [f"{note} that could not be subtracted. Sources there are partly lost."]
     return [f"{note}. Expect false candidates and lost sources; see galaxy.subtract."]
+
+
+def _other_chirps(found: dict[str, Explanation]) -> Columns:
+    """One row for each of their harmonics."""
+    listed = []
+    for name, own in found.items():
+        for signal, upsilon in zip(own.signals, own.upsilons, strict=True):
+            if OTHER_CHIRP in own.flags:
+                harmonic = max(signal.harmonics, key=lambda each: each.track(0.0).amplitude)
+                track = harmonic.track(np.array([0, DAY]))
+                f, fdot = track.f[0], track.fdot[0]
+                index = np.log(track.fdot[1] / fdot) / np.log(track.f[1] / f)
+                listed.append((name, upsilon, f, fdot, index, *signal.angles[:2]))
+    keys = "name", "upsilon", "f_in", "fdot", "braking_index", "longitude", "latitude"
+    return _columns([dict(zip(keys, row, strict=True)) for row in listed], keys) if listed else {}
 
 
 def about_of(
@@ -108,7 +126,7 @@ def names_of(candidates: Sequence[Candidate], prefix: str) -> list[str]:
     seen: Counter[str] = Counter()
     names = []
     for candidate in candidates:
-        name = f"{prefix}_{1e3 * candidate.fit.parameters.f_in:.2f}mHz"
+        name = f"{prefix}_{1e3 * candidate.found.signal['f_in']:.2f}mHz"
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
     return names
@@ -208,15 +226,15 @@ class Assembly:
 
     def _candidate(self, index: int) -> dict[str, Any]:
         candidate, name = self.findings.candidates[index], self.names[index]
-        template, summary = candidate.fit.template, self._posterior_summary(name)
+        found, summary = candidate.found, self._posterior_summary(name)
         flags = list(self.diagnostics[index].flags)
         if summary.get("effective_samples", ENOUGH) < ENOUGH:
             flags.append("posterior_unconverged")
         return {
             "name": name,
-            "upsilon": candidate.fit.upsilon,
-            **dict(zip(COLUMNS, template, strict=True)),
-            "time_to_merger": chirp_of(template).time_to_merger,
+            "upsilon": found.upsilon,
+            **found.signal.described(),
+            "harmonics": "" if OTHER_CHIRP in flags else ";".join(map(str, found.signal.numbers)),
             "flags": ";".join(flags),
             "tile": candidate.planned.tile.name,
             **_bounds(candidate.planned.tile),
@@ -227,8 +245,8 @@ class Assembly:
 
     def results(self) -> Results:
         findings, candidates, dataset = self.findings, self.findings.candidates, self.dataset
-        templates = [candidate.fit.template for candidate in candidates]
-        scored = score(self.truth, self.names, templates, dataset.duration, dataset.finest.f_max)
+        found = {name: c.found for name, c in zip(self.names, candidates, strict=True)}
+        scored = score(self.truth, found, dataset.duration, dataset.finest.f_max)
         for row in scored:
             place = float(row["chirp_mass"]), float(row["f_in"])
             row["searched"] = any(job.planned.tile.contains(*place) for job in self.jobs)
@@ -243,7 +261,10 @@ class Assembly:
             **self.chances.about,
         }
         described = zip(self.names, self.diagnostics, candidates, strict=True)
-        details = {n: d.arrays | {"background": self._background(c)} for n, d, c in described}
+        details = {
+            n: d.arrays | {"background": self._background(c), "template": c.fit.template}
+            for n, d, c in described
+        }
         listed = _columns([self._candidate(i) for i in range(len(candidates))], CANDIDATE_KEYS)
         return Results(
             about,
@@ -253,6 +274,7 @@ class Assembly:
             _columns([_bounds(tile) for tile in self.plan.left_out], BOUNDS),
             _columns(scored, scored[0] if scored else ()),
             details=details,
+            other_chirps=_other_chirps(found),
             posteriors={name: self._samples(name) for name in self.posteriors},
             **data_tables(dataset, self.overview | self.chances.curves),
         )

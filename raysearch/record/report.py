@@ -17,8 +17,12 @@ from raysearch.record.verdicts import headline, may_be_real, split
 FLAGS = {
     "uneven_snr": "its SNR does not accumulate along the track as predicted",
     "boundary": "its best fit lies on the boundary of the region searched",
-    "galactic_binary": "a Galactic binary fits it at least as well",
-    "near_louder_source": "it may be what is left of a far louder source",
+    "galactic_binary": "a Galactic binary is the likelier explanation",
+    "other_chirp": "it is a chirp that no binary of ours gives, such as an EMRI's: see other_chirps.csv",
+    "outside_region": "it is a binary whose parameters lie outside the region searched",
+    "blended": "it was fitted together with another source, whose track lies next to its own",
+    "family_limit": "its best fit lies on a limit of the waveform's eccentricity, spin or mass ratio",
+    "near_louder_source": "it may be what is left of a far louder source, or of one that is poorly fitted",
     "noise_misfit": "the noise around it fails the χ² check, so no probability for it can be trusted",
     "posterior_unconverged": "its posterior has few independent samples; raise posterior.steps",
 }

@@ -22,18 +22,23 @@ Columns = dict[str, Array]
 CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
-    *("spin", "detection", "extrapolated"),
+    *("spin", "detection", "extrapolated", "harmonics"),
 )
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
-OPTIONAL = ("galactic_binaries", "given_up", "events")  # tables that are often empty
+OPTIONAL = (
+    "galactic_binaries",
+    "given_up",
+    "events",
+    "other_chirps",
+)  # tables that are often empty
 GIVEN_UP = ("start", "end", "f_low", "f_high")
 UNITS = {
     "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
     "Hz": ("f_in", "f_in_low", "f_in_high", "frequency", "f_low", "f_high", "spectrum_edges"),
     "Hz/s": ("fdot",),
     "rad": (
-        *("longitude", "latitude", "inclination", "polarisation", "sky_error"),
+        *("longitude", "latitude", "inclination", "polarisation", "anomaly", "sky_error"),
         *("sky_longitude", "sky_latitude", "zoom_longitude", "zoom_latitude"),
     ),
     "s": (
@@ -67,6 +72,7 @@ class Results:
     galactic_binaries: Columns = field(default_factory=dict)  # those that were subtracted
     given_up: Columns = field(default_factory=dict)  # the times and bands gated or cut out
     events: Columns = field(default_factory=dict)  # of an archival search, which has no tiles
+    other_chirps: Columns = field(default_factory=dict)  # the harmonics of what is no binary
 
 
 def rows(table: Columns) -> list[dict[str, Any]]:
@@ -129,6 +135,7 @@ def _complete(candidates: Columns, tiles: Columns) -> None:
     for key in RANKED:
         candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
     candidates.setdefault("extrapolated", np.isfinite(candidates["fap_global"]))
+    candidates.setdefault("harmonics", np.full(len(candidates["name"]), "2"))
     for table in (candidates, tiles):
         table.setdefault("spin", 0 * table["chirp_mass"])
     for key in ("eccentric", "crowded"):

@@ -19,7 +19,18 @@ from raysearch.record.tracking import TrackingSettings
 from raysearch.record.verdicts import headline, may_be_real, split
 
 LEAST_SHOWN = 3  # of the candidates that are no detections
-HEADER = "name", "Υ₁", "Mc/M☉", "f_in/mHz", "merger/yr", "FAP all", "p_astro", "FAP tile", "flags"
+HEADER = (
+    "name",
+    "Υ₁",
+    "Mc/M☉",
+    "f_in/mHz",
+    "e",
+    "merger/yr",
+    "FAP all",
+    "p_astro",
+    "FAP tile",
+    "flags",
+)
 CHANCES = {"fap_global": ".2g", "p_astro": ".2f", "fap_gumbel": ".2g"}
 OF_EVENTS = {
     "upsilon": ".1f",
@@ -53,7 +64,8 @@ def _candidate_line(c: dict[str, Any]) -> tuple[str, ...]:
         f"{c['upsilon']:.1f}",
         f"{c['chirp_mass']:.4f}",
         f"{1e3 * c['f_in']:.6f}",
-        f"{c['time_to_merger'] / YEAR:.5g}",
+        "" if isnan(c["eccentricity"]) else f"{c['eccentricity']:.2f}",
+        "" if isnan(c["time_to_merger"]) else f"{c['time_to_merger'] / YEAR:.5g}",
         *("" if isnan(c[key]) else format(c[key], spec) for key, spec in CHANCES.items()),
         c["flags"],
     )

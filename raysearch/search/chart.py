@@ -19,8 +19,8 @@ from numpy.polynomial.legendre import leggauss
 
 from raysearch.common import Array, Real
 from raysearch.device.memory import Buffer
-from raysearch.families.inspiral import pn_coefficient, slowing
-from raysearch.families.template import Template, chirp_of, named
+from raysearch.families.inspiral import pn_coefficient
+from raysearch.families.template import Template, chirp_of, is_free, named, slowing
 from raysearch.physics.newtonian import newtonian_fdot, newtonian_lifetime
 from raysearch.statistic.resident import Resident
 
@@ -40,6 +40,13 @@ def meeting(life: Real, duration: float) -> Real:
 def rate_range(low: Array, high: Array, duration: float) -> tuple[float, float]:
     """Bounds on fdot / f_in^(11/3) for the templates between two."""
     slow, fast = Template(*low.tolist()), Template(*high.tolist())
+    if is_free(low):  # too far from Newtonian for the estimate below
+        corners = [
+            own._replace(f_in=f, spin=0) for own in (slow, fast) for f in (slow.f_in, fast.f_in)
+        ]
+        points = points_of(np.array(corners), duration)
+        exact = points[:, FDOT] / points[:, F_IN] ** (11 / 3)
+        return 0.995 * float(exact.min()), 1.005 * float(exact.max())
     rates = []
     for own, other, side in ((slow, fast, -1), (fast, slow, 1)):
         for f in (slow.f_in, fast.f_in):

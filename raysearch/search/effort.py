@@ -8,26 +8,31 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil, log, prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from raysearch.common import Array, Real
-from raysearch.physics.population import BROAD, ECCENTRIC
+from raysearch.physics.population import BROAD, ECCENTRIC_SHARE
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation, is_shallow, longest_segment, span_used
 from raysearch.search.stages.ladder import CLIMBING, MOST_SEGMENTS, LadderSettings
-from raysearch.search.tiles import WHOLE, Region, Tile
+from raysearch.search.tiles import WHOLE, ChirpTile, Region, Tile
 
 PRICE = 8e-4  # sources per second at depth 1
 EVERYWHERE = 0.65  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
 # Sources in the broad part of the prior are given more weight, since they include those that merge
 # soonest. Those that merge within the data get the most: telescopes can be warned of them.
 BROAD_WEIGHT, MERGER_WEIGHT = 33.0, 100.0
+CHIRP_SHARE = (
+    0.06  # the harmonics that only a tile of free chirps can find, for each circular binary
+)
 WEIGHTED_UPSILON = 130.0  # only sources above this Υ₁ get those weights
 FEWEST_SEGMENTS, FEWEST_SEEDS, MOST_SEEDS = 8, 400, 300_000
 CYCLES = 2e4  # in a typical segment: a first guess
 WIDEST_NET = 7e-5  # of the points: a source that ranks lower is often lost on the ladder
+LARGEST_TILE = 600e6  # bytes
 FREE = 0.04  # s: any tile may take as much, however little it is expected to find
 KEPT = 0.85  # of a peak's Υ₁ in the part that is read, at the best lattice point near it
 
@@ -57,6 +62,12 @@ class PlannedTile:
     memory: float  # bytes
 
 
+class Choice(NamedTuple):
+    segments: int
+    seeds: float
+    gain: float  # the sources that it finds, less the price of all its time
+
+
 class Effort:
     """Of one tile, estimated from its lattice of so many segments."""
 
@@ -80,7 +91,7 @@ class Effort:
         self._per_seed = PER_SEED + EVALUATIONS * (blocks + 30) * PER_BLOCK
         self._memory = 2 * size.plane + size.cells + size.sums + 16 * table
 
-    def _scaled(self, segments: Real, seeds: Real) -> tuple[Real, Real]:
+    def scaled(self, segments: Real, seeds: Real) -> tuple[Real, Real]:
         """The lattice points, and the seconds that depend on the effort."""
         ratio, size = self.segments / segments, self.size
         points = size.plane * ratio**2 * np.maximum(size.points / size.plane * ratio**2.2, 1)
@@ -88,7 +99,7 @@ class Effort:
         return points, lattice + seeds * self._per_seed * ratio**-0.6
 
     def planned(self, segments: int, seeds: float) -> PlannedTile:
-        points, seconds = self._scaled(segments, seeds)
+        points, seconds = self.scaled(segments, seeds)
         memory = self._memory * (self.segments / segments) ** 2 + 500 * seeds
         estimates = float(points), float(self._fixed + seconds), memory
         return PlannedTile(self.tile, segments, int(seeds), *estimates)
@@ -114,33 +125,62 @@ class Effort:
 
         return found
 
-    def best(self, depth: float, only: int | None = None) -> tuple[int, float]:
+    def _sources(self) -> tuple[float, float, float]:
+        """Those above SNR 8 in the population and in the prior's broad part, and the latter's weight."""
+        tile, weight = self.tile, BROAD_WEIGHT
+        likely = (1 - BROAD) * tile.sources(self.seen.duration)
+        broad = BROAD * EVERYWHERE * prod(tile.widths)
+        if isinstance(tile, ChirpTile):
+            return CHIRP_SHARE * likely, CHIRP_SHARE * broad, weight
+        if tile.eccentric:
+            likely, broad = (
+                ECCENTRIC_SHARE * likely,
+                (ECCENTRIC_SHARE if is_shallow(tile) else 1) * broad,
+            )
+        elif tile.shortest_life < self.seen.duration:
+            weight = MERGER_WEIGHT
+        return likely, broad, weight
+
+    def best(self, depth: float, only: int | None = None) -> Choice:
         """The segments and seeds that gain most, by scaling this lattice's costs."""
-        tile, span = self.tile, span_used(self.tile, self.seen)
-        most = min(max(span / self.seen.tranche / 4, FEWEST_SEGMENTS), MOST_SEGMENTS)
-        fewest = min(max(ceil(span / longest_segment(tile)), FEWEST_SEGMENTS), most)
+        fewest, most = _segment_limits(self.tile, self.seen)
         segments = np.array([[only]], float) if only else _segment_options(fewest, most)
-        points, seconds = self._scaled(segments, SEED_OPTIONS)
-        share = ECCENTRIC if tile.eccentric else 1
-        likely = share * (1 - BROAD) * tile.sources(self.seen.duration)
-        broad = (share if is_shallow(tile) else 1) * BROAD * EVERYWHERE * prod(tile.widths)
+        points, seconds = self.scaled(segments, SEED_OPTIONS)
+        likely, broad, weight = self._sources()
         # A peak is detected from about this Υ₁, where its odds are even.
         threshold = max(2 * log(self.size.points * self.segments**4.5 / (likely + broad)) - 6, 40)
         chance = self._chance_found(segments, 3 * SEED_OPTIONS / points)
-        merging = tile.shortest_life < self.seen.duration and not tile.eccentric
-        weight = MERGER_WEIGHT if merging else BROAD_WEIGHT
-        found = likely * chance(threshold) + weight * broad * chance(
-            max(threshold, WEIGHTED_UPSILON)
-        )
-        spare = np.maximum(seconds - FREE * depth**0.5, 0)
-        row, column = divmod(int((found - PRICE / depth**1.5 * spare).argmax()), len(SEED_OPTIONS))
-        return int(segments[row, 0]), float(SEED_OPTIONS[column])
+        weighted = weight * broad * chance(max(threshold, WEIGHTED_UPSILON))
+        found, price = likely * chance(threshold) + weighted, PRICE / depth**1.5
+        gains = found - price * np.maximum(seconds - FREE * depth**0.5, 0)
+        row, column = divmod(int(gains.argmax()), len(SEED_OPTIONS))
+        gain = float(gains.max()) - price * self._fixed
+        return Choice(int(segments[row, 0]), float(SEED_OPTIONS[column]), gain)
+
+
+def _segment_limits(tile: Tile, seen: Observation) -> tuple[float, float]:
+    span = span_used(tile, seen)
+    most = min(max(span / seen.tranche / 4, FEWEST_SEGMENTS), MOST_SEGMENTS)
+    return min(max(ceil(span / longest_segment(tile)), FEWEST_SEGMENTS), most), most
 
 
 @lru_cache(maxsize=1024)
 def _segment_options(fewest: float, most: float) -> Array:
     """A column of whole numbers, about evenly spaced in their logarithm."""
     return np.unique(np.rint(np.geomspace(fewest, most, 32)))[:, None]
+
+
+def _best_effort(
+    tile: Tile, seen: Observation, ladder: LadderSettings, region: Region
+) -> tuple[Effort, Choice]:
+    wanted = round(min(max(span_used(tile, seen) * tile.f_in[1] / CYCLES, FEWEST_SEGMENTS), 100))
+    for _ in range(3):
+        effort = Effort(tile, seen, ladder, region, wanted)
+        choice = effort.best(ladder.depth)
+        wanted = choice.segments
+        if 0.7 < wanted / effort.segments < 1.4:
+            break
+    return effort, choice
 
 
 def plan_tile(
@@ -153,11 +193,32 @@ def plan_tile(
     """At the ladder's depth, with the best number of segments unless it is given."""
     if segments:
         effort = Effort(tile, seen, ladder, region, segments)
-        return effort.planned(segments, effort.best(ladder.depth, segments)[1])
-    wanted = round(min(max(span_used(tile, seen) * tile.f_in[1] / CYCLES, FEWEST_SEGMENTS), 100))
-    for _ in range(3):
-        effort = Effort(tile, seen, ladder, region, wanted)
-        wanted, seeds = effort.best(ladder.depth)
-        if 0.7 < wanted / effort.segments < 1.4:
-            break
-    return effort.planned(wanted, seeds)
+        choice = effort.best(ladder.depth, segments)
+    else:
+        effort, choice = _best_effort(tile, seen, ladder, region)
+    return effort.planned(choice.segments, choice.seeds)
+
+
+def plan_if_worthwhile(
+    tile: Tile, seen: Observation, ladder: LadderSettings, region: Region
+) -> PlannedTile | None:
+    """None if the tile would find too few sources for its time."""
+    effort, choice = _best_effort(tile, seen, ladder, region)
+    return effort.planned(choice.segments, choice.seeds) if choice.gain > 0 else None
+
+
+def plan_within(
+    tile: Tile, seen: Observation, ladder: LadderSettings, region: Region, seconds: float
+) -> PlannedTile | None:
+    """With the fewest segments whose lattice and ladder take so long. None if it needs too many."""
+    count, most = _segment_limits(tile, seen)
+    while count <= most:
+        effort = Effort(tile, seen, ladder, region, int(count))
+        lattice = effort.scaled(int(count), 0)[1]
+        excess = max(lattice / (0.7 * seconds), effort.planned(int(count), 0).memory / LARGEST_TILE)
+        if excess <= 1:
+            per_seed = effort.scaled(int(count), 1)[1] - lattice
+            seeds = min(0.3 * seconds / per_seed, WIDEST_NET * effort.size.points)
+            return effort.planned(int(count), max(seeds, FEWEST_SEEDS))
+        count = min(ceil(count * max(excess**0.2, 1.1)), most) if count < most else most + 1
+    return None

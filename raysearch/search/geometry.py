@@ -16,14 +16,16 @@ from scipy.linalg import lapack
 from raysearch.common import Array, Real
 from raysearch.common.lazy import lazy_property
 from raysearch.device.signatures import constant
-from raysearch.families.inspiral import pn_coefficient, slowing
+from raysearch.families.inspiral import pn_coefficient
+from raysearch.families.template import slowing
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.orbits import in_the_ecliptic
 from raysearch.search.chart import meeting, rate_range
 from raysearch.search.observation import Observation, span_used
-from raysearch.search.tiles import WHOLE, Region, Tile
+from raysearch.search.tiles import WHOLE, ChirpTile, Region, Tile
 from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import DOPPLER, ROEMER
+from raysearch.statistic.metric import metric_root
 
 LONGEST_BLOCK = 4.5 * DAY  # the response must be constant over a block
 MOST_BLOCK_CHIRP = 300.0  # fdot T² of a block, so that its layers follow a template closely
@@ -39,7 +41,6 @@ CUBIC = 2500.0  # sets the groups' length, so that a parabola follows the Dopple
 
 # Rows under the phase's slopes that give the bend and the sky some metric, however short the data.
 LEAST_METRIC = 0.1 * np.eye(3, 5, 2)
-UPPER_TRIANGLE = np.triu(np.ones((5, 5)))
 
 
 class Size(NamedTuple):
@@ -163,6 +164,8 @@ class Geometry:
     @lazy_property
     def _bend_ends(self) -> list[tuple[float, float, float]]:
         """Spin, mass ratio and e² at each end of the bend's axis."""
+        if isinstance(self.tile, ChirpTile):
+            return [(0, 1, index) for index in self.tile.index[::-1]]
         ratios, e = self.region.mass_ratio, self.region.eccentricities(self.tile.eccentric)
         lopsided = min(max(BEND_RATIO, ratios[0]), ratios[1])
         return [(BEND_SPINS[0], ratios[1], e[0] ** 2), (BEND_SPINS[1], lopsided, e[1] ** 2)]
@@ -186,13 +189,12 @@ class Geometry:
             slowing(mass, self.tile.f_in[1], ratio, e2, spin, lefts)
             for spin, ratio, e2 in self._bend_ends
         )
-        slower, slopes = last - first, np.zeros((len(t) + 3, 5))
-        slopes[:-3, 0], slopes[:-3, 1] = 1, t / remaining(self.central_growth, t)
-        slopes[:-3, 2] = 3 / 8 * (1 - left) / left * (slower[-1] - slower[:-1])
-        slopes[:-3, 3:] = self.doppler(t)
-        slopes[:-3] *= np.sqrt(np.concatenate([self.weights, self.weights]) / 2)[:, None]
-        slopes[-3:] = LEAST_METRIC
-        return lapack.dgeqrf(slopes)[0][:5] * UPPER_TRIANGLE
+        slower, slopes = last - first, np.zeros((len(t), 5))
+        slopes[:, 0], slopes[:, 1] = 1, t / remaining(self.central_growth, t)
+        slopes[:, 2] = 3 / 8 * (1 - left) / left * (slower[-1] - slower[:-1])
+        slopes[:, 3:] = self.doppler(t)
+        slopes *= np.sqrt(np.concatenate([self.weights, self.weights]) / 2)[:, None]
+        return metric_root(slopes, LEAST_METRIC)
 
     @lazy_property
     def _step(self) -> float:
@@ -216,6 +218,8 @@ class Geometry:
     @lazy_property
     def sky(self) -> Array:
         """(point, 2): a grid over the unit disc, along the axes of the sky's own metric."""
+        if isinstance(self.tile, ChirpTile) and self.tile.place:
+            return np.array([self.tile.place])
         _, stiffness, directions, _ = lapack.dgesdd(self.root[2:, 3:])
         counts = [ceil(2 * each / self._step) for each in stiffness.tolist()]
         x, y = (np.arange(1, 2 * count, 2) / count - 1 for count in counts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.families.family import Signal, digits_of
 from raysearch.families.template import named
 from raysearch.jobs.job import Record, digest
 from raysearch.search.bands import reach_of
@@ -53,12 +54,12 @@ class InTile:
 class TileJob(InTile):
     """Search a tile, after removing the sources that are already known."""
 
-    removed: tuple[Array, ...] = ()
+    removed: tuple[Signal, ...] = ()
 
     @property
     def key(self) -> str:
         name = f"tile {self.planned.tile.name}"
-        return f"{name} without {digest(*self.removed)}" if self.removed else name
+        return f"{name} without {digest(*digits_of(self.removed))}" if self.removed else name
 
     def run(self, searcher: Searcher) -> Record:
         resident = searcher.cleaned(self.planned.tile, self.removed)

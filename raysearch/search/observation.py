@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import YEAR
 from raysearch.physics.orbits import Orbits
-from raysearch.search.tiles import Tile
+from raysearch.search.tiles import ChirpTile, Tile
 
 LIFE_USED = 0.85  # of the tile's shortest life. The rest holds 9% of SNR², and most of the cost
 # Eccentric tiles read less. Above SHALLOW Hz their bends are so many that they read only half.
@@ -31,7 +31,7 @@ class Observation:
 
 
 def is_shallow(tile: Tile) -> bool:
-    return tile.eccentric and tile.f_in[0] >= SHALLOW
+    return tile.eccentric and tile.f_in[0] >= SHALLOW and not isinstance(tile, ChirpTile)
 
 
 def life_used(tile: Tile) -> float:

@@ -12,11 +12,27 @@ import numpy as np
 from raysearch.common import require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.physics.constants import DAY
-from raysearch.physics.population import ECCENTRIC
-from raysearch.search.effort import FEWEST_SEEDS, PER_TILE, Effort, PlannedTile, plan_tile
+from raysearch.physics.population import ECCENTRIC_SHARE
+from raysearch.search.chirp_tiles import chirp_tiles
+from raysearch.search.effort import (
+    FEWEST_SEEDS,
+    LARGEST_TILE,
+    PER_TILE,
+    Effort,
+    PlannedTile,
+    plan_tile,
+)
 from raysearch.search.observation import SHALLOW, Observation, is_shallow, life_used, span_used
 from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.tiles import MOST_TILES, Region, Tile, cut, paper_grid, regular_grid
+from raysearch.search.tiles import (
+    MOST_TILES,
+    ChirpTile,
+    Region,
+    Tile,
+    cut,
+    paper_grid,
+    regular_grid,
+)
 
 # In ln f_in: the lattice's step is set by the top of a tile. Shallow tiles get the second of each.
 WIDEST = 0.22, 0.45
@@ -25,7 +41,6 @@ NARROWEST = 0.5  # in ln chirp_mass: slow chirps of such masses differ, so tiles
 EVEN_STAY = 2.0, 4.0  # tracks of one tile stay in band for times within this factor
 MOST_SOURCES = 0.05  # expected in a tile above SNR 8: a tile gives one peak, so few must hold two
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
-LARGEST_TILE = 600e6  # bytes
 PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}  # s on the reference core, for random swarms
 
 
@@ -34,24 +49,34 @@ class Plan:
     tiles: tuple[PlannedTile, ...]  # the costliest first
     left_out: tuple[Tile, ...]  # their sources leave the band within days
     depth: float | None = None  # not recorded by the first release
+    chirp_tiles: tuple[PlannedTile, ...] = ()  # see chirp_tiles.py
 
     @property
     def seconds(self) -> float:
-        return sum(planned.seconds for planned in self.tiles)
+        return sum(planned.seconds for planned in self.tiles + self.chirp_tiles)
 
     def record(self) -> dict[str, Any]:
         tiles, left_out = [*map(astuple, self.tiles)], [*map(astuple, self.left_out)]
-        return {"tiles": tiles, "left_out": left_out, "depth": self.depth}
+        chirps = [*map(astuple, self.chirp_tiles)]
+        return {"tiles": tiles, "left_out": left_out, "depth": self.depth, "chirp_tiles": chirps}
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Plan":
         def tile(masses: list[float], band: list[float], eccentric: bool = False) -> Tile:
             return Tile((masses[0], masses[1]), (band[0], band[1]), eccentric)
 
+        def chirp_tile(
+            masses: list[float], band: list[float], _: bool, index: list[float], __: list
+        ) -> Tile:
+            return ChirpTile((masses[0], masses[1]), (band[0], band[1]), index=(index[0], index[1]))
+
         return cls(
             tuple(PlannedTile(tile(*box), *rest) for box, *rest in record["tiles"]),
             tuple(tile(*box) for box in record["left_out"]),
             record.get("depth"),
+            tuple(
+                PlannedTile(chirp_tile(*box), *rest) for box, *rest in record.get("chirp_tiles", ())
+            ),
         )
 
 
@@ -67,7 +92,7 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     if stays[0, 0] > EVEN_STAY[kind] * stays[1, 1]:
         stays = tile.times_in_band(seen.f_max)
         return bool(stays[1, 0] < stays[0, 1])
-    if tile.sources(seen.duration) * (ECCENTRIC if tile.eccentric else 1) > MOST_SOURCES:
+    if tile.sources(seen.duration) * (ECCENTRIC_SHARE if tile.eccentric else 1) > MOST_SOURCES:
         return bool(tile.widths[0] > max(NARROWEST, 5 * tile.widths[1]))
     return None
 
@@ -95,6 +120,7 @@ def _divide(
 
 
 def _even_parts(tile: Tile, seen: Observation, shortest: float) -> Iterator[Tile]:
+    """Parts whose tracks are alike. One whose tracks all last under `shortest` seconds stays whole."""
     brief = tile.longest_in_band(seen.f_max) < shortest
     along_mass = None if brief else _uneven(tile, seen, shortest)
     if along_mass is None:
@@ -152,6 +178,10 @@ def plan_parts(
     return _divide(plan_tile(tile, seen, ladder, region), seen, ladder, region)
 
 
+def _costliest_first(tiles: list[PlannedTile]) -> tuple[PlannedTile, ...]:
+    return tuple(sorted(tiles, key=lambda part: (-round(part.seconds, 6), part.tile)))
+
+
 def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
     kept, left_out = cut_region(region, ladder, dataset)
     planned: list[PlannedTile] = []
@@ -161,5 +191,9 @@ def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
             max(len(planned), len(kept)) <= MOST_TILES,
             f"the search needs over {MOST_TILES} tiles; narrow tiles.chirp_mass or tiles.f_in",
         )
-    planned.sort(key=lambda part: (-round(part.seconds, 6), part.tile))
-    return Plan(tuple(planned), tuple(left_out), ladder.depth)
+    chirps = [
+        part
+        for own, seen in chirp_tiles(region, ladder, dataset)
+        for part in _divide(own, seen, ladder, region)
+    ]
+    return Plan(_costliest_first(planned), tuple(left_out), ladder.depth, _costliest_first(chirps))

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.device.backends import Backend, open_device
 from raysearch.device.cpu import CpuDevice
+from raysearch.families.family import Signal
 from raysearch.jobs.job import Job, Record, Worker
 from raysearch.jobs.runner import Setup
 from raysearch.search.bands import band_of
@@ -85,13 +85,13 @@ class Searcher(Worker):
                     raise self.device.no_room("the data", error) from None
             return self._resident[tranches.length]
 
-    def cleaned(self, tile: Tile, removed: Sequence[Array]) -> Resident:
-        """The tile's data without the best fits of these templates."""
+    def cleaned(self, tile: Tile, removed: Sequence[Signal]) -> Resident:
+        """The tile's data without these signals."""
         if not removed:
             return self.resident(tile.f_in[0])
         tranches = band_of(self.dataset.tranches(tile.f_in[0]), tile)
-        for template in removed:
-            subtract(tranches, template)
+        for signal in removed:
+            subtract(tranches, signal)
         return Resident.of(self.device, tranches)
 
     def search(

@@ -10,15 +10,19 @@ from typing import Literal
 import numpy as np
 
 from raysearch.common import Array, require
+from raysearch.families.chirp import Chirp
+from raysearch.families.eccentric import MOST_ECCENTRICITY, MOST_SPIN
+from raysearch.families.free_chirp import INDICES, FreeChirp
 from raysearch.families.inspiral import Binary
+from raysearch.families.source import ONE_HARMONIC
 from raysearch.families.template import Template
 from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.physics.population import expected
 
 MOST_TILES = 200_000
 HEAVIEST = 200.0  # solar masses: heavier binaries sweep the top of the band within a tranche
-PAD = 3e-3, 2e-4  # how far, relatively, a fit may leave its tile in mass and frequency
-MOST_SPIN = 0.99
+# How far a fit may leave its tile: relatively in mass and frequency, and in the braking index.
+PAD = 3e-3, 2e-4, 0.01
 # Eccentricities above NEARLY_CIRCULAR get tiles of their own, if the region goes beyond ONE_TIER.
 NEARLY_CIRCULAR, ONE_TIER = 0.01, 0.02
 
@@ -91,6 +95,15 @@ class Tile:
     def longest_in_band(self, f_max: float) -> float:
         return _time_in_band(self.chirp_mass[0], self.f_in[0], f_max)
 
+    def enclosing(self) -> tuple[Chirp, Chirp]:
+        """Two tracks between which all of its own lie."""
+        (m0, m1), (f0, f1), e = (
+            self.chirp_mass,
+            self.f_in,
+            ONE_HARMONIC if self.eccentric else ONE_TIER,
+        )
+        return Binary(0.99 * m0, f0), Binary(1.01 * m1, f1, eccentricity=e)
+
     def halves(self, along_mass: bool | None = None) -> tuple["Tile", "Tile"]:
         """By default, across the side along which the time to merger changes more."""
         if along_mass is None:
@@ -102,6 +115,29 @@ class Tile:
         return replace(self, f_in=(low, middle)), replace(self, f_in=(middle, high))
 
 
+@dataclass(frozen=True, order=True)
+class ChirpTile(Tile):
+    """Of free chirps. Its chirp masses are the apparent ones."""
+
+    eccentric: bool = True
+    index: tuple[float, float] = INDICES  # the range of the braking index
+    place: tuple[float, ...] = ()  # if the sky position is known: its projection on the ecliptic
+
+    @property
+    def name(self) -> str:
+        return (
+            f"{Tile(self.chirp_mass, self.f_in).name}_index{self.index[0]:.4g}-{self.index[1]:.4g}"
+        )
+
+    @property
+    def shortest_life(self) -> float:
+        return min(super().shortest_life, float(self.enclosing()[1].time_to_merger))
+
+    def enclosing(self) -> tuple[Chirp, Chirp]:
+        slow, fast = zip(self.chirp_mass, self.f_in, self.index, (1, -1), strict=True)
+        return FreeChirp(*slow), FreeChirp(*fast)
+
+
 @dataclass(frozen=True)
 class Region:
     """The config group `tiles`."""
@@ -109,7 +145,7 @@ class Region:
     chirp_mass: tuple[float, float] = (5.0, 100.0)
     f_in: tuple[float, float] = (0.001, 0.1)
     mass_ratio: tuple[float, float] = (0.1, 1.0)
-    max_eccentricity: float = 0.1
+    max_eccentricity: float = MOST_ECCENTRICITY
     grid: Literal["adaptive", "regular", "paper"] = "adaptive"
     chirp_mass_step: float = 5.0  # of the regular grid
     f_in_steps: tuple[float, float] = (1e-4, 1e-3)  # below and above `tranche.split`
@@ -127,8 +163,8 @@ class Region:
             require(low < high, f"{shown} is reversed or empty: give [low, high]")
             require(least <= low and high <= most, f"{shown} must be {least:g} to {most:g}{unit}")
         require(
-            0 <= self.max_eccentricity <= 0.1,
-            "tiles.max_eccentricity must be 0 to 0.1: the waveform has one harmonic",
+            0 <= self.max_eccentricity <= MOST_ECCENTRICITY,
+            f"tiles.max_eccentricity must be 0 to {MOST_ECCENTRICITY}",
         )
         require(self.chirp_mass_step > 0, "tiles.chirp_mass_step must be positive")
         require(
@@ -141,10 +177,15 @@ class Region:
     def has_eccentric_tiles(self) -> bool:
         return self.max_eccentricity > ONE_TIER
 
+    @property
+    def most_in_templates(self) -> float:
+        """The highest eccentricity of a template. Binaries beyond it are found by their harmonics."""
+        return min(self.max_eccentricity, ONE_HARMONIC)
+
     def eccentricities(self, eccentric: bool) -> tuple[float, float]:
         """The range of either kind of tile."""
         middle = NEARLY_CIRCULAR if self.has_eccentric_tiles else self.max_eccentricity
-        return (middle, self.max_eccentricity) if eccentric else (0.0, middle)
+        return (middle, self.most_in_templates) if eccentric else (0.0, middle)
 
     def is_eccentric(self, eccentricity: float) -> bool:
         """Whether it belongs to the eccentric tiles."""
@@ -157,11 +198,17 @@ class Region:
         """
         masses = _widened(tile.chirp_mass, PAD[0] if padded else 0, self.chirp_mass)
         band = _widened(tile.f_in, PAD[1] if padded else 0, self.f_in)
+        e = self.eccentricities(tile.eccentric)
+        if isinstance(tile, ChirpTile):  # see families/template.py
+            e = (
+                max(tile.index[0] - PAD[2], INDICES[0]) ** 0.5,
+                min(tile.index[1] + PAD[2], INDICES[1]) ** 0.5,
+            )
         ranges = Template(
             chirp_mass=masses,
             f_in=band,
             mass_ratio=self.mass_ratio,
-            eccentricity=self.eccentricities(tile.eccentric),
+            eccentricity=e,
             longitude=(0, 2 * np.pi),
             latitude=(-np.pi / 2, np.pi / 2),
             inclination=(0, np.pi),

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from raysearch.common import Array
+from raysearch.families.family import Signal, digits_of
 from raysearch.families.template import with_values
 from raysearch.jobs.job import Record, digest
 from raysearch.search.bands import band_of
@@ -13,7 +14,7 @@ from raysearch.search.jobs import InTile
 from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.tile_search import TileSearch
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import TemplateInData, subtract
+from raysearch.statistic.track import HarmonicInData, subtract
 
 OWED = 0.8  # a fit that keeps less of its Υ₁ without the planted peak has found that peak
 KNOTS, WANDER = 48, 2.0  # of a random phase: its steps, and their size in radians
@@ -46,7 +47,7 @@ class PlantedJob(InTile):
         rng = tile.rng(searcher.seed, *keys)
         data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile).redrawn(rng)
         template = self._template(searcher, rng)
-        track = TemplateInData(data, template)
+        track = HarmonicInData.of(data, template)
         overlap, norm = (values.sum() for values in track.inner_products())
         planted = (np.sqrt(self.upsilon * norm) - overlap) / max(norm, 1e-300)
         track.add(planted)
@@ -55,7 +56,7 @@ class PlantedJob(InTile):
         record = searcher.search(resident, self.planned, 9, self.number)
         peak = TileSearch(resident, searcher.region, tile, rng).follow(template, data.duration)
         track.add(-planted)
-        without = TemplateInData(data, fit_of(record).template).upsilon()
+        without = HarmonicInData.of(data, fit_of(record).template).upsilon()
         return record | {
             "peak": {"upsilon": peak.upsilon, "template": peak.template.tolist()},
             "is_planted": bool(without < OWED * record["upsilon"]),
@@ -79,18 +80,18 @@ class SurrogateJob(InTile):
     """
 
     realisation: int
-    removed: tuple[Array, ...] = ()  # templates that are subtracted first
+    removed: tuple[Signal, ...] = ()  # subtracted first
 
     @property
     def key(self) -> str:
         name = f"surrogate {self.realisation} of {self.planned.tile.name}"
-        return f"{name} without {digest(*self.removed)}" if self.removed else name
+        return f"{name} without {digest(*digits_of(self.removed))}" if self.removed else name
 
     def run(self, searcher: Searcher) -> Record:
         tile = self.planned.tile
         data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile)
-        for template in self.removed:
-            subtract(data, template)
+        for signal in self.removed:
+            subtract(data, signal)
         data = data.reversed()
         if self.realisation:
             phase = _slow_phase(len(data.gain), tile.rng(searcher.seed, 10, self.realisation))

@@ -15,6 +15,7 @@ from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits, Orbits
 from raysearch.physics.response import (
     AET_FROM_XYZ,
+    Harmonic,
     Track,
     observe,
     polarisation_weights,
@@ -39,30 +40,42 @@ class Disturbances:
             require(0 <= getattr(self, key) <= most, f"data.disturbances.{key} must be 0 to {most}")
 
 
-def _envelope(source: Source, orbits: Orbits, t: Array) -> tuple[Track, Array]:
+def _envelope(source: Source, harmonic: Harmonic, orbits: Orbits, t: Array) -> tuple[Track, Array]:
     """The track, and the complex amplitude in A, E, T over `tdi_factor`: (time, 3)."""
-    track, response = observe(source.binary, source.longitude, source.latitude, orbits, t)
+    track, response = observe(harmonic, source.longitude, source.latitude, orbits, t)
     fade = np.sin(np.pi / 2 * np.clip((FADE[1] - track.f) / (FADE[1] - FADE[0]), 0, 1)) ** 2
     amplitude = strain_amplitude(source.chirp_mass, source.f_in, source.distance) * fade
     projected = response @ polarisation_weights(source.inclination, source.polarisation)
     return track, projected * (amplitude * np.exp(-2j * source.phase))[:, None]
 
 
+def harmonic_powers(source: Source, duration: float, noise: SangriaNoise, orbits: Orbits) -> Array:
+    """The optimal SNR² of each, in A, E and T together and without gaps."""
+    powers = []
+    for harmonic in source.harmonics.values():
+        life = min(duration, max(float(harmonic.time_at(FADE[1])), 0.0))
+        track, envelope = _envelope(source, harmonic, orbits, (np.arange(2000) + 0.5) * life / 2000)
+        powers.append(life * (np.abs(envelope.T) ** 2 / noise.reduced(track.f)).sum(0).mean())
+    return np.array(powers)
+
+
 def optimal_snr(source: Source, duration: float, noise: SangriaNoise, orbits: Orbits) -> float:
-    """In A, E and T together, without gaps."""
-    life = min(duration, max(float(source.binary.time_at(FADE[1])), 0.0))
-    track, envelope = _envelope(source, orbits, (np.arange(2000) + 0.5) * life / 2000)
-    return float(np.sqrt(life * (np.abs(envelope.T) ** 2 / noise.reduced(track.f)).sum(0).mean()))
+    return float(np.sqrt(harmonic_powers(source, duration, noise, orbits).sum()))
 
 
 def add_source(aet: Array, source: Source, orbits: Orbits) -> None:
+    for harmonic in source.harmonics.values():
+        _add_harmonic(aet, source, harmonic, orbits)
+
+
+def _add_harmonic(aet: Array, source: Source, harmonic: Harmonic, orbits: Orbits) -> None:
     """Between nodes the phase is a cubic and the envelope a straight line."""
     step, x = NODE * DT, np.arange(NODE) / NODE
-    n = min(aet.shape[1], int(max(source.binary.time_at(FADE[1]) + 2 * step, 0) / DT))
+    n = min(aet.shape[1], int(max(harmonic.time_at(FADE[1]) + 2 * step, 0) / DT))
     for begin in range(0, n, 1000 * NODE):
         count = min(1000 * NODE, n - begin)
         t = begin * DT + step * np.arange(-(-count // NODE) + 1)
-        track, envelope = _envelope(source, orbits, t)
+        track, envelope = _envelope(source, harmonic, orbits, t)
         envelope = (envelope * tdi_factor(track.f, ARM, 2)[:, None]).T[..., None]
         rise, slope = np.diff(track.phase)[:, None], 2 * np.pi * step * track.f[:, None]
         bow = (slope[:-1] - rise) * (1 - x) - (slope[1:] - rise) * x

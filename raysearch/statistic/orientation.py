@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raysearch.common import Array
+from raysearch.common import Array, Real
 from raysearch.families.template import with_values
-from raysearch.physics.response import orientation
+from raysearch.physics.response import orientation, polarisation_weights
 
 RIDGE = 1e-5  # added to M, for data too short to tell the two modes apart
 
@@ -18,6 +18,19 @@ def _hermitian(columns: Array) -> Array:
 def matrices(sums: Array) -> tuple[Array, Array]:
     """X and M, each (n, 2, 2). For one segment, Υ of the amplitudes c is c* X c / c* M c."""
     return _hermitian(sums[:, 1:5]), _hermitian(sums[:, 5:9])
+
+
+def at_angles(sums: Array, inclination: Real, polarisation: Real) -> tuple[Array, Array]:
+    """c* X c and c* M c, for the amplitudes c of these angles."""
+    c = np.broadcast_to(polarisation_weights(inclination, polarisation), (len(sums), 2))
+    x, m = (np.einsum("ni,nij,nj->n", c.conj(), a, c).real for a in matrices(sums))
+    return np.maximum(x, 0), np.maximum(m, 0)
+
+
+def upsilon_at(sums: Array, inclination: Real, polarisation: Real) -> Array:
+    """Υ₁ for these angles."""
+    x, m = at_angles(sums, inclination, polarisation)
+    return x / (m + 1e-300)
 
 
 def _best_amplitudes(sums: list[float]) -> tuple[complex, complex]:
@@ -35,9 +48,12 @@ def _best_amplitudes(sums: list[float]) -> tuple[complex, complex]:
     return (cross, mixed.conjugate()) if cross > 0 else (1, 0)  # without data, any will do
 
 
+def best_angles(sums: Array) -> tuple[Array, Array]:
+    """The inclinations and polarisations that maximise Υ."""
+    return orientation(np.array([*map(_best_amplitudes, sums.tolist())], complex))
+
+
 def oriented(templates: Array, sums: Array) -> Array:
     """The templates, with the inclination and polarisation that maximise Υ."""
-    inclination, polarisation = orientation(
-        np.array([*map(_best_amplitudes, sums.tolist())], complex)
-    )
+    inclination, polarisation = best_angles(sums)
     return with_values(templates, inclination=inclination, polarisation=polarisation)

@@ -12,10 +12,17 @@ from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import PAPER_BINS, Tranches
-from raysearch.families.inspiral import Binary
-from raysearch.families.template import Template, chirp_of, named
-from raysearch.physics.orbits import Orbits
-from raysearch.physics.response import observe, polarisation_weights
+from raysearch.families.family import Angles
+from raysearch.families.template import chirp_of, signal_of
+from raysearch.physics.orbits import Orbits, centre
+from raysearch.physics.response import (
+    Harmonic,
+    Track,
+    observe,
+    polarisation_weights,
+    received,
+    sky_basis,
+)
 
 SLOWEST_CHIRP = 1e-6  # fdot T^2: below it the Fresnel integrals cancel, and nothing changes
 
@@ -40,38 +47,57 @@ class Waveform(NamedTuple):
 
 
 class LinearChirps(NamedTuple):
-    """A binary as a linear chirp in each tranche, until it leaves the band."""
+    """A harmonic as a linear chirp in each tranche, until it leaves the band."""
 
     centre: Array  # f ΔT, counted from the tranches' first bin
     chirp: Array  # fdot ΔT²
     amplitude: Array  # (tranche, channel): whitened, with the phase at the tranche's midpoint
 
 
-@lru_cache(64)  # a search subtracts the same few sources from many bands
+@lru_cache(8)
+def _lisa(orbits: Orbits, length: float, count: int) -> tuple[Array, Array]:
+    """The position and the velocity of its centre, in the middle of each tranche."""
+    return centre(orbits, (np.arange(count) + 0.5) * length)
+
+
+def track_in(tranches: Tranches, harmonic: Harmonic, angles: Angles) -> Track:
+    """As LISA sees it, in the middle of each tranche until it leaves the band."""
+    count = int((tranches.times < harmonic.time_at(tranches.f_max)).sum())
+    lisa = _lisa(tranches.orbits, tranches.length, len(tranches.gain))
+    k = sky_basis(angles.longitude, angles.latitude)[0]
+    return received(harmonic, k, lisa[0][:count], lisa[1][:count], tranches.times[:count])
+
+
+def unit_chirps(tranches: Tranches, f: Array, fdot: Array) -> LinearChirps:
+    """With a response of 1 in each channel, and a phase of zero."""
+    centre, length = f * tranches.length - tranches.first_bin, tranches.length
+    below, above = np.divmod(np.clip(centre, 0, tranches.gain.shape[1] - 2.01), 1)
+    low, high = (tranches.gain[np.arange(len(f)), below.astype(int) + step] for step in (0, 1))
+    gain = low + above[:, None] * (high - low)
+    return LinearChirps(centre, np.maximum(fdot * length**2, SLOWEST_CHIRP), gain)
+
+
+@lru_cache(256)  # a search subtracts the same few sources from many bands
 def _observed(
-    binary: Binary, angles: Template, orbits: Orbits, length: float, count: int
+    harmonic: Harmonic, angles: Angles, orbits: Orbits, length: float, count: int
 ) -> tuple[Array, Array, Array]:
     """In the first `count` tranches: f, fdot, and the response of each channel with its phase."""
     times = (np.arange(count) + 0.5) * length
-    track, response = observe(binary, angles.longitude, angles.latitude, orbits, times)
+    track, response = observe(harmonic, angles.longitude, angles.latitude, orbits, times)
     transfer = response @ polarisation_weights(angles.inclination, angles.polarisation)
     return track.f, track.fdot, transfer * np.exp(1j * track.phase)[:, None]
 
 
-def linear_chirps(tranches: Tranches, binary: Binary, angles: Template) -> LinearChirps:
-    """Only the sky position and the orientation are taken from `angles`."""
-    count, length = int((tranches.times < binary.time_at(tranches.f_max)).sum()), tranches.length
-    f, fdot, transfer = _observed(binary, angles, tranches.orbits, length, count)
+def linear_chirps(tranches: Tranches, harmonic: Harmonic, angles: Angles) -> LinearChirps:
+    count = int((tranches.times < harmonic.time_at(tranches.f_max)).sum())
+    f, fdot, transfer = _observed(harmonic, angles, tranches.orbits, tranches.length, count)
     transfer = tranches.mixing.applied(transfer[..., None], tranches.times[:count], f)[..., 0]
-    centre = f * length - tranches.first_bin
-    below, above = np.divmod(np.clip(centre, 0, tranches.gain.shape[1] - 2.01), 1)
-    low, high = (tranches.gain[np.arange(count), below.astype(int) + step] for step in (0, 1))
-    gain = low + above[:, None] * (high - low)
-    return LinearChirps(centre, np.maximum(fdot * length**2, SLOWEST_CHIRP), gain * transfer)
+    unit = unit_chirps(tranches, f, fdot)
+    return unit._replace(amplitude=unit.amplitude * transfer)
 
 
-def waveform(tranches: Tranches, binary: Binary, angles: Template, bins: int) -> Waveform:
-    centre, chirp, amplitude = linear_chirps(tranches, binary, angles)
+def waveform(tranches: Tranches, harmonic: Harmonic, angles: Angles, bins: int) -> Waveform:
+    centre, chirp, amplitude = linear_chirps(tranches, harmonic, angles)
     columns = np.ceil(centre).astype(int)[:, None] + np.arange(bins) - bins // 2
     spare = tranches.gain.shape[1] - 1
     inside = (columns >= 0) & (columns < spare)
@@ -101,7 +127,7 @@ class ReferenceStatistic:
 
     def inner_products(self, template: Array) -> tuple[Array, Array]:
         """Equation inner-tranche-tf, summed over channels: (y | d) and (y | y) by tranche."""
-        y = waveform(self.tranches, chirp_of(template), named(template), self.bins)
+        y = waveform(self.tranches, chirp_of(template), signal_of(template).angles, self.bins)
         overlap = (np.conj(y.values) * self.tranches.spectra[y.where]).sum(axis=(1, 2))
         return overlap, (np.abs(y.values) ** 2).sum(axis=(1, 2))
 

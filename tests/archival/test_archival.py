@@ -19,9 +19,9 @@ from raysearch.archival.significance import SCALE, excluded, false_alarm, thresh
 from raysearch.campaigns.mock_events import draw_source, seen_from_the_ground
 from raysearch.families.template import named, with_values
 from raysearch.formats.ground import Ground, read_ground
-from raysearch.inference.sky import angles, equatorial
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.earth import earth_position, lead
+from raysearch.physics.response import equatorial_direction, sky_angles
 from raysearch.pipeline.config import parse
 
 START = 1_800_000_000
@@ -35,7 +35,7 @@ def ecliptic(ra, dec):
 
 def write_event(path, source):
     ground = seen_from_the_ground(source, START, np.random.default_rng(3))
-    ra, dec = angles(equatorial(ground.longitude, ground.latitude))
+    ra, dec = sky_angles(equatorial_direction(ground.longitude, ground.latitude))
     columns = {"chirp_mass": ground.chirp_mass, "q": ground.mass_ratio, "chi_eff": ground.spin}
     columns |= {"ra": ra, "dec": dec, "geocent_time": ground.gps}
     pandas.DataFrame(columns).to_csv(path, index=False)

@@ -22,6 +22,7 @@ from raysearch.common import BackendError, kernel_folder
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import STAGING_BYTES, GpuDevice, compiler_options
 from raysearch.device.signatures import kernels
+from raysearch.families.template import chirp_of
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.scoring import is_same
 from raysearch.search.chart import Chart, points_of
@@ -178,7 +179,7 @@ def test_a_search_finds_the_source(gpu, tranches, seeding, rng):
     search = TileSearch(Resident.of(gpu, tranches), Region(), TILE, rng)
     ladder = LadderSettings((8, 3, 1), seeding, particles=256, iterations=8)
     fit = search.with_swarms(ladder) if seeding == "random" else search.with_lattice(8, 100, ladder)
-    assert is_same(fit.template, SOURCE, tranches.duration, tranches.f_max)
+    assert is_same(chirp_of(fit.template), SOURCE, tranches.duration, tranches.f_max)
     reference = ReferenceStatistic(tranches, WIDE_BINS)
     assert fit.upsilon == pytest.approx(reference.upsilon(fit.template[None], 1)[0], rel=0.01)
     assert fit.upsilon > reference.upsilon(SOURCE.template[None], 1)[0] - 1

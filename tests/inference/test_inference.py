@@ -13,7 +13,8 @@ from raysearch.inference.likelihood import Posterior
 from raysearch.inference.posterior import posterior_near, sample
 from raysearch.inference.sky import sky_map
 from raysearch.inference.vetoes import accumulates_unevenly
-from raysearch.search.candidates import Selection, find_candidates
+from raysearch.rivals.candidate import Selection
+from raysearch.rivals.candidates import find_candidates
 from raysearch.search.jobs import tile_jobs
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings

@@ -15,7 +15,7 @@ from scipy import stats
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
-from raysearch.families.template import chirp_of, named
+from raysearch.families.template import chirp_of
 from raysearch.inference.ridge import Ridge
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import centre
@@ -36,7 +36,7 @@ from raysearch.statistic.layout import lay_out
 from raysearch.statistic.reference import ReferenceStatistic, linear_chirps, waveform
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
-from raysearch.statistic.track import TemplateInData
+from raysearch.statistic.track import HarmonicInData
 
 TILES = st.builds(
     lambda mass, f, eccentric: Tile((mass, 1.1 * mass), (f, 1.01 * f), eccentric),
@@ -393,12 +393,10 @@ def test_a_track_is_the_reference_waveform(any_device, mass, f_in, width, lowest
     source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
     band = model_tranches(5.1 * DAY, 10_800).band(lowest * f_in, 1.05 * f_in)
     tranches = band.redrawn(np.random.default_rng(0))
-    track = TemplateInData(tranches, source.template, width, any_device)
+    track = HarmonicInData.of(tranches, source.template, width, any_device)
     expected = ReferenceStatistic(tranches, width).inner_products(source.template)
-    y = waveform(tranches, source.binary, named(source.template), width)
-    unit = np.abs(linear_chirps(tranches, source.binary, named(source.template)).amplitude).max(
-        initial=0
-    )
+    y = waveform(tranches, source.binary, source.angles, width)
+    unit = np.abs(linear_chirps(tranches, source.binary, source.angles).amplitude).max(initial=0)
     # A slow chirp is taken as steady, which is off by 0.5% of its amplitude at most.
     for found, value, scale in zip(track.inner_products(), expected, (5, unit), strict=True):
         np.testing.assert_allclose(found, value, rtol=0, atol=0.01 * unit * scale)

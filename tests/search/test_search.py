@@ -8,11 +8,13 @@ import raysearch
 from raysearch.common import ConfigError
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.cpu import CpuDevice, supported_builds
+from raysearch.families.template import chirp_of
 from raysearch.inference.scoring import is_same
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import AnalyticOrbits
+from raysearch.rivals.candidate import Selection
+from raysearch.rivals.candidates import find_candidates
 from raysearch.search.budget import Costs
-from raysearch.search.candidates import Selection, find_candidates
 from raysearch.search.chart import NORTH, Chart, X, points_of
 from raysearch.search.effort import plan_tile
 from raysearch.search.geometry import Geometry
@@ -140,7 +142,7 @@ def test_a_weak_source_is_found_in_two_years(device, mass, f_in, e, segments, rn
     tile = Tile((0.98 * mass, 1.01 * mass), (0.999 * f_in, 1.004 * f_in), e > 0.01)
     search = TileSearch(Resident.of(device, tranches), Region(), tile, rng)
     fit = search.with_lattice(segments, 500, LadderSettings())
-    assert is_same(fit.template, source, tranches.duration, tranches.f_max)
+    assert is_same(chirp_of(fit.template), source, tranches.duration, tranches.f_max)
     assert fit.upsilon > 0.7 * 14**2 and abs(fit.parameters.eccentricity - e) < 0.011
 
 

@@ -13,6 +13,7 @@ from raysearch.conditioning.prepare import TrancheSettings, prepare
 from raysearch.conditioning.weighting import NoiseSettings, diagnose
 from raysearch.device.cpu import CpuDevice, supported_builds
 from raysearch.families.source import Source
+from raysearch.families.template import signal_of
 from raysearch.physics.constants import DAY
 from raysearch.physics.noise import SangriaNoise
 from raysearch.search.tiles import Region, Tile
@@ -165,5 +166,5 @@ def test_blocks_keep_the_signal_and_subtraction_removes_it(device):
     edges = np.arange(0, 400 * DAY / tranches.length + 1, 25).astype(int)
     blocks = Table.of_blocks(table.resident, Footprint.around(SOURCE.template), edges, FINE)
     assert blocks.upsilon(template, 1) == pytest.approx(table.upsilon(template, 1), rel=0.01)
-    subtract(tranches, SOURCE.template)
+    subtract(tranches, signal_of(SOURCE.template))
     assert ReferenceStatistic(tranches).upsilon(template, 50) < 1e-3

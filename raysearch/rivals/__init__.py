@@ -1,0 +1,1 @@
+"""What each peak of the search really is: its rival explanations, and one candidate for each source."""

@@ -1,0 +1,173 @@
+"""The job that lets a peak's explanations compete. The one with the best odds wins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raysearch.common import Array
+from raysearch.families.eccentric import MOST_SPIN, braking_index
+from raysearch.families.family import Signal, digits_of
+from raysearch.families.free_chirp import CIRCULAR_INDEX, index_width
+from raysearch.families.source import ONE_HARMONIC
+from raysearch.families.template import index_of, is_free, signal_of
+from raysearch.jobs.job import Record, digest
+from raysearch.rivals import other_chirps
+from raysearch.rivals.eccentric import SEEN, Scan, as_eccentric, others_add
+from raysearch.rivals.explanation import FAMILY_LIMIT, OTHER_CHIRP, OUTSIDE_REGION, Explanation
+from raysearch.rivals.nearby import Nearby, binaries_near, chirps_through, matched_stretch
+from raysearch.rivals.pairs import as_pair
+from raysearch.search.jobs import ECCENTRIC_PRICE, InTile
+from raysearch.search.searcher import Searcher
+from raysearch.search.stages.polish import Fit
+from raysearch.search.tiles import HEAVIEST, Region, Tile
+from raysearch.statistic.track import Remainder
+
+# All in Υ₁.
+PROMISING = (
+    22.0  # what other harmonics must add to a peak that is likely noise, for it to be followed
+)
+WORTH_A_FIT = 6.0  # the same, for any other peak to be fitted as an eccentric binary
+BETTER = 10.0  # a binary that gains less is just another peak of the noise, and replaces none
+HELD_BACK = 5.0  # a free chirp gains this much on a binary that one of its limits holds back
+CERTAIN = 40.0  # an eccentric binary whose other harmonics add this much is no EMRI
+SECONDS = 0.6  # of the search for the free chirp
+HIGHEST_FAINT = 9  # the highest harmonic that a peak which is likely noise is taken for
+PAIRED = 0.6  # a binary that has less of the best explanation's Υ₁ is not one of a pair
+MOST_EXTENSIONS = 3  # of those searches, while each matches more of the track
+
+
+def _as_binary(fit: Fit, region: Region) -> Explanation:
+    p = fit.parameters
+    price = ECCENTRIC_PRICE if region.is_eccentric(p.eccentricity) else 0.0
+    inside = Tile(region.chirp_mass, region.f_in).contains(p.chirp_mass, p.f_in)
+    flags = () if inside else (OUTSIDE_REGION,)
+    return Explanation((signal_of(fit.template),), (fit.upsilon,), price, flags)
+
+
+def _free_chirp(nearby: Nearby, seed: Fit) -> Fit | None:
+    """The best through the stretch of its track that the seed matches."""
+    best, start = seed if is_free(seed.template) else None, seed
+    for _ in range(MOST_EXTENSIONS):
+        tile = chirps_through(start.template, matched_stretch(nearby.data, start.template))
+        fit = nearby.best_in(tile, SECONDS)
+        if fit and (best is None or fit.upsilon > best.upsilon):
+            best = fit
+        if best is None or best.upsilon < start.upsilon + 3 * BETTER:
+            break
+        start = best
+    return best
+
+
+def _binaries_like(nearby: Nearby, chirp: Fit) -> list[Fit]:
+    """The templates that follow a free chirp best, inside the region or out."""
+    p, index, region = chirp.parameters, index_of(chirp.template), nearby.searcher.region
+    slack = 0.03 + 5 * index_width(
+        p.chirp_mass, p.f_in, nearby.data.tranches.duration, chirp.upsilon
+    )
+    kinds = [False] if abs(index - CIRCULAR_INDEX) < slack else []
+    if (
+        region.has_eccentric_tiles
+        and braking_index(ONE_HARMONIC) - slack < index < CIRCULAR_INDEX + slack
+    ):
+        kinds.append(True)
+    tiles = [binaries_near(chirp.template, kind) for kind in kinds if p.chirp_mass < 2 * HEAVIEST]
+    return [fit for tile in tiles if (fit := nearby.best_in(tile, SECONDS / 2))]
+
+
+def _is_held_back(binary: Fit, chirp: Fit | None, region: Region) -> bool:
+    """Whether it ends on a limit of the templates, beyond which the data would take it."""
+    p = binary.parameters
+    at_limit = p.eccentricity > 0.97 * region.most_in_templates or abs(p.spin) > 0.97 * MOST_SPIN
+    return bool(at_limit and chirp and chirp.upsilon > binary.upsilon + HELD_BACK)
+
+
+def _best_binary(nearby: Nearby, seed: Fit, chirp: Fit | None) -> Fit | None:
+    binaries, region = [] if is_free(seed.template) else [seed], nearby.searcher.region
+    least = max((fit.upsilon + BETTER for fit in binaries), default=0)
+    if chirp and chirp.upsilon > least:
+        binaries += [fit for fit in _binaries_like(nearby, chirp) if fit.upsilon > least]
+    return max(binaries, key=lambda fit: _as_binary(fit, region).score, default=None)
+
+
+def _eccentric(
+    nearby: Nearby, chirp: Fit, to_beat: float, rng: np.random.Generator
+) -> Explanation | None:
+    scan = Scan(nearby.data, chirp)
+    matches = scan.matches()
+    if not matches or matches[0].upsilon < min(scan.upsilon, to_beat) + WORTH_A_FIT:
+        return None
+    found = as_eccentric(scan, matches, rng)
+    if found and found.signal["eccentricity"] > nearby.searcher.region.max_eccentricity + 0.01:
+        return found.flagged(OUTSIDE_REGION)
+    return found
+
+
+def explain(
+    nearby: Nearby, seed: Fit, plausible: float, rng: np.random.Generator
+) -> list[Explanation]:
+    """The source that gives this peak, or the two that do. `plausible` is as in `ContestJob`."""
+    region, duration = nearby.searcher.region, nearby.data.tranches.duration
+    chirp = _free_chirp(nearby, seed)
+    binary, rivals = _best_binary(nearby, seed, chirp), []
+    if binary:
+        limits = [FAMILY_LIMIT] if _is_held_back(binary, chirp, region) else []
+        rivals.append(_as_binary(binary, region).flagged(*limits))
+    if chirp:
+        rivals.append(other_chirps.as_other_chirp(chirp, duration))
+    single = max((fit for fit in (seed, binary, chirp) if fit), key=lambda fit: fit.upsilon)
+    eccentric = _eccentric(nearby, single, max(rival.score for rival in rivals), rng)
+    best = max([*rivals, eccentric] if eccentric else rivals, key=lambda rival: rival.score)
+    if best.score < plausible:
+        return [best]
+
+    added = others_add(nearby.data, best) if best is eccentric else 0.0
+    if added >= CERTAIN:
+        return [best]
+    if chirp and (other_chirps.may_have_others(chirp) or OTHER_CHIRP in best.flags):
+        whole = other_chirps.with_others(nearby, other_chirps.as_other_chirp(chirp, duration))
+        if len(whole.signals) > 1:
+            return [whole]
+    if binary and binary.upsilon > PAIRED * best.upsilon:
+        pair = as_pair(nearby, binary, plausible)
+        if pair and pair[0] > best.score:
+            return pair[1]
+    if best is eccentric and added < SEEN:
+        alone = replace(best.signal, numbers=(best.loudest,))
+        upsilon = best.upsilon - added
+        unused = tuple(n for n in best.signal.numbers + best.unused if n != best.loudest)
+        best = replace(
+            best, signals=(alone,), upsilons=(upsilon,), price=upsilon - best.score, unused=unused
+        )
+    return [best]
+
+
+@dataclass(frozen=True, eq=False)
+class ContestJob(InTile):
+    """For a tile's maximum. One that is likely noise is followed only if other harmonics show beside it."""
+
+    upsilon: float
+    template: Array
+    removed: tuple[Signal, ...]
+    plausible: int  # the Υ₁ from which a circular binary here is likelier than noise
+
+    @property
+    def key(self) -> str:
+        name = digest(self.template, *digits_of(self.removed))
+        return f"rivals of {name} above {self.plausible} in {self.planned.tile.name}"
+
+    @property
+    def cost(self) -> float:
+        return 2.0 if self.upsilon >= self.plausible else 0.1
+
+    def run(self, searcher: Searcher) -> Record:
+        seed, rng = Fit(self.upsilon, self.template), self.planned.tile.rng(searcher.seed, 13)
+        data = Remainder(searcher.dataset.tranches(seed.parameters.f_in), self.removed)
+        price = other_chirps.harmonic_price(seed, data.tranches.duration)
+        if self.upsilon - price < self.plausible:
+            best = max(
+                (match.upsilon for match in Scan(data, seed).matches(HIGHEST_FAINT)), default=0
+            )
+            if best < max(self.upsilon, self.plausible) + PROMISING:
+                return {"explanations": []}
+        found = explain(Nearby(searcher, data), seed, self.plausible, rng)
+        return {"explanations": [each.record() for each in found]}
