@@ -16,6 +16,7 @@ import numpy as np
 
 import raysearch
 from raysearch.device.backends import open_device
+from raysearch.families.template import signal_of
 from raysearch.inference.census import Census
 from raysearch.inference.chances import chances_of
 from raysearch.inference.prior import Prior
@@ -23,6 +24,7 @@ from raysearch.pipeline.config import CalibrationSettings, Config
 from raysearch.pipeline.selection import measure_ranking
 from raysearch.pipeline.surrogates import measure_bands
 from raysearch.rivals.candidate import Candidate
+from raysearch.rivals.explanation import Explanation
 from raysearch.search.bands import bands_of
 from raysearch.search.jobs import tile_jobs
 from raysearch.search.searcher import Searcher, fit_of
@@ -91,7 +93,10 @@ def false_alarms(case, first_seed, surrogates):
             ranking = measure_ranking(config, census, dict.fromkeys(tiles), searcher.run)
         maxima = {job.planned: fit_of(job.run(searcher)) for job in jobs}
         bands = measure_bands(config, ranking, maxima, [], searcher.run)
-        peaks = [Candidate(fit, planned, (), None) for planned, fit in maxima.items()]
+        peaks = [
+            Candidate(Explanation((signal_of(fit.template),), (fit.upsilon,)), fit, planned)
+            for planned, fit in maxima.items()
+        ]
         chances = chances_of(peaks, np.ones(len(peaks), bool), ranking, bands, np.inf)
         yield chances.candidates["false_alarms"].min()
 

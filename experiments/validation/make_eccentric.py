@@ -1,10 +1,10 @@
 """Two years of h+ and h× of eccentric binaries, from codes that are not ours: see check_eccentric.py.
 
-    uv run --no-project --with lisa-leap python experiments/validation/make_eccentric.py leap FOLDER
-    uv run --no-project --with git+https://github.com/gmorras/pyEFPE python experiments/validation/make_eccentric.py efpe FOLDER
+    python experiments/validation/make_eccentric.py leap FOLDER    # needs lisa-leap
+    python experiments/validation/make_eccentric.py efpe FOLDER    # needs pyEFPE (github.com/gmorras/pyEFPE)
 
-lisa-leap integrates a 3PN orbit in time, with radiation reaction to 2PN. pyEFPE is a 3PN model in
-the frequency domain. Both have the modes that raysearch leaves out.
+lisa-leap integrates a 3PN orbit in time, with radiation reaction to 2PN. pyEFPE averages over the
+orbit, to 3PN. Both have the modes that raysearch leaves out.
 """
 
 import sys
@@ -33,7 +33,6 @@ def leap(heavier, lighter, f, e):
 
 
 def efpe(heavier, lighter, f, e):
-    """Its harmonics begin abruptly, so the first weeks are left out."""
     import pyEFPE
 
     chirp_mass = (heavier * lighter) ** 0.6 / (heavier + lighter) ** 0.2 * SOLAR_MASS
@@ -46,11 +45,8 @@ def efpe(heavier, lighter, f, e):
         "Amplitude_tol": 1e-4,
     }
     model = pyEFPE.pyEFPE(settings)
-    count = int(1.6 * DURATION / STEP) // 65536 * 65536
-    frequencies = np.fft.rfftfreq(count, STEP)[1:]
-    start = model.sol.all_ts[0] + 0.02 * DURATION
-    spectra = model.generate_waveform(frequencies) * np.exp(2j * np.pi * frequencies * start)
-    return np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), count)
+    times = model.sol.all_ts[0] + np.arange(0, 1.001 * DURATION, STEP)
+    return np.hstack([model.generate_tdomain_waveform(part) for part in np.array_split(times, 100)])
 
 
 def main(code, folder):

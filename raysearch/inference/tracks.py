@@ -15,7 +15,7 @@ from raysearch.physics.newtonian import newtonian_lifetime, strain_amplitude
 from raysearch.physics.response import antenna, polarisation_weights, sky_basis
 from raysearch.search.tiles import Region
 from raysearch.statistic.metric import ANTENNA_METRIC, metric_root
-from raysearch.statistic.resident import RESPONSE_AT, mean_response
+from raysearch.statistic.resident import mean_response
 
 NODES_PER_YEAR, FEWEST_NODES = 12, 12
 LOOKUPS = 5  # of the data's weights, for each node
@@ -80,8 +80,7 @@ class Tracks:
     @property
     def reach_cubed_anywhere(self) -> Array:
         """About the same, but over the whole sky too."""
-        table = mean_response(self._orbits)
-        power = np.stack([np.interp(self._f, RESPONSE_AT, each) for each in table], axis=-1)
+        power = mean_response(self._orbits, self._f)
         return (self._exposure * power).sum(axis=(1, 2)) ** 1.5 * MEAN_CUBE
 
     @property

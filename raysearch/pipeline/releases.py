@@ -43,6 +43,7 @@ class Rules:
     weights_jointly: (
         bool  # by the cross-spectrum of A, E and T. Such a search also measures its false alarms
     )
+    has_rivals: bool  # else each peak is taken for the template that found it, or for a line
 
     @classmethod
     def of(cls, journal: Journal) -> "Rules":
@@ -54,6 +55,7 @@ class Rules:
             subtracts_galaxy=not data or "galaxy.subtract" in data,
             simulates_beyond_e2=began > 1,
             weights_jointly=began > 2,
+            has_rivals=began > 3,
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -22,7 +23,7 @@ from raysearch.pipeline.backgrounds import measure_backgrounds
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import sources_to_score
 from raysearch.pipeline.jobs import first_jobs
-from raysearch.pipeline.releases import kept_findings, with_own_trigger
+from raysearch.pipeline.releases import Rules, kept_findings, with_own_trigger
 from raysearch.pipeline.selection import Maxima, begin_census, measure_ranking, selection_of
 from raysearch.pipeline.surrogates import measure_bands
 from raysearch.pipeline.tracker import Tracker
@@ -109,6 +110,7 @@ def judge(
     if census and maxima:
         ranking = measure_ranking(config, census.result(), maxima, queue.run)
     selection = selection_of(config, ranking, maxima)
+    selection = replace(selection, has_rivals=Rules.of(queue.journal).has_rivals)
     findings = find_candidates(jobs, dataset, selection, queue.run, plan.chirp_tiles)
     found = findings.candidates
     if ranking is None:

@@ -135,6 +135,7 @@ def _complete(candidates: Columns, tiles: Columns) -> None:
     for key in RANKED:
         candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
     candidates.setdefault("extrapolated", np.isfinite(candidates["fap_global"]))
+    candidates.setdefault("anomaly", np.full(len(candidates["name"]), np.nan))
     candidates.setdefault("harmonics", np.full(len(candidates["name"]), "2"))
     for table in (candidates, tiles):
         table.setdefault("spin", 0 * table["chirp_mass"])

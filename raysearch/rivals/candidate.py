@@ -9,9 +9,10 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.families.family import Signal
-from raysearch.families.template import Template, is_template
+from raysearch.families.template import Template, is_free, is_template, signal_of
 from raysearch.physics.newtonian import apparent_mass
 from raysearch.rivals.explanation import GALACTIC_BINARY, OTHER_CHIRP, OUTSIDE_REGION, Explanation
+from raysearch.rivals.other_chirps import harmonic_price
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import ECCENTRIC_PRICE
 from raysearch.search.stages.polish import Fit
@@ -101,3 +102,13 @@ def stand_in(found: Explanation, tiles: Sequence[PlannedTile]) -> tuple[Fit, Pla
     planned = _nearest(tiles, own.chirp_mass, own.f_in, eccentric)
     mass, f = np.clip(own[:2], *np.transpose([planned.tile.chirp_mass, planned.tile.f_in]))
     return Fit(upsilon, np.array(own._replace(chirp_mass=mass, f_in=f), float)), planned
+
+
+def ranked_as(
+    fit: Fit, planned: PlannedTile, tiles: Sequence[PlannedTile], duration: float
+) -> tuple[Fit, PlannedTile]:
+    """A tile's maximum itself, or for a free chirp the `stand_in` of the harmonic that it may be."""
+    if not is_free(fit.template):
+        return fit, planned
+    price = harmonic_price(fit, duration)
+    return stand_in(Explanation((signal_of(fit.template),), (fit.upsilon,), price), tiles)

@@ -7,12 +7,12 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.families.eccentric import MOST_SPIN, braking_index
 from raysearch.families.family import Signal, digits_of
-from raysearch.families.free_chirp import CIRCULAR_INDEX, index_width
+from raysearch.families.free_chirp import CIRCULAR_INDEX
 from raysearch.families.source import ONE_HARMONIC
 from raysearch.families.template import index_of, is_free, signal_of
 from raysearch.jobs.job import Record, digest
 from raysearch.rivals import other_chirps
-from raysearch.rivals.eccentric import SEEN, Scan, as_eccentric, others_add
+from raysearch.rivals.eccentric import SEEN, Scan, as_eccentric, index_slack, others_add
 from raysearch.rivals.explanation import FAMILY_LIMIT, OTHER_CHIRP, OUTSIDE_REGION, Explanation
 from raysearch.rivals.nearby import Nearby, binaries_near, chirps_through, matched_stretch
 from raysearch.rivals.pairs import as_pair
@@ -22,18 +22,15 @@ from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import HEAVIEST, Region, Tile
 from raysearch.statistic.track import Remainder
 
-# All in Υ₁.
-PROMISING = (
-    22.0  # what other harmonics must add to a peak that is likely noise, for it to be followed
-)
-WORTH_A_FIT = 6.0  # the same, for any other peak to be fitted as an eccentric binary
-BETTER = 10.0  # a binary that gains less is just another peak of the noise, and replaces none
-HELD_BACK = 5.0  # a free chirp gains this much on a binary that one of its limits holds back
-CERTAIN = 40.0  # an eccentric binary whose other harmonics add this much is no EMRI
-SECONDS = 0.6  # of the search for the free chirp
+# What other harmonics must add to Υ₁: for a peak that is likely noise to be followed, for any other
+# to be fitted as an eccentric binary, and for that binary to be surely no EMRI.
+PROMISING, WORTH_A_FIT, CERTAIN = 22.0, 6.0, 40.0
 HIGHEST_FAINT = 9  # the highest harmonic that a peak which is likely noise is taken for
+BETTER = 10.0  # a binary that gains less Υ₁ is just another peak of the noise, and replaces none
+HELD_BACK = 5.0  # the Υ₁ that a free chirp gains on a binary which one of its limits holds back
 PAIRED = 0.6  # a binary that has less of the best explanation's Υ₁ is not one of a pair
-MOST_EXTENSIONS = 3  # of those searches, while each matches more of the track
+SECONDS = 0.6  # of a search for the free chirp
+MOST_EXTENSIONS = 3  # of such searches, which go on while each matches more of the track
 
 
 def _as_binary(fit: Fit, region: Region) -> Explanation:
@@ -61,15 +58,13 @@ def _free_chirp(nearby: Nearby, seed: Fit) -> Fit | None:
 def _binaries_like(nearby: Nearby, chirp: Fit) -> list[Fit]:
     """The templates that follow a free chirp best, inside the region or out."""
     p, index, region = chirp.parameters, index_of(chirp.template), nearby.searcher.region
-    slack = 0.03 + 5 * index_width(
-        p.chirp_mass, p.f_in, nearby.data.tranches.duration, chirp.upsilon
-    )
-    kinds = [False] if abs(index - CIRCULAR_INDEX) < slack else []
-    if (
-        region.has_eccentric_tiles
-        and braking_index(ONE_HARMONIC) - slack < index < CIRCULAR_INDEX + slack
-    ):
-        kinds.append(True)
+    slack = index_slack(chirp, nearby.data.tranches.duration)
+    lowest = {
+        False: CIRCULAR_INDEX,
+        True: braking_index(ONE_HARMONIC),
+    }  # by whether it is eccentric
+    kinds = [kind for kind in lowest if lowest[kind] - slack < index < CIRCULAR_INDEX + slack]
+    kinds = [kind for kind in kinds if region.has_eccentric_tiles or not kind]
     tiles = [binaries_near(chirp.template, kind) for kind in kinds if p.chirp_mass < 2 * HEAVIEST]
     return [fit for tile in tiles if (fit := nearby.best_in(tile, SECONDS / 2))]
 
@@ -102,6 +97,15 @@ def _eccentric(
     return found
 
 
+def _loudest_alone(found: Explanation, added: float) -> Explanation:
+    """An eccentric binary without the harmonics that add so much to Υ₁. It keeps its odds."""
+    alone, upsilon = replace(found.signal, numbers=(found.loudest,)), found.upsilon - added
+    unused = tuple(n for n in found.signal.numbers + found.unused if n != found.loudest)
+    return Explanation(
+        (alone,), (upsilon,), upsilon - found.score, found.flags, found.loudest, unused
+    )
+
+
 def explain(
     nearby: Nearby, seed: Fit, plausible: float, rng: np.random.Generator
 ) -> list[Explanation]:
@@ -131,14 +135,7 @@ def explain(
         pair = as_pair(nearby, binary, plausible)
         if pair and pair[0] > best.score:
             return pair[1]
-    if best is eccentric and added < SEEN:
-        alone = replace(best.signal, numbers=(best.loudest,))
-        upsilon = best.upsilon - added
-        unused = tuple(n for n in best.signal.numbers + best.unused if n != best.loudest)
-        best = replace(
-            best, signals=(alone,), upsilons=(upsilon,), price=upsilon - best.score, unused=unused
-        )
-    return [best]
+    return [_loudest_alone(best, added) if best is eccentric and added < SEEN else best]
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,10 +161,8 @@ class ContestJob(InTile):
         data = Remainder(searcher.dataset.tranches(seed.parameters.f_in), self.removed)
         price = other_chirps.harmonic_price(seed, data.tranches.duration)
         if self.upsilon - price < self.plausible:
-            best = max(
-                (match.upsilon for match in Scan(data, seed).matches(HIGHEST_FAINT)), default=0
-            )
-            if best < max(self.upsilon, self.plausible) + PROMISING:
+            matches = Scan(data, seed).matches(HIGHEST_FAINT)
+            if not matches or matches[0].upsilon < max(self.upsilon, self.plausible) + PROMISING:
                 return {"explanations": []}
         found = explain(Nearby(searcher, data), seed, self.plausible, rng)
         return {"explanations": [each.record() for each in found]}

@@ -28,7 +28,7 @@ from raysearch.families.eccentric import (
 )
 from raysearch.families.family import Signal
 from raysearch.families.free_chirp import index_width
-from raysearch.families.template import index_of, named, signal_of
+from raysearch.families.template import index_of, signal_of
 from raysearch.physics.masses import symmetric_mass_ratio
 from raysearch.physics.newtonian import apparent_mass
 from raysearch.physics.population import eccentricity_density
@@ -38,7 +38,7 @@ from raysearch.search.fitting import Frame, SignalFit, fit_signal, match_phases
 from raysearch.search.stages.polish import Fit
 from raysearch.statistic.heterodyne import Follower, block_edges
 from raysearch.statistic.reference import track_in, unit_chirps
-from raysearch.statistic.resident import RESPONSE_AT, mean_response
+from raysearch.statistic.resident import mean_response
 from raysearch.statistic.track import HarmonicInData, Remainder
 
 NUMBERS = np.arange(1, MOST_HARMONIC + 1)
@@ -47,7 +47,10 @@ LEAST_SHARE = 0.4  # of the loudest harmonic's SNR²: the chirp is not taken for
 AUDIBLE = (
     0.002  # of the strongest harmonic's squared strain: no noise makes a weaker one the loudest
 )
-INDEX_WIDTHS, INDEX_ERROR = 5.0, 0.03  # how far the chirp's braking index may be from the binary's
+INDEX_WIDTHS = 5.0  # a braking index may be off by so many of its errors
+INDEX_ERROR = (
+    0.03  # and by this much more, for the step in ECCENTRICITIES and the terms beyond Newton
+)
 MOST_STEP = 2  # the harmonics n ± j are scanned up to this j
 SCANNED = 0.03  # if they have this share of the SNR² of harmonic n
 MOST_OFFSET = (
@@ -75,6 +78,13 @@ class Match(NamedTuple):
     turning: Array  # γ over its first rate, in each tranche: seconds
 
 
+def index_slack(chirp: Fit, duration: float) -> float:
+    """How far its braking index may be from that of its source."""
+    p = chirp.parameters
+    width = index_width(p.chirp_mass, p.f_in, duration, max(chirp.upsilon, 1))
+    return INDEX_WIDTHS * width + INDEX_ERROR
+
+
 class Scan:
     """Of the data around a chirp. Sources that are subtracted from its own band stay in the others."""
 
@@ -86,9 +96,7 @@ class Scan:
         self.start, self.span = harmonic.track(0.0), len(self.track.f) * tranches.length
         overlap, norm = (each.sum() for each in self._products(data.along(harmonic), self.track))
         self.upsilon, self._overlap, self._norm = abs(overlap) ** 2 / (norm + 1e-300), overlap, norm
-        p = named(chirp.template)
-        width = index_width(p.chirp_mass, p.f_in, self.span, max(self.upsilon, 1))
-        slack = INDEX_WIDTHS * width + INDEX_ERROR
+        slack = index_slack(chirp, self.span)
         self._allowed = np.abs(braking_index(ECCENTRICITIES) - index_of(chirp.template)) < slack
 
         strains = amplitude_table()[:, np.rint(ECCENTRICITIES * AMPLITUDE_STEPS).astype(int)] ** 2
@@ -113,9 +121,8 @@ class Scan:
         f = np.outer(NUMBERS / n, self.track.f[rows])
         bins = (f * tranches.length - tranches.first_bin).astype(int)
         inside = (bins >= 0) & (bins < tranches.gain.shape[1]) & (f < tranches.f_max)
-        response = [np.interp(f, RESPONSE_AT, each) for each in mean_response(tranches.orbits)]
         gain = tranches.gain[rows, bins * inside] * inside[..., None]
-        exposure = (gain**2 * np.dstack(response)).sum(axis=(1, 2))
+        exposure = (gain**2 * mean_response(tranches.orbits, f)).sum(axis=(1, 2))
         midway = decayed(ECCENTRICITIES, self.track.f[len(self.track.f) // 2] / self.start.f)
         amplitudes = amplitude_table()[:, np.rint(midway * AMPLITUDE_STEPS).astype(int)]
         return amplitudes, amplitudes**2 * exposure[:, None]

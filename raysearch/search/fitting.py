@@ -16,7 +16,7 @@ from raysearch.statistic.heterodyne import Follower, Heterodyne
 from raysearch.statistic.knots import CENTRE
 from raysearch.statistic.metric import ANTENNA_METRIC, metric_root
 from raysearch.statistic.orientation import best_angles
-from raysearch.statistic.resident import RESPONSE_AT, mean_response
+from raysearch.statistic.resident import mean_response
 from raysearch.statistic.track import Remainder
 
 NUDGE = 1e-6  # of each coordinate's range, for the slopes of the phase
@@ -75,8 +75,8 @@ class Frame:
         own, sky = self.heterodyne, signal.angles[:2]
         self.upsilon = float(own.sums(np.array([signal.shape]), np.array([sky]))[0, 0])
         self.point = self.family.points(np.array([signal.shape]))[0]
-        response = [np.interp(own.f, RESPONSE_AT, r) for r in mean_response(data.tranches.orbits)]
-        self.power = own.amplitude**2 * (own.exposure * np.dstack(response)).sum(axis=-1) + 1e-300
+        response = mean_response(data.tranches.orbits, own.f)
+        self.power = own.amplitude**2 * (own.exposure * response).sum(axis=-1) + 1e-300
         sharpness = max(self.upsilon, FAINTEST)
         weights, n = sharpness * self.power / self.power.sum(), len(self.point)
 

@@ -60,7 +60,7 @@ class Tile:
     def name(self) -> str:
         (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
         name = f"Mc{m0:.7g}-{m1:.7g}_f{1e3 * f0:.9g}-{1e3 * f1:.9g}mHz"
-        return name + "_eccentric" * self.eccentric
+        return f"{name}_eccentric" if self.eccentric else name
 
     @property
     def widths(self) -> tuple[float, float]:
@@ -189,7 +189,7 @@ class Region:
 
     def is_eccentric(self, eccentricity: float) -> bool:
         """Whether it belongs to the eccentric tiles."""
-        return self.has_eccentric_tiles and eccentricity > NEARLY_CIRCULAR
+        return self.has_eccentric_tiles and bool(eccentricity > NEARLY_CIRCULAR)
 
     def bounds(self, tile: Tile, padded: bool = True) -> tuple[Array, Array]:
         """The lowest and highest template that a search of the tile may return.

@@ -20,9 +20,17 @@ RESPONSE_AT = np.geomspace(1e-4, 0.11, 700)  # Hz
 
 
 @lru_cache(maxsize=4)
-def mean_response(orbits: Orbits) -> Array:
+def _mean_responses(orbits: Orbits) -> Array:
     """(channel, RESPONSE_AT)."""
     return mean_power(RESPONSE_AT, orbits)
+
+
+def mean_response(orbits: Orbits, f: Array) -> Array:
+    """(..., channel): the power of a source at these frequencies, averaged over its angles.
+
+    Times the squared gains of the tranches, it is the SNR² of a typical source.
+    """
+    return np.stack([np.interp(f, RESPONSE_AT, each) for each in _mean_responses(orbits)], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,6 @@ class Resident:
     knots: Buffer  # the whole constellation there: `Knot` in cuda/response.h
     edges: Buffer  # the numbers of those edges
     peaks: tuple[float, float]  # bounds on a real or imaginary part of the data, and on a gain
-    response: Array  # (channel, RESPONSE_AT): the power of a source, averaged over its angles
 
     @classmethod
     def of(cls, device: Device, tranches: Tranches) -> "Resident":
@@ -55,8 +62,7 @@ class Resident:
         orbit, constellation, edges = map(device.hold, at_edges)
         table = tranches.mixing.table
         mixing = {"mixing": device.hold(table.view(np.float32)), "mixing_times": len(table)}
-        on_host = tranches.peaks, mean_response(tranches.orbits)
-        return cls(device, tranches, arguments, mixing, orbit, constellation, edges, *on_host)
+        return cls(device, tranches, arguments, mixing, orbit, constellation, edges, tranches.peaks)
 
     def widened(self) -> "Resident":
         """The same arrays, summed over WIDE_BINS."""

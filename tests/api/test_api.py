@@ -17,7 +17,8 @@ import raysearch
 from raysearch.families.template import COLUMNS, named, with_values
 from raysearch.formats.arrays import recording_of
 from raysearch.jobs.local import LocalRunner
-from raysearch.jobs.runner import ComputeSettings, Setup
+from raysearch.jobs.runner import ComputeSettings
+from raysearch.search.searcher import SearchSetup
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.simulation.simulate import simulate
@@ -181,7 +182,7 @@ def test_a_local_job_that_runs_out_of_memory_is_run_again_alone(data):
             return searcher.may_halve
 
     runner = LocalRunner(ComputeSettings("cpu"))
-    runner.start(Setup(data, Region(), LadderSettings(), 0))
+    runner.start(SearchSetup(data, Region(), LadderSettings(), 0))
     done = [(job.key, alone) for job, alone in runner.run([Job("large"), Job("small")])]
     assert done == [("small", False), ("large", True)]
 

@@ -13,7 +13,7 @@ from helpers import DATA, ROOT, SMALL, configured, run
 import raysearch
 from raysearch.cli import commands
 from raysearch.pipeline.config import parse
-from raysearch.pipeline.releases import with_own_eccentricity
+from raysearch.pipeline.releases import MAX_ECCENTRICITIES
 from raysearch.record.tracking import flatten
 
 RELEASE = yaml.safe_load((DATA / "release1.yaml").read_text())
@@ -47,8 +47,10 @@ def test_the_other_names():
 def test_a_choice_gives_the_same_keys_and_folder(choice):
     values, then = configured(choice), RELEASE["choices"][choice]
     keys = RELEASE["keys"] | dict.fromkeys(AUTOMATIC) | then["changes"]
-    earlier = with_own_eccentricity(parse(values))  # which finds a folder of the release
-    values["tiles"]["max_eccentricity"] = earlier.tiles.max_eccentricity
+    values["tiles"]["max_eccentricity"] = MAX_ECCENTRICITIES[
+        1
+    ]  # as a folder of the release is sought
+    earlier = parse(values)
     assert keys.items() <= dict(flatten(values)).items()
     assert str(earlier.folder) == then["folder"]
 
@@ -105,6 +107,7 @@ def test_format_2_keeps_its_candidates_and_their_numbers(tmp_path):
     shown = run(tmp_path, *settings, "calibration.surrogates=null")
     assert "Running on" not in shown and "an earlier release's" in shown
     again = raysearch.read_results(folder)
+    assert again.config["tiles"]["max_eccentricity"] == 0.1
     for table in ("candidates", "tiles"):
         np.testing.assert_equal(getattr(again, table), getattr(stored, table))
     np.testing.assert_equal(again.data["false_alarms"], stored.data["false_alarms"])

@@ -1,6 +1,6 @@
 """Each of the search's kernels against its twin, in its CPU and its CUDA form."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from itertools import product
 from unittest import mock
 
@@ -15,7 +15,9 @@ from scipy import stats
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
-from raysearch.families.template import chirp_of
+from raysearch.families.eccentric import ECCENTRIC
+from raysearch.families.family import Signal
+from raysearch.families.template import chirp_of, with_values
 from raysearch.inference.ridge import Ridge
 from raysearch.physics.constants import DAY
 from raysearch.physics.orbits import centre
@@ -32,11 +34,13 @@ from raysearch.search.swarm import Rung, run_swarms
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import COARSE, FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.heterodyne import Heterodyne
 from raysearch.statistic.layout import lay_out
+from raysearch.statistic.orientation import upsilon_at
 from raysearch.statistic.reference import ReferenceStatistic, linear_chirps, waveform
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
-from raysearch.statistic.track import HarmonicInData
+from raysearch.statistic.track import HarmonicInData, Remainder
 
 TILES = st.builds(
     lambda mass, f, eccentric: Tile((mass, 1.1 * mass), (f, 1.01 * f), eccentric),
@@ -404,3 +408,30 @@ def test_a_track_is_the_reference_waveform(any_device, mass, f_in, width, lowest
     after[y.where] += factor * y.values
     track.add(factor)
     np.testing.assert_allclose(tranches.spectra, after, rtol=0, atol=0.025)
+
+
+@pytest.mark.parametrize(("index", "twist"), [(1.4, 0.0), (2.8, 0.7), (5.0, -0.7)])
+def test_a_free_chirp_is_its_twin(any_device, index, twist):
+    template = with_values(
+        SOURCE.template, chirp_mass=30, f_in=0.022, eccentricity=index**0.5, spin=twist
+    )
+    tranches = model_tranches(200 * DAY, 10_800).band(0.021, 0.03)
+    y = waveform(tranches, chirp_of(template), SOURCE.angles, 81)
+    tranches.spectra[y.where] += 20 / np.linalg.norm(y.values) * y.values
+    table = Table.of(Resident.of(any_device, tranches), Footprint.around(template))
+    expected = ReferenceStatistic(tranches).upsilon(template[None], 1)
+    assert expected > 390 and table.upsilon(template[None], 1) == pytest.approx(expected, rel=0.005)
+
+
+def test_harmonics_are_summed_as_the_reference_does(any_device):
+    source = replace(SOURCE, f_in=0.009, eccentricity=0.3, anomaly=2.0)
+    tranches = model_tranches(40 * DAY, 21_600).band(0.003, 0.03)
+    inject(tranches, source, 20)
+    signal = Signal(ECCENTRIC, astuple(source.orbit), source.angles, (1, 2, 3, 4))
+    shapes = np.array(signal.shape) + np.outer([0, 1, 2], [0, 3e-8, 0, 0, 0, 0.3])
+    heterodyne = Heterodyne(Remainder(tranches), signal, device=any_device)
+    fast = upsilon_at(
+        heterodyne.sums(shapes, np.tile(source.angles[:2], (3, 1))), *source.angles[2:]
+    )
+    slow = [Remainder(tranches).upsilon(replace(signal, shape=tuple(s))) for s in shapes.tolist()]
+    assert slow[0] > 1.1 * slow[2] and fast == pytest.approx(slow, rel=0.012)

@@ -12,7 +12,7 @@ from raysearch.search.chart import Chart
 from raysearch.search.geometry import Geometry
 from raysearch.search.stages.crossings import ROWS, Crossings
 from raysearch.statistic.compiled import Table
-from raysearch.statistic.resident import RESPONSE_AT, Resident
+from raysearch.statistic.resident import Resident, mean_response
 
 THRESHOLD_SNR = 11.0  # segments and channels are weighted for a source this loud
 UNIT = 2.0  # counts of a map cell for a unit of power, at full weight
@@ -71,8 +71,8 @@ class Lattice:
         cells += np.arange(0, n_bins * cells.shape[1], n_bins)
         low, middle = tranches.gain.reshape(-1, 3).take(cells, axis=0).astype(float)
         exposure = np.add.reduceat(low**2 + middle**2, g.edges[:-1])
-        response = [np.interp((f[0] + f[1]) / 2, RESPONSE_AT, r) for r in resident.response]
-        power = exposure * np.array(response).T * rise[:, None] ** (4 / 3)
+        response = mean_response(tranches.orbits, (f[0] + f[1]) / 2)
+        power = exposure * response * rise[:, None] ** (4 / 3)
         signal = THRESHOLD_SNR**2 / 2 * power / (power.sum() + 1e-300)
         weight = signal / (1 + signal)
         return weight / (weight.max() + 1e-300)
