@@ -20,15 +20,17 @@ from raysearch.campaigns.harmonics import judged
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.families.eccentric import amplitude_of
 from raysearch.families.source import Source
+from raysearch.families.template import COLUMNS, signal_of
 from raysearch.jobs.local import LocalRunner
 from raysearch.physics.constants import DAY, SOLAR_MASS, YEAR
-from raysearch.physics.response import Track, direction_of
+from raysearch.physics.response import Track
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.search import run_search
 from raysearch.record.results import rows
 from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.reference import waveform
 from raysearch.statistic.signals import inject
+from raysearch.statistic.track import Remainder
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +138,10 @@ def outside(rng, _):
 
 
 def is_right(row, source, days):
-    """Within 3% in mass and a radian of Doppler phase, or three in under a year."""
-    apart = direction_of(row["longitude"], row["latitude"]) - direction_of(*source.angles[:2])
-    phase = 2 * np.pi * source.f_in * 499 * np.linalg.norm(apart[:2])
-    bins = abs(row["f_in"] - source.f_in) * days * DAY
-    return abs(row["chirp_mass"] / source.chirp_mass - 1) < 0.03 and max(phase, bins) < (
-        2.5 if days > 300 else 4
-    )
+    """Whether the row's waveform has 85% of the source's SNR². Its parameters can be poorly measured."""
+    data = model_dataset(days * DAY).tranches(source.f_in).band(source.f_in, 1.2 * source.f_in)
+    inject(data, source, 1)
+    return Remainder(data).upsilon(signal_of(np.array([row[name] for name in COLUMNS]))) > 0.85
 
 
 def pair(rng, _, together=False):
@@ -155,7 +154,10 @@ def pair(rng, _, together=False):
     found, _ = search(rng, [(first, 20), (second, 15)], days, *region)
     right = [any(is_right(row, source, days) for row in found) for source in (first, second)]
     wrong = sum(not any(is_right(row, source, days) for source in (first, second)) for row in found)
-    shown = [(round(row["upsilon"]), row["flags"]) for row in found]
+    shown = [
+        f"{row['upsilon']:.0f} {row['flags']} {row['chirp_mass'] / mass:.3f} {(row['f_in'] - f) * days * DAY:.1f}"
+        for row in found
+    ]
     return wrong, all(right) and len(found) == 2, f"{days} days, one place: {together}, {shown}"
 
 

@@ -9,15 +9,12 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
-from raysearch.families.free_chirp import CIRCULAR_INDEX, index_width
+from raysearch.families.free_chirp import CIRCULAR_INDEX, appearance_of, index_width
 from raysearch.families.source import Source
-from raysearch.families.template import Template
 from raysearch.inference.detection import VETOES
 from raysearch.inference.ranking import Ranking
 from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.jobs.job import Record, digest
-from raysearch.physics.constants import DAY
-from raysearch.physics.newtonian import apparent_mass
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.response import Harmonic
 from raysearch.pipeline.selection import selection_by_rank
@@ -33,8 +30,18 @@ from raysearch.search.tiles import ChirpTile, Tile
 from raysearch.simulation.simulate import harmonic_powers
 from raysearch.statistic.signals import inject
 
-LEAST_UPSILON = 25.0  # the tiles of a fainter harmonic are not searched
-FURTHEST = 150.0  # nor are the templates' tiles, if its braking index is so many errors from theirs
+# Tiles that could hardly find a harmonic are not searched, which can only lower the efficiency.
+LEAST_UPSILON = 45.0  # of the harmonic
+FURTHEST = 60.0  # for the templates' tiles: its braking index from theirs, over its error
+# Nor is what could not be a detection listed, or searched under. These are ranks.
+LISTED, HIDING = 1.0, 8.0
+
+
+def _even(tiles: Sequence[Tile], ranking: Ranking) -> dict[Tile, float]:
+    """The Υ₁ at which the odds are even, for a source seen nearly face on in the middle of each."""
+    middles = ([np.mean(t.chirp_mass), np.mean(t.f_in), 1, 0, 1, 0.5, 0.5, 0, 0] for t in tiles)
+    odds = ranking.log_odds([Fit(70.0, np.array(middle)) for middle in middles], tiles)
+    return dict(zip(tiles, (70 - 2 * odds).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -43,44 +50,23 @@ class PartOfSearch:
 
     tiles: tuple[PlannedTile, ...]
     chirp_tiles: tuple[PlannedTile, ...]
-    even: Mapping[Tile, float]  # the Υ₁ at which the odds are even, in the middle of each tile
-    listed: float
-    followed: float
+    even: Mapping[Tile, float]  # in place of the ranking, which is too large to send with a job
+    followed: float  # as in `Selection`
 
     @classmethod
     def holding(cls, harmonics: Sequence[Harmonic], plan: Plan, ranking: Ranking) -> "PartOfSearch":
         duration, chosen, ranked = ranking.census.dataset.duration, list[PlannedTile](), []
         for harmonic in harmonics:
-            _, f, fdot, _ = harmonic.track(np.array([0, DAY]))
-            mass, index = (
-                apparent_mass(f[0], fdot[0]),
-                np.log(fdot[1] / fdot[0]) / np.log(f[1] / f[0]),
-            )
-            is_near = abs(index - CIRCULAR_INDEX) < FURTHEST * index_width(
-                mass, f[0], duration, 100
-            )
-            own = [p for p in plan.tiles + plan.chirp_tiles if p.tile.contains(mass, f[0])]
+            mass, f, index = appearance_of(harmonic)
+            is_near = abs(index - CIRCULAR_INDEX) < FURTHEST * index_width(mass, f, duration, 100)
+            own = [p for p in plan.tiles + plan.chirp_tiles if p.tile.contains(mass, f)]
             chosen += [p for p in own if is_near or isinstance(p.tile, ChirpTile)]
             ranked += [p for p in own if not p.tile.eccentric]
         chirps = tuple(p for p in dict.fromkeys(chosen) if isinstance(p.tile, ChirpTile))
-        # Without a template's tile, the cheapest stands in: free chirps are ranked by one.
+        # A search begins with at least one tile of templates. The last is the cheapest.
         tiles = tuple(p for p in dict.fromkeys(chosen) if p not in chirps) or plan.tiles[-1:]
-        return cls(tiles, chirps, *cls._thresholds([*tiles, *ranked], ranking))
-
-    @staticmethod
-    def _thresholds(
-        tiles: list[PlannedTile], ranking: Ranking
-    ) -> tuple[dict[Tile, float], float, float]:
-        boxes, selection = [planned.tile for planned in tiles], selection_by_rank(ranking)
-        middles = (
-            Template(np.mean(t.chirp_mass), np.mean(t.f_in), 1, 0, 1, 0.5, 0.5, 0, 0) for t in boxes
-        )
-        odds = ranking.log_odds([Fit(70.0, np.array(middle)) for middle in middles], boxes)
-        return (
-            dict(zip(boxes, (70 - 2 * odds).tolist(), strict=True)),
-            selection.listed,
-            selection.followed,
-        )
+        boxes = [planned.tile for planned in (*tiles, *ranked)]
+        return cls(tiles, chirps, _even(boxes, ranking), selection_by_rank(ranking).followed)
 
     def _rank(self, fits: Sequence[Fit], tiles: Sequence[Tile]) -> Array:
         return np.array(
@@ -93,7 +79,7 @@ class PartOfSearch:
             searcher.dataset, by_length=dict.fromkeys(searcher.dataset.by_length, data)
         )
         own = Searcher(searcher.device, dataset, searcher.region, searcher.ladder, searcher.seed)
-        selection = Selection(self.listed, self.listed, self._rank, followed=self.followed)
+        selection = Selection(LISTED, HIDING, self._rank, followed=self.followed)
         jobs, ranked = (
             [TileJob(planned) for planned in self.tiles],
             [PlannedTile(t, 1, 0, 0, 0, 0) for t in self.even],

@@ -11,14 +11,24 @@ p₁ as they do in Peters' (1964) equations, unless the chirp is given a `twist`
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from raysearch.common import Real
 from raysearch.families.chirp import ECCENTRIC_DECAY, Chirp, Term
-from raysearch.physics.constants import YEAR
-from raysearch.physics.newtonian import newtonian_fdot, newtonian_lifetime
+from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.newtonian import apparent_mass, newtonian_fdot, newtonian_lifetime
+from raysearch.physics.response import Harmonic
 
 CIRCULAR_INDEX = 11 / 3
 INDICES = 1.3, 5.2  # the limits of the braking index
 TWIST = 0.3  # what a twist of 1 moves from p₃ to p₂
+
+
+def appearance_of(harmonic: Harmonic) -> tuple[float, float, float]:
+    """Its apparent chirp mass, its frequency and its braking index, at t = 0."""
+    _, f, fdot, _ = harmonic.track(np.array([0, DAY]))
+    index = np.log(fdot[1] / fdot[0]) / np.log(f[1] / f[0])
+    return float(apparent_mass(f[0], fdot[0])), float(f[0]), float(index)
 
 
 def index_width(chirp_mass: float, f: float, duration: float, upsilon: float) -> float:

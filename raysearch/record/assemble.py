@@ -11,6 +11,7 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
+from raysearch.families.free_chirp import appearance_of
 from raysearch.families.source import Source
 from raysearch.families.template import COLUMNS, PARAMETERS
 from raysearch.inference.chances import RANKED, Chances
@@ -20,7 +21,7 @@ from raysearch.inference.posterior import ENOUGH
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.jobs.job import Record
-from raysearch.physics.constants import DAY
+from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.record.results import BOUNDS, GIVEN_UP, Columns, Results, rows, with_verdicts
 from raysearch.record.verdicts import may_be_real
 from raysearch.rivals.candidate import Candidate
@@ -79,10 +80,10 @@ def _other_chirps(found: dict[str, Explanation]) -> Columns:
         for signal, upsilon in zip(own.signals, own.upsilons, strict=True):
             if OTHER_CHIRP in own.flags:
                 harmonic = max(signal.harmonics, key=lambda each: each.track(0.0).amplitude)
-                track = harmonic.track(np.array([0, DAY]))
-                f, fdot = track.f[0], track.fdot[0]
-                index = np.log(track.fdot[1] / fdot) / np.log(track.f[1] / f)
-                listed.append((name, upsilon, f, fdot, index, *signal.angles[:2]))
+                mass, f, index = appearance_of(harmonic)
+                listed.append(
+                    (name, upsilon, f, newtonian_fdot(mass, f), index, *signal.angles[:2])
+                )
     keys = "name", "upsilon", "f_in", "fdot", "braking_index", "longitude", "latitude"
     return _columns([dict(zip(keys, row, strict=True)) for row in listed], keys) if listed else {}
 

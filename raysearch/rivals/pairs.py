@@ -6,8 +6,8 @@ from raysearch.families.family import Signal
 from raysearch.families.template import signal_of
 from raysearch.rivals.explanation import BLENDED, Explanation
 from raysearch.rivals.nearby import Nearby, binaries_near
+from raysearch.search.jobs import ECCENTRIC_PRICE
 from raysearch.search.stages.polish import Fit
-from raysearch.search.tiles import ONE_TIER
 from raysearch.statistic.track import Remainder
 
 HIDDEN = 10.0  # of its Υ₁: the most that a second source loses to the first fit, and is still found
@@ -22,9 +22,14 @@ def _with_amplitude(data: Remainder, fit: Fit) -> Signal:
 
 def _best_beside(nearby: Nearby, other: Signal, guess: Fit) -> tuple[Fit, Signal] | None:
     """The best binary near the guess, once the other is subtracted."""
-    rest = nearby.without(other)
-    tile = binaries_near(guess.template, bool(guess.parameters.eccentricity > ONE_TIER))
-    fit = rest.best_in(tile, SECONDS)
+    rest, fit = nearby.without(other), None
+    # Two circular binaries can pass for one eccentric one, so the circular fit is always tried.
+    for eccentric in dict.fromkeys(
+        [False, nearby.searcher.region.is_eccentric(guess.parameters.eccentricity)]
+    ):
+        own = rest.best_in(binaries_near(guess.template, eccentric), SECONDS)
+        if own and (fit is None or own.upsilon > fit.upsilon + ECCENTRIC_PRICE):
+            fit = own
     return (fit, _with_amplitude(rest.data, fit)) if fit else None
 
 
@@ -38,8 +43,8 @@ def as_pair(nearby: Nearby, single: Fit, price: float) -> tuple[float, list[Expl
     if not second or second[0].upsilon < price - HIDDEN:
         return None
     for _ in range(MOST_ROUNDS):
-        first = _best_beside(nearby, second[1], first[0]) or first
-        second = _best_beside(nearby, first[1], second[0]) or second
+        first = _best_beside(nearby, second[1], single) or first
+        second = _best_beside(nearby, first[1], single) or second
         total = nearby.data.upsilon(first[1]) + second[0].upsilon
         if best and total < best[0] + SETTLED:
             break
