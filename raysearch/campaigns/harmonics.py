@@ -80,14 +80,11 @@ class PartOfSearch:
         )
         own = Searcher(searcher.device, dataset, searcher.region, searcher.ladder, searcher.seed)
         selection = Selection(LISTED, HIDING, self._rank, followed=self.followed)
-        jobs, ranked = (
-            [TileJob(planned) for planned in self.tiles],
-            [PlannedTile(t, 1, 0, 0, 0, 0) for t in self.even],
-        )
+        jobs = [TileJob(planned) for planned in self.tiles]
+        ranked = [PlannedTile(tile, 1, 0, 0, 0, 0) for tile in self.even]
+        findings = find_candidates(jobs, dataset, selection, own.run, self.chirp_tiles, ranked)
         records = []
-        for candidate in find_candidates(
-            jobs, dataset, selection, own.run, self.chirp_tiles, ranked
-        ).candidates:
+        for candidate in findings.candidates:
             products = candidate.own_data(dataset).inner_products(candidate.found.signal)
             flags = ["uneven_snr"] if accumulates_unevenly(*products) else []
             records.append(candidate.found.flagged(*flags).record())
@@ -124,10 +121,8 @@ class HarmonicsJob:
         return 2 + sum(planned.seconds for planned in self.part.tiles + self.part.chirp_tiles)
 
     def run(self, searcher: Searcher) -> Record:
-        began, rng = (
-            time.perf_counter(),
-            np.random.default_rng([searcher.seed, 7, self.index, round(1000 * self.snr)]),
-        )
+        began = time.perf_counter()
+        rng = np.random.default_rng([searcher.seed, 7, self.index, round(1000 * self.snr)])
         data = searcher.dataset.tranches(self.source.f_in).redrawn(rng)
         inject(data, self.source, self.snr)
         return {

@@ -31,6 +31,7 @@ MOST_ECCENTRICITY = 0.8
 MOST_HARMONIC = 48  # at e = 0.8, those above it hold 0.05% of the squared strain
 AMPLITUDE_STEPS = 512  # of the kernel's table, in e from 0 to 1
 LEAST_ETA, MOST_SPIN = symmetric_mass_ratio(0.02), 0.99
+USUAL_SPIN = 0.3  # twice the population's spread
 HORIZON = 16 * YEAR  # an orbit is followed for longer than any data last
 MERGER = 0.2  # the y from which the seconds that are left are taken at leading order
 
@@ -298,6 +299,10 @@ class EccentricBinary(Family):
         _, _, eta, e, spin, _ = shapes.T
         masses = 1 - 4 * eta, 4 * (eta - LEAST_ETA)
         return np.column_stack([*masses, e - 1e-3, MOST_ECCENTRICITY - e, MOST_SPIN - abs(spin)])
+
+    def penalty(self, shapes: Array) -> Array:
+        """A spin that is not measured would move the chirp mass by up to 3%."""
+        return (shapes[:, 4] / USUAL_SPIN) ** 2
 
     def is_at_limit(self, shape: tuple[float, ...]) -> bool:
         """Of the eccentricity or the mass ratio. Equal masses and circular orbits are no limits of ours."""

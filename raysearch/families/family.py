@@ -42,6 +42,10 @@ class Family(ABC):
         """(shape, limit): positive inside each of the family's limits, and about 1 far from it."""
         return np.ones((len(shapes), 1))
 
+    def penalty(self, shapes: Array) -> Array:
+        """What a fit takes off Υ₁, so that it keeps to likely values where the data say nothing."""
+        return np.zeros(len(shapes))
+
     def described(self, shapes: Array) -> dict[str, Array]:
         """Their parameters as the results name them."""
         return dict(zip(self.columns, shapes.T, strict=True))

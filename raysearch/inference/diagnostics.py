@@ -1,7 +1,7 @@
 """A candidate's flags, track, sky map and accumulation of SNR."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 import numpy as np
@@ -29,6 +29,7 @@ from raysearch.statistic.track import Remainder
 SKY_GRID = (120, 60)  # longitudes and latitudes, for the whole sky
 ZOOM_GRID = (61, 61)
 ZOOM_PHASE = 5.0  # rad: the close-up reaches this far in Doppler phase
+MAPPED = 3  # the loudest harmonics, of which the maps are made
 CURVE_POINTS = 200
 NEIGHBOURS = 4000, 800  # that test the noise: the second if noise would likely give the candidate
 SHORT_BLOCK = 1.5 * DAY  # of a heterodyne, which must hold the Doppler shifts of the whole sky
@@ -78,8 +79,8 @@ def _over_the_sky(data: Remainder, signal: Signal) -> Callable[[Array, Array], A
     return of_template
 
 
-def _sky_maps(data: Remainder, found: Explanation) -> dict[str, Array]:
-    """Of the whole sky and a close-up, each as (latitude, longitude)."""
+def _sky_maps(data: Remainder, found: Explanation, powers: Array) -> dict[str, Array]:
+    """Of the whole sky and a close-up, each as (latitude, longitude). `powers` are of its harmonics."""
     longitude, latitude = found.signal.angles[:2]
     reach = ZOOM_PHASE / (2 * np.pi * 499 * found.harmonic.track(0.0).f)
     across = reach / max(np.cos(latitude), reach)
@@ -95,7 +96,8 @@ def _sky_maps(data: Remainder, found: Explanation) -> dict[str, Array]:
             np.linspace(south, north, ZOOM_GRID[1]),
         ),
     }
-    upsilon, arrays = _over_the_sky(data, found.signal), {}
+    loudest = sorted(np.array(found.signal.numbers)[np.argsort(-powers)[:MAPPED]].tolist())
+    upsilon, arrays = _over_the_sky(data, replace(found.signal, numbers=tuple(loudest))), {}
     for name, axes in grids.items():
         arrays[f"{name}_longitude"], arrays[f"{name}_latitude"] = axes
         rows = [
@@ -111,7 +113,9 @@ def diagnose_candidate(
 ) -> Diagnostics:
     found, data, template = candidate.found, candidate.own_data(dataset), candidate.fit.template
     overlap, norm = data.inner_products(found.signal)
-    arrays = _accumulation(found, overlap, norm, data.tranches.times) | _sky_maps(data, found)
+    arrays = _accumulation(found, overlap, norm, data.tranches.times) | _sky_maps(
+        data, found, norm.sum(axis=1)
+    )
     rest = data.without(*candidate.subtracted).band_of(chirp_of(template))
     chart = Chart(Resident.of(CpuDevice(), rest), *region.bounds(candidate.planned.tile))
     flags = vetoes.flags(candidate, overlap, norm, region, chart)

@@ -22,9 +22,8 @@ from raysearch.statistic.track import Remainder
 
 # The columns of a sampler's position, after the steps along the family's axes of a `Frame`.
 LON, LAT, COS_I, PSI, LOG_DISTANCE = range(6, 11)
-NEARLY_EQUAL = (
-    0.99  # the density of η is infinite at equal masses, and is held level from this mass ratio
-)
+# The density of η is infinite at equal masses, and is held level from this mass ratio.
+NEARLY_EQUAL = 0.99
 
 
 class EccentricPosterior:

@@ -22,9 +22,8 @@ from raysearch.search.tiles import Tile
 Maxima = dict[PlannedTile, Fit]
 
 TRIGGER = 90.0  # Υ₁, where there is no rank to go by
-FOLLOWED = (
-    0.15  # the false alarms for each tile, down to which peaks are tried with other harmonics
-)
+# The false alarms for each tile, down to which peaks are tried with other harmonics.
+FOLLOWED = 0.15
 PER_TILE, FEWEST, MOST = 0.05, 0.1, 30  # the false alarms that a search lists
 
 

@@ -26,12 +26,7 @@ CANDIDATE_COLUMNS = (
 )
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
-OPTIONAL = (
-    "galactic_binaries",
-    "given_up",
-    "events",
-    "other_chirps",
-)  # tables that are often empty
+OPTIONAL = "galactic_binaries", "given_up", "events", "other_chirps"  # these are often empty
 GIVEN_UP = ("start", "end", "f_low", "f_high")
 UNITS = {
     "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),

@@ -19,6 +19,8 @@ from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
 from raysearch.statistic.track import Remainder
 
+LOUD = 95.0  # the score from which a candidate is hardly noise, and can disturb distant tracks
+
 
 def _by_upsilon(fits: Sequence[Fit], _: Sequence[Tile]) -> Array:
     return np.array([fit.upsilon for fit in fits])
@@ -57,6 +59,10 @@ class Candidate:
     louder: tuple["Candidate", ...] = ()  # those whose tracks it meets
     beside: tuple[Signal, ...] = ()  # the other of a pair
     line: Signal | None = None  # a Galactic binary that explains it better
+
+    @property
+    def is_loud(self) -> bool:
+        return self.found.score > LOUD
 
     @property
     def is_in_the_prior(self) -> bool:

@@ -21,7 +21,8 @@ from raysearch.rivals.candidate import Candidate, Selection, ranked_as
 from raysearch.rivals.contest import ContestJob
 from raysearch.rivals.crossings import around, meets
 from raysearch.rivals.known import Known
-from raysearch.rivals.lines import LineJob
+from raysearch.rivals.lines import AS_GOOD, LineJob, line_advantage
+from raysearch.rivals.scan import may_have_loud_harmonics
 from raysearch.rivals.verdict import Verdict
 from raysearch.search.effort import PlannedTile
 from raysearch.search.jobs import FollowJob, TileJob
@@ -87,6 +88,8 @@ class Finder:
             return None
         plausible = self.selection.plausible(self._ranked_as(peak.fit, peak.planned)[0], rank)
         fit, removed = peak.fit, self.known.in_the_way_of(peak)
+        if fit.upsilon < plausible and not may_have_loud_harmonics(fit, self.dataset.duration):
+            return None
         return ContestJob(peak.planned, fit.upsilon, fit.template, removed, round(plausible))
 
     def _line(self, peak: Candidate) -> LineJob | None:
@@ -95,6 +98,9 @@ class Finder:
         if self.dataset.foreground.is_clean(*band):
             return None
         return LineJob(peak.planned, template, peak.others)
+
+    def _advantage(self, peak: Candidate) -> float:
+        return line_advantage(peak.fit.parameters.f_in) if self.selection.has_rivals else AS_GOOD
 
     def _decide(self, verdicts: Sequence[Verdict], title: str) -> None:
         """Run their jobs at once, and admit the winners that rank high enough, the best first."""
@@ -121,7 +127,9 @@ class Finder:
                 if self._must_wait(peak, undecided):
                     waiting.append(peak)
                 elif own := self._distinct(peak, self.selection.listed):
-                    ready.append(Verdict(own, self._contest(own), self._line(own)))
+                    ready.append(
+                        Verdict(own, self._contest(own), self._line(own), self._advantage(own))
+                    )
                 else:
                     continue
                 undecided.append(signal_of(peak.fit.template))
@@ -153,8 +161,9 @@ class Finder:
         for peak in self.latest.values():
             # Harmonics are all that a tile of free chirps is searched for, so its peak always counts.
             counts = peak.rank >= selection.followed or is_free(peak.fit.template)
+            counts = counts and may_have_loud_harmonics(peak.fit, self.dataset.duration)
             if counts and peak.rank < selection.listed and (own := self._distinct(peak, -inf)):
-                verdicts.append(Verdict(own, self._contest(own), None))
+                verdicts.append(Verdict(own, self._contest(own)))
         self._decide(verdicts, "Following faint peaks")
 
 

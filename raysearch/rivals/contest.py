@@ -12,10 +12,11 @@ from raysearch.families.source import ONE_HARMONIC
 from raysearch.families.template import index_of, is_free, signal_of
 from raysearch.jobs.job import Record, digest
 from raysearch.rivals import other_chirps
-from raysearch.rivals.eccentric import SEEN, Scan, as_eccentric, index_slack, others_add
+from raysearch.rivals.eccentric import SEEN, as_eccentric, others_add
 from raysearch.rivals.explanation import FAMILY_LIMIT, OTHER_CHIRP, OUTSIDE_REGION, Explanation
 from raysearch.rivals.nearby import Nearby, binaries_near, chirps_through, matched_stretch
 from raysearch.rivals.pairs import as_pair
+from raysearch.rivals.scan import Scan, index_slack
 from raysearch.search.jobs import ECCENTRIC_PRICE, InTile
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.polish import Fit
@@ -161,7 +162,8 @@ class ContestJob(InTile):
         data = Remainder(searcher.dataset.tranches(seed.parameters.f_in), self.removed)
         price = other_chirps.harmonic_price(seed, data.tranches.duration)
         if self.upsilon - price < self.plausible:
-            matches = Scan(data, seed).matches(HIGHEST_FAINT)
+            # It is known to be distinct, so nothing need be subtracted for a first look.
+            matches = Scan(Remainder(data.tranches), seed).matches(HIGHEST_FAINT)
             if not matches or matches[0].upsilon < max(self.upsilon, self.plausible) + PROMISING:
                 return {"explanations": []}
         found = explain(Nearby(searcher, data), seed, self.plausible, rng)

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.families.family import Signal
-from raysearch.families.template import signal_of
+from raysearch.families.template import is_free, signal_of
 from raysearch.rivals import other_chirps
 from raysearch.rivals.candidate import Candidate, signals_of
 from raysearch.rivals.crossings import around, in_tile, meets, signals_meet
 from raysearch.rivals.explanation import OTHER_CHIRP, Explanation
 from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
+from raysearch.search.tiles import ChirpTile
 from raysearch.statistic.track import Remainder
 
 SURVIVES = 0.6  # the share of its Υ₁ that a distinct source keeps when others are subtracted
-LOUD = 100.0  # the score from which a candidate is surely no noise, and can disturb others
 
 
 class Known:
@@ -23,14 +23,15 @@ class Known:
         self.dataset, self.candidates = dataset, list[Candidate]()
 
     def in_tile(self, planned: PlannedTile) -> tuple[Signal, ...]:
-        """The signals that come near the tile's tracks."""
+        """The signals that come near the tile's tracks. Only loud ones disturb a tile of free chirps."""
+        known = [c for c in self.candidates if c.is_loud or not isinstance(planned.tile, ChirpTile)]
         tranches = self.dataset.tranches(planned.tile.f_in[0])
         tracks = in_tile(planned.tile, tranches)
-        return signals_of([c for c in self.candidates if meets(c.subtracted, tracks, tranches)])
+        return signals_of([c for c in known if meets(c.subtracted, tracks, tranches)])
 
     def in_the_way_of(self, peak: Candidate) -> tuple[Signal, ...]:
         """The signals that meet the peak, and the loud ones, which may meet its other harmonics."""
-        return signals_of([c for c in self.candidates if c in peak.louder or c.found.score > LOUD])
+        return signals_of([c for c in self.candidates if c in peak.louder or c.is_loud])
 
     def _share_left(self, of: Candidate, before: Sequence[Signal], now: Sequence[Signal]) -> float:
         """The share of its Υ₁ that is left if `now` are subtracted in place of `before`."""
@@ -49,7 +50,8 @@ class Known:
         """
         tranches, signal = self.dataset.tranches(fit.parameters.f_in), signal_of(fit.template)
         tracks = around(fit.template, tranches)
-        louder = tuple(c for c in self.candidates if meets(c.subtracted, tracks, tranches))
+        known = [c for c in self.candidates if c.is_loud or not is_free(fit.template)]
+        louder = tuple(c for c in known if meets(c.subtracted, tracks, tranches))
         peak = Candidate(Explanation((signal,), (fit.upsilon,)), fit, planned, louder)
         share = self._share_left(peak, [s for s in peak.others if s in removed], peak.others)
         if share < SURVIVES:
@@ -91,7 +93,7 @@ class Known:
                     host, found=other_chirps.together(host.found, own)
                 )
             else:
-                (chirps if OTHER_CHIRP in own.flags and own.score > LOUD else rest).append(
+                (chirps if OTHER_CHIRP in own.flags and candidate.is_loud else rest).append(
                     candidate
                 )
         return sorted(chirps + rest, key=lambda candidate: -candidate.found.upsilon)

@@ -27,9 +27,7 @@ from raysearch.statistic.layout import ROEMER
 SHARE = 0.01
 LIGHTEST = 40.0  # solar masses: an EMRI's loud harmonics look like chirp masses of 50 and more
 HIGHEST = 0.02  # Hz: no harmonics are sought beside a chirp above this
-FREQUENCIES = np.geomspace(
-    1 / 2.2, 2.2, 9
-)  # the edges of the tiles that are searched, over its f_in
+FREQUENCIES = np.geomspace(1 / 2.2, 2.2, 9)  # the edges of their tiles, over the chirp's f_in
 GROWTH = 1.5  # the factor within which their ḟ / f lies
 SAME_PLACE = 1.0  # rad: the most by which the Doppler phases of two harmonics differ
 APART = 2e-3  # relatively: the least by which their frequencies differ

@@ -11,7 +11,7 @@ from raysearch.rivals.candidate import Candidate, ranked_as, stand_in
 from raysearch.rivals.contest import ContestJob
 from raysearch.rivals.explanation import GALACTIC_BINARY, Explanation
 from raysearch.rivals.known import SURVIVES
-from raysearch.rivals.lines import AS_GOOD, LineJob, line_advantage
+from raysearch.rivals.lines import LineJob
 from raysearch.search.effort import PlannedTile
 from raysearch.search.searcher import fit_of
 
@@ -20,7 +20,8 @@ from raysearch.search.searcher import fit_of
 class Verdict:
     peak: Candidate
     contest: ContestJob | None
-    line: LineJob | None
+    line: LineJob | None = None
+    advantage: float = 0.0  # the Υ₁ by which the winner must beat the line
 
     @property
     def jobs(self) -> list[Job]:
@@ -45,8 +46,7 @@ class Verdict:
     def _better_line(self, record: Record, score: float, dataset: Dataset) -> Signal | None:
         """The Galactic binary, if it has better odds than this score and takes the peak with it."""
         peak, line = self.peak, fit_of(record)
-        advantage = line_advantage(peak.fit.parameters.f_in) if self.contest else AS_GOOD
-        if line.upsilon + advantage < score:
+        if line.upsilon + self.advantage < score:
             return None
         signal = signal_of(line.template)
         left = peak.own_data(dataset).without(signal).upsilon(peak.found.signal)

@@ -25,9 +25,9 @@ from raysearch.search.tiles import WHOLE, ChirpTile, Region, cut
 HEAVIER = 8.0
 WIDTHS = 0.35, 0.2  # of a tile at most, in ln chirp_mass and ln f_in
 TYPICAL_UPSILON = 100.0  # of a harmonic that can be found
-RESOLVED = (
-    20.0  # the range of the index over its error, from which the ordinary tiles lose a harmonic
-)
+# The range of the index over its error, from which the ordinary tiles lose a harmonic.
+RESOLVED = 20.0
+HIGHEST = 0.017  # Hz: no tile begins above this, where few loud harmonics lie
 SHORTEST_LIFE = 0.7  # over the length of the data. Faster chirps would need too many bends
 
 
@@ -45,7 +45,7 @@ def _tiles(region: Region, split: float) -> Iterator[ChirpTile]:
 
 
 def _is_needed(tile: ChirpTile, duration: float) -> bool:
-    if tile.shortest_life < SHORTEST_LIFE * duration:
+    if tile.f_in[0] > HIGHEST or tile.shortest_life < SHORTEST_LIFE * duration:
         return False
     width = index_width(tile.chirp_mass[1], tile.f_in[1], duration, TYPICAL_UPSILON)
     return bool(np.ptp(tile.index) > RESOLVED * width)

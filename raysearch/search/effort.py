@@ -25,9 +25,8 @@ EVERYWHERE = 0.65  # sources per unit of ln chirp_mass and ln f_in, were they al
 # Sources in the broad part of the prior are given more weight, since they include those that merge
 # soonest. Those that merge within the data get the most: telescopes can be warned of them.
 BROAD_WEIGHT, MERGER_WEIGHT = 33.0, 100.0
-CHIRP_SHARE = (
-    0.06  # the harmonics that only a tile of free chirps can find, for each circular binary
-)
+# The harmonics that only a tile of free chirps can find, for each circular binary.
+CHIRP_SHARE = 0.06
 WEIGHTED_UPSILON = 130.0  # only sources above this Υ₁ get those weights
 FEWEST_SEGMENTS, FEWEST_SEEDS, MOST_SEEDS = 8, 400, 300_000
 CYCLES = 2e4  # in a typical segment: a first guess

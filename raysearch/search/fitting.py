@@ -124,8 +124,8 @@ def _climb(frame: Frame, start: Array) -> Array:
         """At x, and their slopes: -Υ₁ / 2, whose curvature is 1, and then the family's slack."""
         if (key := x.tobytes()) not in known:
             shapes, sky = frame.members(x + stencil)
-            cost = -frame.heterodyne.sums(shapes, sky)[:, :1].astype(float) / 2
-            table = np.hstack([cost, 100 * frame.family.slack(shapes)])
+            cost = (frame.family.penalty(shapes) - frame.heterodyne.sums(shapes, sky)[:, 0]) / 2
+            table = np.column_stack([cost, 100 * frame.family.slack(shapes)])
             ahead, behind = np.split(table[1:], 2)
             known[key] = np.vstack([table[0], (ahead - behind) / (2 * STEP)])
         return known[key].copy()

@@ -26,9 +26,7 @@ from raysearch.statistic.track import HarmonicInData, Remainder
 # A block is no longer than any of these allow.
 LONGEST_BLOCK = 5 * DAY  # LISA's turning then costs 0.1% of Υ₁
 FEWEST_BLOCKS = 32
-MOST_RISE = (
-    0.01  # of the frequency, relatively: the response stays level, and an orbit takes one step
-)
+MOST_RISE = 0.01  # in ln f: the response then stays level, and an orbit needs only one step
 HOST = CpuDevice()  # one for all, so that a family's constants are made once
 
 
