@@ -85,6 +85,8 @@ def with_own_eccentricity(config: Config, placed: Callable[[Config], Config]) ->
     The limit is part of a folder's default name. `placed` gives a config its folder in a sweep.
     """
     for began, limit in MAX_ECCENTRICITIES.items():
+        if max(config.sensitivity.eccentricity or (0,)) > limit:  # no such search could have begun
+            continue
         earlier = placed(replace(config, tiles=replace(config.tiles, max_eccentricity=limit)))
         stored_format, settings = stored_settings(earlier.folder)
         if (stored_format, settings.get("tiles.max_eccentricity")) == (began, limit):

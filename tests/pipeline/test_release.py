@@ -13,7 +13,7 @@ from helpers import DATA, ROOT, SMALL, configured, run
 import raysearch
 from raysearch.cli import commands
 from raysearch.pipeline.config import parse
-from raysearch.pipeline.releases import MAX_ECCENTRICITIES
+from raysearch.pipeline.releases import MAX_ECCENTRICITIES, with_own_eccentricity
 from raysearch.record.tracking import flatten
 
 RELEASE = yaml.safe_load((DATA / "release1.yaml").read_text())
@@ -123,3 +123,8 @@ def test_a_search_of_fast_data_resumes_on_its_own_cadence_and_orbits(tmp_path):
     again = raysearch.read_results(folder)
     np.testing.assert_array_equal(again.tiles["upsilon"], stored.tiles["upsilon"])
     assert "data.orbits" in run(tmp_path, *settings, "output_dir=new", code=2)
+
+
+def test_earlier_defaults_do_not_refuse_a_new_campaign():
+    config = parse(configured("+experiment=sensitivity", "sensitivity.eccentricity=[0.1,0.6]"))
+    assert with_own_eccentricity(config, lambda placed: placed) == config
