@@ -85,3 +85,12 @@ def emulated(cupy):
 @pytest.fixture(params=["host", pytest.param("hardware", marks=pytest.mark.gpu)])
 def gpu(request):
     return request.getfixturevalue("emulated") if request.param == "host" else GpuDevice()
+
+
+@pytest.fixture(
+    scope="module", params=["cpu", "host", pytest.param("hardware", marks=pytest.mark.gpu)]
+)
+def any_device(request):
+    if request.param == "host":
+        return request.getfixturevalue("emulated")
+    return CpuDevice() if request.param == "cpu" else GpuDevice()

@@ -5,6 +5,7 @@
 #include "../crossings.cu"
 #include "../harmonics.cu"
 #include "../lattice.cu"
+#include "../lines.cu"
 #include "../noise.cu"
 #include "../peaks.cu"
 #include "../posterior.cu"

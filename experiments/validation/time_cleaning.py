@@ -16,7 +16,7 @@ for path in sys.argv[1:]:
     series, times = load_series(config.data, 2, 0), [time.monotonic()]
     prepare(series)
     times.append(time.monotonic())
-    with RayRunner.on_cores(config.compute) as runner:
+    with RayRunner(config.compute) as runner:
         binaries = condition(config, series, runner=runner).foreground.binaries.get("f_in", ())
     without, cleaned = times[1] - times[0], time.monotonic() - times[1]
     print(f"{path}: {without:.1f} s without; {cleaned:.1f} s with {len(binaries)} subtracted")

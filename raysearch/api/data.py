@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from raysearch.common import require
@@ -15,6 +16,7 @@ from raysearch.formats.arrays import recording_of
 from raysearch.formats.catalogue import check_limits, yorsh_catalogue
 from raysearch.formats.files import orbits_for
 from raysearch.formats.series import Series
+from raysearch.galaxy.lines import BAND
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.jobs.local import LocalRunner
 from raysearch.jobs.runner import ComputeSettings
@@ -26,6 +28,7 @@ from raysearch.simulation.gaps import GapSettings
 
 Psd = Literal["estimate", "model"]
 Galaxy = bool | str | Path
+Band = tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,9 +63,26 @@ def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int, galaxy: 
     return Config(seed=seed, data=data, gaps=gaps, noise=noise, galaxy=lines)
 
 
-def _data(config: Config, series: Series, known: Sequence[Source] | None) -> Data:
-    runner = LocalRunner(ComputeSettings("cpu"))
-    return Data(**vars(condition(config, series, runner=runner)), config=config, known=known)
+def _band(band: Band) -> Band:
+    if band is None:
+        return None
+    values = np.asarray(band)
+    require(
+        values.shape == (2,) and values.dtype.kind in "fi" and 0 <= values[0] < values[1] <= 1,
+        f"galaxy_band = {band!r} must be a lower and a higher frequency in Hz, such as (0.003, 0.005)",
+    )
+    require(
+        values[0] < BAND[1] and values[1] > BAND[0],
+        f"galaxy_band = {band!r} holds no Galactic binaries: they lie from {BAND[0]} to {BAND[1]} Hz",
+    )
+    return float(values[0]), float(values[1])
+
+
+def _data(
+    config: Config, series: Series, known: Sequence[Source] | None, band: Band = None
+) -> Data:
+    dataset = condition(config, series, runner=LocalRunner(ComputeSettings("cpu")), band=band)
+    return Data(**vars(dataset), config=config, known=known)
 
 
 def load(
@@ -73,14 +93,16 @@ def load(
     orbits: str | Path | None = None,
     tdi_generation: float | None = None,
     galaxy: Galaxy = "auto",
+    galaxy_band: Band = None,
 ) -> Data:
     """A data file, or Mojito bricks, ready to search. `seed` places any injected gaps.
 
     `galaxy` says whether to subtract Galactic binaries, or is a catalogue to start their fits from.
+    `galaxy_band` limits that to these frequencies, in Hz.
     """
     data = _settings(tuple(map(str, paths)), orbits, tdi_generation)
-    config = _config(data, psd, duty_cycle, seed, galaxy)
-    return _data(config, load_series(data, config.noise.foreground_years, seed), None)
+    config, band = _config(data, psd, duty_cycle, seed, galaxy), _band(galaxy_band)
+    return _data(config, load_series(data, config.noise.foreground_years, seed), None, band)
 
 
 def from_arrays(
@@ -98,6 +120,7 @@ def from_arrays(
     orbits: str | Path | None = None,
     tdi_generation: float | None = None,
     galaxy: Galaxy = "auto",
+    galaxy_band: Band = None,
 ) -> Data:
     """As `load`, from X, Y and Z, or A, E and optionally T, in fractional frequency at t seconds.
 
@@ -105,9 +128,9 @@ def from_arrays(
     toolbox's analytic ones, on the clock of t.
     """
     data = _settings("<arrays>", orbits, tdi_generation)
-    config = _config(data, psd, duty_cycle, seed, galaxy)
+    config, band = _config(data, psd, duty_cycle, seed, galaxy), _band(galaxy_band)
     recording = replace(recording_of(t, X=X, Y=Y, Z=Z, A=A, E=E, T=T), generation=tdi_generation)
-    return _data(config, recording.read(orbits_for(recording, data.orbits)), ())
+    return _data(config, recording.read(orbits_for(recording, data.orbits)), (), band)
 
 
 def simulate(

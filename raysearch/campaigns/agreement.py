@@ -21,6 +21,11 @@ def _first_column(values: Array) -> Array:
     return values[:, 0]
 
 
+def _every_value(values: Array) -> Array:
+    """With a zero, since there may be none."""
+    return np.append(values, 0)
+
+
 def _cell_values(cells: Array) -> Array:
     """The correlations in a table's cells: see cuda/table.h."""
     return cells.view(np.int16)[:, :6].ravel()
@@ -80,6 +85,9 @@ OUTPUTS = {
     "add_track": [Output("bins", 0.01, np.ravel)],
     "follow_eccentric": [Output("out", 1e-5, lambda tracks: tracks.reshape(-1, 3))],
     "sum_harmonics": [Output("out", 0.01, _first_column)],
+    "add_lines": [Output("values", 1e-3, np.ravel)],
+    "fit_lines": [Output("misfits", 1e-3, share=0.75), Output("matrices", 0.01, _every_value)],
+    "scan_lines": [Output("out", 1e-3, lambda out: out[..., 0].ravel())],
     "solve_ridge": [Output("templates", 1e-6)],
 }
 

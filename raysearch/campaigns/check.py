@@ -26,9 +26,12 @@ from raysearch.device.gpu import GpuDevice, gpu_count, why_no_gpu
 from raysearch.device.signatures import Kernel, kernels
 from raysearch.families.eccentric import ECCENTRIC
 from raysearch.families.family import Signal
+from raysearch.galaxy.lines import Span, scaled, smooth_orbits
+from raysearch.galaxy.windows import Windows
 from raysearch.inference.ridge import Ridge
 from raysearch.jobs.runner import ComputeSettings
-from raysearch.physics.constants import DAY
+from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.search import selfcheck
 from raysearch.search.bands import bands_of
 from raysearch.search.effort import PlannedTile, plan_tile
@@ -59,7 +62,19 @@ def use_every_kernel(device: Device) -> dict[str, float]:
     binary = Signal(ECCENTRIC, astuple(source.orbit), source.angles)
     heterodyne = Heterodyne(Remainder(tranches), binary, device=device)
     heterodyne.sums(np.array([binary.shape]), np.array([binary.angles[:2]]))
+    _use_line_kernels(device)
     return values
+
+
+def _use_line_kernels(device: Device) -> None:
+    """Find a Galactic binary in a year without noise, and fit it."""
+    ends = np.array([[0, YEAR]] * 2)
+    span = Span(YEAR, 1.06 * YEAR, smooth_orbits(AnalyticOrbits(), YEAR), ends)
+    windows = Windows(device, span, 64, np.array([100_000]), np.full((1, 3), 1e20))
+    line = np.array([[100_001 / span.period, 0, 0, 0.6, 0, 0.8, 0.1, 0, 0, 0.1]])
+    values = windows.waves(line)
+    windows.scan(values, line, np.array([[0, 0, 0.01, 0, 1]]), 2, 4, 2)
+    windows.fisher(windows.fit(values, scaled(line, 0.5)[:, None], 3)[0])
 
 
 def launch_every_kernel() -> None:

@@ -13,7 +13,6 @@ from raysearch.families.free_chirp import CIRCULAR_INDEX, appearance_of, index_w
 from raysearch.families.source import Source
 from raysearch.inference.detection import VETOES
 from raysearch.inference.ranking import Ranking
-from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.jobs.job import Record, digest
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.response import Harmonic
@@ -28,6 +27,7 @@ from raysearch.search.searcher import Searcher
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import ChirpTile, Tile
 from raysearch.simulation.simulate import harmonic_powers
+from raysearch.statistic.evenness import accumulates_unevenly
 from raysearch.statistic.signals import inject
 
 # Tiles that could hardly find a harmonic are not searched, which can only lower the efficiency.

@@ -165,7 +165,7 @@ def run_sensitivity(config: Config) -> int:
     runner = RayRunner(config.compute)
     with open_tracker(config) as tracker, runner:
         config = with_own_trigger(config, tracker.journal)
-        with RayRunner.on_cores(config.compute) as cleaner:
+        with RayRunner(config.compute) as cleaner:
             dataset = load_dataset(config, tracker.journal, cleaner)
         prior = Prior(config.population, dataset.duration)
         plan, queue = plan_of(config, dataset, runner, tracker.journal)

@@ -19,7 +19,7 @@ from raysearch.record.terminal import describe
 
 
 def _dataset(config: Config, journal: Journal) -> Dataset:
-    with RayRunner.on_cores(config.compute) as runner:
+    with RayRunner(config.compute) as runner:
         return load_dataset(config, journal, runner)
 
 

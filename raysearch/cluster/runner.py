@@ -24,11 +24,6 @@ class RayRunner(ExitStack):
         if compute.address is None:  # on a cluster it is the nodes' GPUs that count
             self._compute = replace(compute, backend=local_backend(compute.backend))
 
-    @classmethod
-    def on_cores(cls, compute: ComputeSettings) -> "RayRunner":
-        """For jobs that launch no kernel."""
-        return cls(replace(compute, backend="cpu"))
-
     def start(self, setup: Setup) -> None:
         compute, limit = self._compute, self._compute.workers
         limits: dict[Backend, int | None] = {"cpu": limit, "cuda": limit}

@@ -21,9 +21,14 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def progress(title: str, costs: Sequence[float]) -> Iterator[Callable[[float], None]]:
-    """Yields the function to call with each finished job's cost. No title, no display."""
-    title = title if log.isEnabledFor(logging.INFO) else ""
+def progress(
+    title: str, costs: Sequence[float], always_shown: bool = False
+) -> Iterator[Callable[[float], None]]:
+    """Yields the function to call with each finished job's cost.
+
+    Nothing is shown without a title. Nor is it if the log hides INFO, unless it is `always_shown`.
+    """
+    title = title if always_shown or log.isEnabledFor(logging.INFO) else ""
     columns = (TextColumn(title), BarColumn(), TextColumn("{task.fields[count]}"))
     bar = Progress(
         *columns,

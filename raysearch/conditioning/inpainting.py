@@ -87,8 +87,14 @@ def _chunks(series: Series) -> Iterator[tuple[slice, slice]]:
         yield from split(begin, min(begin + step, n), round(OVERLAP / series.dt), MOST_UNKNOWNS)
 
 
-def whiten(series: Series, whitening: Whitening) -> Array:
-    """(3, sample) float32 with a one-sided spectrum of 1 per Hz, and zero in the gaps."""
+def whiten(
+    series: Series, whitening: Whitening, earlier: tuple[Array, Array] | None = None
+) -> Array:
+    """(3, sample) float32 with a one-sided spectrum of 1 per Hz, and zero in the gaps.
+
+    `earlier` is the result for the same series with fewer gaps, and its `good` samples. That result
+    is then changed in place, only around the new gaps.
+    """
 
     @lru_cache(2)
     def filters(size: int) -> tuple[Array, Array, Array]:
@@ -122,7 +128,10 @@ def whiten(series: Series, whitening: Whitening) -> Array:
             white = fft.irfft(spectrum, size) * good
             out[channel, given] = white[given.start - taken.start : given.stop - taken.start]
 
-    out = np.zeros((3, len(series.good)), np.float32)
-    chunks = (chunk for chunk in _chunks(series) if series.good[chunk[0]].any())
+    out, was_good = earlier or (np.zeros((3, len(series.good)), np.float32), None)
+    chunks = [chunk for chunk in _chunks(series) if series.good[chunk[0]].any()]
+    if was_good is not None:
+        out *= series.good
+        chunks = [chunk for chunk in chunks if (was_good[chunk[1]] != series.good[chunk[1]]).any()]
     in_threads(lambda chunk: whiten_chunk(*chunk), chunks, most=MOST_THREADS)
     return out

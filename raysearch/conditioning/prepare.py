@@ -144,6 +144,13 @@ def cut_up(
     )
 
 
+def allow_for_fits(dataset: Dataset, foreground: Foreground) -> None:
+    """Lower the gains of A and E, in place, by the share of a chirp that the fits of lines took."""
+    for tranches in dataset.by_length.values() if foreground.absorbed.any() else ():
+        f = (np.arange(tranches.gain.shape[1] + 1) - 0.5) / tranches.length
+        tranches.gain[..., :2] *= foreground.kept(f[:-1], f[1:]).astype(np.float32)[:, None]
+
+
 def prepare(
     series: Series,
     noise: NoiseSettings | None = None,

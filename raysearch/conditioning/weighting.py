@@ -1,7 +1,7 @@
 """Judge a series against the noise model, whiten it, and gate its glitches."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -98,6 +98,7 @@ def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Array
         glitches = find_glitches(white, series, whitening.f_max, sparing=sparing)
         if len(glitches) == 0:
             break
+        earlier = white, series.good
         series, gates = series.without(glitches), np.vstack([gates, glitches])
         if series.duty_cycle < (1 - MOST_GATED) * before.duty_cycle:
             raise DataError(
@@ -105,8 +106,7 @@ def _gate(series: Series, whitening: Whitening, notes: list[str]) -> tuple[Array
                 "noise.gate_glitches=false they are searched as they are, but candidates in noise "
                 "that is not Gaussian get no false-alarm probability"
             )
-        del white
-        white = whiten(series, whitening)
+        white = whiten(series, whitening, earlier)
     if len(gates):
         count, share = len(runs(before.good & ~series.good)), before.duty_cycle - series.duty_cycle
         notes.append(f"{count} {GATED}, {share:.2%} of the time.")
@@ -127,6 +127,21 @@ class Weighted:
     estimated: bool
     jointly: bool  # whether unequal arms and correlated channels are allowed for
 
+    @property
+    def gating(self) -> "Gating":
+        return Gating(self.gates, [note for note in self.notes if GATED in note])
+
+
+class Gating(NamedTuple):
+    """What one weighting gated. A later one of the same `series` need not find it again."""
+
+    gates: Array
+    notes: list[str]
+
+    def added_to(self, later: Weighted) -> Weighted:
+        gates = np.vstack([self.gates, later.gates])
+        return replace(later, gates=gates, notes=later.notes + self.notes)
+
 
 def weigh(series: Series, noise: NoiseSettings, *, jointly: bool = True) -> Weighted:
     """Not `jointly`, the channels are taken as independent and the arms as equal."""
@@ -136,11 +151,9 @@ def weigh(series: Series, noise: NoiseSettings, *, jointly: bool = True) -> Weig
     # Only now, since a glitch that is not gated would ring at the nulls.
     if (aet := with_equal_arms(weighted.sound)) is None:
         return weighted
-    gates, gating = weighted.gates, [note for note in weighted.notes if GATED in note]
-    series = replace(weighted.series, aet=aet, equal_nulls=True)
+    gating, series = weighted.gating, replace(weighted.series, aet=aet, equal_nulls=True)
     del weighted
-    again = _weigh(series, replace(noise, gate_glitches=False), jointly)
-    return replace(again, gates=gates, notes=again.notes + gating)
+    return gating.added_to(_weigh(series, replace(noise, gate_glitches=False), jointly))
 
 
 def _weigh(series: Series, noise: NoiseSettings, jointly: bool) -> Weighted:

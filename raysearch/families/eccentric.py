@@ -223,6 +223,8 @@ class OrbitHarmonic:
 
     def track(self, t: Real) -> Track:
         orbit, n = self.orbit, self.number
+        if not np.size(t):  # a harmonic that begins above the band is asked for no time at all
+            return Track(t, t, t, t)
         y, e2, azimuth, periastron = orbit.state(t)
         now = rates(y, e2, *orbit.constants)
         phase = 2 * pi * (n * azimuth - (n - 2) * periastron) + (n - 2) * orbit.anomaly

@@ -1,153 +1,259 @@
-"""Clean one band: refit its lines, find more, loudest first, and drop those no longer needed."""
+"""Clean one band: add, refit and drop lines, for as long as that lowers χ² by more than their price."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import ndimage
 
-from raysearch.common import Array
+from raysearch.common import Array, Real
+from raysearch.device.base import Device
+from raysearch.families.galactic import CHIRPING
+from raysearch.galaxy.band import Band
 from raysearch.galaxy.finder import Finder
-from raysearch.galaxy.fit import Band, Fit, climb
-from raysearch.galaxy.lines import BAND, FDOT, LATITUDE, F
+from raysearch.galaxy.lines import BAND, COLUMNS, FDOT, F, Span, mirrored, scaled
+from raysearch.galaxy.moves import NONE, Judge, Moves, count_of
+from raysearch.physics.constants import YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 
-MARGIN = 12  # bins between a line and the edge of a band that may fit it
-PASSES, STEPS = 8, 8  # of finding lines, and of each joint fit
-ON_GRID = 0.6  # of its Υ, that a line keeps on the finder's grid
-COHERENT = 0.4  # of an ambiguous peak's power, that its fit must have
-SHADOW = 0.03  # of a peak's power: a weaker one may be its sideband, and waits until it has gone
-STRETCHES, STEADY = 12, 0.45  # of a line's amplitude, that it has in the weaker half of them
-# Of a line's power at the top of the BAND, and falling as f³: less, beside it, is taken for the
-# error of its waveform. The LDC's FastGB differs from ours by half as much.
+MOST_PASSES = 40
+NEW = 1e6  # the `changed` of a bin that has never been cleaned
+# The change of the data under a line, in χ², from which it is fitted again; that from which it is
+# tried without, or across the ecliptic; and that from which a window is scanned again.
+REFIT, RETHINK, RESCAN = 6.0, 30.0, 15.0
+LEAST_GAIN = 0.5  # of a move
+KEPT = 0.8  # of its price, for which a line that is already there stays
+APART = 3  # bins: moves that come closer than twice this are not made at once
+# A peak under this share of another within so many bins waits, since gaps give a line such ghosts.
+SHADOW, SHADOW_BINS = 0.02, 1000
+# A line whose `steadiness` is under the first is refused. Under the second, a chirp is tried as well.
+STEADY, SURELY_STEADY = 0.48, 0.65
+DOPPLER_MIMICS = 1.5 * YEAR  # in shorter data, a line can follow a chirp steadily
+# Peaks under this share of a neighbour's power, at the top of the BAND and falling as f³, are taken
+# for errors of its waveform. The LDC's FastGB differs from ours by half as much.
 MISFIT = 2e-3
-ENTANGLED = 0.5  # a line is, if others could make up all but this share of its Υ
-TYPICAL, UNUSUAL = 0.35, 0.7  # chirp masses of a pair of white dwarfs
-CLOSE = 12  # bins, within which lines blend
-BLENDS = 3  # of a band, that are fitted afresh in one round
-BINS_PER_LINE = 10  # at the least: a band with more lines is confusion noise
-
-Mark = tuple[int, int]  # of a peak: its place, and roughly its power
+LEVEL_BINS = 512  # at least, over which the noise is measured
+# A line has eight free numbers, of which the prior holds about one. A bin of A and E has four.
+LINE_FREEDOM, MOST_ABSORBED = 7, 0.5
 
 
-def least_upsilon(f: float) -> float:
-    """Of a line, in unit noise. It follows the number of templates."""
-    return 56 + 13 * max(float(np.log(f / 4e-3)), 0)
+def price(f: Real) -> Real:
+    """The Υ that a line must have. Above 4 mHz, lines grow rarer and templates more numerous."""
+    return 36 + 20 * np.maximum(np.log(f / 4e-3), 0)
 
 
-def is_within(extent: Array, first: int, size: int) -> Array:
-    return (extent[0] >= first + MARGIN) & (extent[1] <= first + size - MARGIN)
+def absorbed_by(lines_per_bin: Array, span: Span) -> Array:
+    """The share of the noise, or of a chirp, that the fits of so many lines take with them."""
+    return np.minimum(LINE_FREEDOM / 4 * lines_per_bin / span.share, MOST_ABSORBED)
 
 
-def noise_level(fit: Fit) -> float:
-    """The power of what is left, allowing for the noise that the lines absorb."""
-    power = np.abs(fft.fft(fit.residual, norm="ortho")) ** 2 / (2 * fit.band.present.mean())
-    return float(np.median(power) / np.log(2) / (1 - 8 * len(fit.lines) / (2 * power.size)))
+def noise_levels(band: Band, lines: Array) -> Array:
+    """In each bin: the power of what is left, allowing for the noise that the lines absorb."""
+    span, edges = band.span, [0]
+    while edges[-1] < band.size:
+        width = span.widest((band.first + edges[-1] + LEVEL_BINS) / span.period)
+        edges.append(edges[-1] + int(max(LEVEL_BINS, 4 * width)))
+    ends = np.array([0, *edges[1:-2], band.size])
+    powers = np.split(np.abs(band.spectrum.T) ** 2, ends[1:-1])
+    medians = np.array(
+        [np.partition(own, own.size // 2, axis=None)[own.size // 2] for own in powers]
+    )
+    counts = np.histogram(lines[:, F] * span.period - band.first, ends)[0]
+    kept = 1 - absorbed_by(counts / np.diff(ends), span)
+    levels = medians / (2 * np.log(2) * span.share * kept) + 1e-30
+    return np.interp(np.arange(band.size), (ends[1:] + ends[:-1]) / 2, levels)
 
 
-def is_steady(fit: Fit, level: float) -> bool:
-    """A line that follows a faster chirp for a while gains its Υ in a few stretches."""
-    signal = fit.signals[0]
-    norm = (np.abs(signal) ** 2).sum(axis=0) * fit.band.present
-    stretch = np.minimum(np.cumsum(norm) / norm.sum() * STRETCHES, STRETCHES - 1).astype(int)
-    overlaps = np.bincount(stretch, (np.conj(signal) * fit.band.values).real.sum(axis=0), STRETCHES)
-    error = np.sqrt(level / fit.upsilon)
-    return bool(np.sort(overlaps)[: STRETCHES // 2].mean() > (STEADY - error) * overlaps.mean())
+def _sums(values: Array, low: Array, high: Array) -> Array:
+    total = np.append(0, np.cumsum(values, dtype=float))
+    return total.take(high.astype(int), mode="clip") - total.take(low.astype(int), mode="clip")
 
 
-def _alone(band: Band, guesses: list[Array], level: float) -> Fit:
-    """The Doppler shift is the same north and south of the ecliptic, so both are tried."""
-    fit = max((climb(Fit(band, line[None]), 4, level) for line in guesses), key=lambda f: f.upsilon)
-    fit = climb(fit, 12, level)
-    mirrored = Fit(band, fit.lines * np.where(np.arange(9) == LATITUDE, -1, 1))
-    if mirrored.upsilon > 0.6 * fit.upsilon:
-        mirrored = climb(mirrored, 8, level)
-    return max(fit, mirrored, key=lambda each: each.upsilon)
+class Terms(NamedTuple):
+    """On which lines are fitted."""
+
+    level: float = 0.0  # of the noise; 0 to measure it
+    discount: float = 0.0  # on their `price`
+    only_lines: bool = False  # else a fit may follow a black hole binary that chirps slowly
 
 
-def _new_lines(finder: Finder, known: Fit, level: float, tried: set[Mark]) -> Array:
-    """A peak that was tried and has not changed is not tried again."""
-    band, least = finder.band, least_upsilon(finder.f) * level
-    found, loudest, values = [np.empty((0, 9))], 0.0, known.residual
-    low, high = finder.span.extent(known.lines)
-    errors = MISFIT * (finder.f / BAND[1]) ** 3 * known.loudness
-    for peak in finder.peaks(values, level):
-        if peak.power < SHADOW * (loudest := max(loudest, peak.power)):
-            break
-        if not is_within(peak.extent, band.first, band.sampling.size):
-            continue
-        if (errors[np.abs(peak.extent.mean() - (low + high) / 2) < high - low] > peak.power).any():
-            continue
-        if finder.power_at(values, peak, level) < peak.power / 2:  # it went with a line just found
-            continue
-        if (mark := (peak.cells[0], round(10 * np.log(peak.power)))) in tried:
-            continue
-        tried.add(mark)
-        if guesses := finder.lines_at(values, peak, ON_GRID * least):
-            fit = _alone(replace(band, values=values), guesses, level)
-            needed = max(least, COHERENT * peak.power * peak.ambiguous)
-            if fit.upsilon > needed and is_steady(fit, level):
-                found.append(fit.lines)
-                values = fit.residual
-    return np.vstack(found)
+USUAL_TERMS = Terms()
 
 
-def _pruned(fit: Fit, least: float) -> Fit:
-    while len(fit.lines) and fit.needed.min() < least:
-        fit = Fit(fit.band, np.delete(fit.lines, fit.needed.argmin(), axis=0))
-    return fit
+class Cleaning:
+    """Of the bins from `first` to `end` of a band. The `lines` are already subtracted from it.
 
-
-def _completed(finder: Finder, lines: Array) -> Fit:
-    band, fit = finder.band, Fit(finder.band, lines)
-    tried: set[Mark] = set()
-    for number in range(PASSES):
-        fit = climb(fit, STEPS, noise_level(fit))
-        level = noise_level(fit)
-        fit = _pruned(fit, 0.8 * least_upsilon(finder.f) * level)
-        if number == PASSES - 1 or len(fit.lines) > band.sampling.size / BINS_PER_LINE:
-            break
-        if not len(new := _new_lines(finder, fit, level, tried)):
-            break
-        fit = Fit(band, np.vstack([fit.lines, new]))
-    return fit
-
-
-def blends(fit: Fit, level: float) -> list[Array]:
-    """Masks of lines that are likely to share fewer true ones, the loudest first.
-
-    They lie around one that others could stand in for, or whose chirp few white dwarfs have.
+    `changed` is the power by which each bin has changed since it was last cleaned.
     """
-    f, fdot, duration = fit.lines[:, F], fit.lines[:, FDOT], fit.band.sampling.span.duration
-    usual = newtonian_fdot(UNUSUAL, f) + 20 * np.sqrt(level / fit.loudness) / duration**2
-    odd = (fit.needed < ENTANGLED * fit.loudness) | (np.abs(fdot) > usual)
-    found: list[Array] = []
-    for i in np.argsort(-fit.loudness):
-        near = np.abs(f - f[i]) * duration < CLOSE
-        if odd[i] and near.sum() > 1 and not any(mask[i] for mask in found):
-            found.append(near)
-    return found
 
+    def __init__(
+        self,
+        device: Device,
+        band: Band,
+        first: int,
+        end: int,
+        lines: Array,
+        changed: Array,
+        terms: Terms = USUAL_TERMS,
+    ) -> None:
+        self.device, self.band, self.limits = device, band, (first, end)
+        self.lines, self.finder = lines, Finder(device, band, first, end)
+        self.terms = terms
+        self.judge = Judge(device, band, self._levels())
+        self.model = band.model(lines, device)
+        self._start = lines, self.model.copy(), band.spectrum.copy()
+        # The change under each line since it was refitted and rethought, and in each window since its scan.
+        self.stale, self.unscanned = np.zeros((len(lines), 2)), np.zeros(len(self.finder.middles))
+        self._note(changed)
+        # The peaks that have not been tried, in each window and cell.
+        self.power = np.zeros((len(self.unscanned), self.finder.cells))
+        self.guesses = np.zeros((*self.power.shape, COLUMNS))
 
-def _unblended(finder: Finder, fit: Fit) -> Fit:
-    """Wrong lines hold each other in place. So each blend is fitted afresh: from its louder lines
-    with a typical chirp, and from none."""
-    span = finder.span
-    for middle in [fit.lines[mask, F].mean() for mask in blends(fit, noise_level(fit))[:BLENDS]]:
-        for share in (0.1, 1.0):
-            near = np.abs(fit.lines[:, F] - middle) * span.duration < 1.5 * CLOSE
-            if not any((mask & near).any() for mask in blends(fit, noise_level(fit))):
+    def _levels(self) -> Array:
+        level = self.terms.level
+        return np.full(self.band.size, level) if level else noise_levels(self.band, self.lines)
+
+    def subtract(self, spectrum: Array) -> None:
+        self.band.spectrum -= spectrum
+        self.judge.levels = self._levels()
+        self._note((np.abs(spectrum) ** 2).sum(axis=0))
+
+    def _note(self, change: Array) -> None:
+        change, first, finder = change / self.judge.levels, self.band.first, self.finder
+        self.stale += _sums(change, *self.band.span.extent(self.lines) - first)[:, None]
+        reach = finder.reach + finder.width / 4
+        self.unscanned += _sums(change, *np.add.outer([-reach, reach], finder.middles - first))
+
+    def _profits(self, moves: Moves, gains: Array) -> Array:
+        added = count_of(moves.new) - count_of(moves.old)
+        span, f = self.band.span, moves.new[..., F]
+        own = price(np.nanmean(moves.every[..., F], axis=1)) - self.terms.discount
+        is_outside = (f * span.period < self.limits[0]) | (f * span.period >= self.limits[1])
+        refused = is_outside.any(axis=1) & (added > 0)
+        if self.terms.only_lines:
+            refused |= (moves.new[..., FDOT] > newtonian_fdot(CHIRPING, f)).any(axis=1)
+        return np.where(refused, -np.inf, gains - own * np.where(added < 0, KEPT * added, added))
+
+    def _make(self, moves: Moves, profits: Array) -> bool:
+        """The best first, leaving out those that meet a better one. Whether there was any."""
+        band, chosen = self.band, []
+        bins = moves.every[..., F] * band.span.period - band.first
+        busy = np.zeros(band.size, bool)
+        for index in np.argsort(-profits, kind="stable")[: (profits > LEAST_GAIN).sum()]:
+            low, high = np.nanmin(bins[index]) - APART, np.nanmax(bins[index]) + APART
+            if not (own := busy[max(int(low), 0) : int(high) + 1]).any():
+                own[:] = True
+                chosen.append(index)
+        if not chosen:
+            return False
+        moves = moves[np.array(chosen)]
+        gone, new = moves.indices[moves.indices != NONE], moves.new[np.isfinite(moves.new[..., F])]
+        # A line that is only refitted has still to be rethought.
+        rethink = np.append(self.stale[:, 1], 0)[moves.indices].max(axis=1)
+        self.exchange(gone, new, rethink.repeat(count_of(moves.new)))
+        return True
+
+    def exchange(self, gone: Array, new: Array, rethink: Real = 0.0) -> None:
+        """The lines with these indices for others."""
+        change = self.band.model(np.vstack([new, scaled(self.lines[gone], -1.0)]), self.device)
+        self.model += change
+        lines = np.vstack([np.delete(self.lines, gone, axis=0), new])
+        stale = np.zeros((len(new), 2))
+        stale[:, 1] = rethink
+        stale = np.vstack([np.delete(self.stale, gone, axis=0), stale])
+        order = np.argsort(lines[:, F], kind="stable")
+        self.lines, self.stale = lines[order], stale[order]
+        self.subtract(self.band.gapped(change))
+
+    def _cost(self, lines: Array) -> float:
+        """Their prior and their price, in χ²."""
+        windows = self.band.windows(self.device, lines[:, F] * self.band.span.period, 0)
+        levels = self.judge.levels.take(windows.centres - self.band.first, mode="clip")
+        windows = replace(windows, gains=windows.gains / np.sqrt(levels[:, None]))
+        return (windows.penalty(lines[:, None]) + price(lines[:, F]) - self.terms.discount).sum()
+
+    def profit(self, other: Real = 0.0) -> float:
+        """The fall in χ² since the start, less the rise in the lines' cost.
+
+        `other` is the spectrum, without gaps, of what else has been `subtract`ed.
+        """
+        lines, model, spectrum = self._start
+        fall = np.vdot(
+            self.model - model + other, (spectrum + self.band.spectrum) / self.judge.levels
+        )
+        return float(fall.real + self._cost(lines) - self._cost(self.lines))
+
+    def improve(self, *, rethink: bool) -> bool:
+        """Refit the lines under which the data have changed."""
+        period, bins = self.band.span.period, self.lines[:, F] * self.band.span.period
+        due = (self.stale > [REFIT, RETHINK if rethink else np.inf]).T
+        due &= (self.limits[0] <= bins) & (bins < self.limits[1])
+        if not due.any():
+            return False
+        self.stale[due.T] = 0
+        refits, doubted = (Moves.refits(self.lines, own, period) for own in due)
+        own = self.lines[due[1]]
+        others = mirrored(own), *self.finder.other_lobes(own), *self.finder.along_ridge(own)
+        moves = refits.distinct(), doubted.without_first(), *map(doubted.with_first, others)
+        fitted, gains = self.judge.fitted(Moves.joined(*moves))
+        return self._make(fitted, self._profits(fitted, gains))
+
+    def _rescan(self) -> None:
+        finder, due = self.finder, self.unscanned > RESCAN
+        if due.any():
+            levels = self.judge.levels.take(finder.middles[due] - self.band.first, mode="clip")
+            least = price(finder.f) - self.terms.discount
+            self.power[due], self.guesses[due] = finder.peaks(due, levels, least)
+            self.unscanned[due] = 0
+
+    def _loudest_peaks(self) -> Array:
+        """Guesses at those that have not been tried, and that lie beside no louder one."""
+        band, power, guesses = self.band, self.power.ravel(), self.guesses.reshape(-1, COLUMNS)
+        low, high = band.span.extent(guesses) - band.first
+        nearby = _sums((np.abs(self.model) ** 2).sum(axis=0), 2 * low - high, 2 * high - low)
+        power[power < MISFIT * (self.finder.f / BAND[1]) ** 3 * nearby] = 0
+        bins, spectrum = (
+            np.clip((low + high) // 2, 0, band.size - 1).astype(int),
+            np.zeros(band.size),
+        )
+        np.maximum.at(spectrum, bins, power)
+        chosen = (power > 0) & (
+            power >= ndimage.maximum_filter1d(spectrum, int(1.5 * self.finder.width))[bins]
+        )
+        chosen &= power >= SHADOW * ndimage.maximum_filter1d(spectrum, 2 * SHADOW_BINS)[bins]
+        power[chosen] = 0
+        return guesses[chosen]
+
+    def _births(self, guesses: Array) -> tuple[Moves, Array, Array]:
+        """For each guess, on the better side of the ecliptic: its move, profit and steadiness."""
+        both, count = np.vstack([guesses, mirrored(guesses)]), len(guesses)
+        moves, gains = self.judge.fitted(Moves.births(self.lines, both, self.band.span.period))
+        profits = self._profits(moves, gains)
+        better = np.arange(count) + count * (profits[count:] > profits[:count])
+        moves, profits, steadiness = moves[better], profits[better], np.ones(count)
+        if (gaining := profits > LEAST_GAIN).any():
+            steadiness[gaining] = self.judge.steadiness(moves[gaining])
+        return moves, np.where(steadiness > STEADY, profits, -np.inf), steadiness
+
+    def add(self) -> bool:
+        """Try the loudest peaks as new lines. Whether there was any."""
+        self._rescan()
+        if not len(guesses := self._loudest_peaks()):
+            return False
+        moves, profits, steadiness = self._births(self.finder.sharpened(guesses))
+        doubted = (steadiness < SURELY_STEADY) | (self.band.span.duration < DOPPLER_MIMICS)
+        if doubted.any() and self.finder.has_chirps and not self.terms.only_lines:
+            chirps, own, _ = self._births(self.finder.chirps_through(moves.new[doubted, 0]))
+            # A line that lies on a better chirp gives way to it.
+            profits[np.flatnonzero(doubted)[own > profits[doubted]]] = -np.inf
+            moves, profits = Moves.joined(moves, chirps), np.append(profits, own)
+        self._make(moves, profits)
+        return True
+
+    def run(self) -> Array:
+        """All its lines. They are left subtracted."""
+        for _ in range(MOST_PASSES):
+            improved = self.improve(rethink=False) | self.improve(rethink=True)
+            if not (self.add() or improved):
                 break
-            lines = fit.lines.copy()
-            lines[near, FDOT] = newtonian_fdot(TYPICAL, finder.f)
-            loud = fit.loudness > share * fit.loudness[near].max()
-            fits = fit, _completed(finder, lines[~near | loud])
-            price = least_upsilon(finder.f) * min(map(noise_level, fits))
-            fit = fits[np.argmax([each.upsilon - price * len(each.lines) for each in fits])]
-    return fit
-
-
-def clean_band(band: Band, lines: Array, thorough: bool) -> Array:
-    """The band's values are without these lines, and so without all others that are known."""
-    finder = Finder(replace(band, values=band.values + band.signal(lines)))
-    fit = _completed(finder, lines)
-    return (_unblended(finder, fit) if thorough else fit).lines
+        return self.lines

@@ -5,35 +5,45 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from raysearch.common import Array, BackendError, log, require
 from raysearch.conditioning.foreground import Foreground
 from raysearch.conditioning.weighting import NoiseSettings, Weighted, weigh
+from raysearch.families.galactic import CHIRPING
 from raysearch.families.inspiral import Binary
 from raysearch.formats.series import Series, runs
 from raysearch.galaxy import subtract
+from raysearch.galaxy.clean import absorbed_by
 from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.leftovers import are_sound, leftovers
-from raysearch.galaxy.lines import BAND, CHIRPING, FDOT, F
+from raysearch.galaxy.lines import BAND, FDOT, NO_LINES, F
 from raysearch.galaxy.residual import Residual
-from raysearch.galaxy.rounds import are_blended, find_lines
+from raysearch.galaxy.rounds import find_lines
 from raysearch.galaxy.subtract import GalaxySettings
+from raysearch.galaxy.table import table_of
 from raysearch.jobs.job import Job, Record
 from raysearch.jobs.journal import Journal
 from raysearch.jobs.queue import JobQueue
 from raysearch.jobs.runner import Runner, Setup
 from raysearch.physics.constants import DAY
+from raysearch.physics.newtonian import newtonian_fdot
 
+STORED = "Galactic binaries"  # the key of the lines in the journal
 SHORTEST = 10 * DAY
-MARGIN = 1.15  # of frequency, cleaned around the tracks: the noise estimate reaches so far
+# The factor in frequency that is cleaned around the tracks. The noise estimate reaches as far as the
+# first, and the search for a source's other harmonics as far as the second.
+MARGIN, HARMONICS_MARGIN = 1.15, 2.2
 FEWEST_CROWDING = 3  # lines: fewer may be the sources that are sought
 POINTS = 1200  # of the spectra that are kept
+SMOOTHED = 5  # of those points, over which the density of lines is averaged
 
 
 class Cleaner(NamedTuple):
     runner: Runner
     journal: Journal
     listed: Array | None  # the binaries of `galaxy.catalogue`
+    stored: Array | None  # the lines that an earlier run in this folder found
 
 
 class Request(NamedTuple):
@@ -41,17 +51,18 @@ class Request(NamedTuple):
 
     galaxy: GalaxySettings
     noise: NoiseSettings
-    chirp_mass: tuple[float, float]  # of the region that will be searched
-    f_in: tuple[float, float]
+    lightest: float  # chirp mass of the region that will be searched
+    band: tuple[float, float]  # Hz
     time_reversed: bool = False
     jointly: bool = True  # whether A, E and T are weighted by their cross-spectrum
 
 
-def _band(request: Request, residual: Residual) -> tuple[float, float]:
-    """The frequencies that the search will read."""
-    (_, mass), (low, high) = request.chirp_mass, request.f_in
-    top = float(Binary(mass, high).frequency(residual.span.duration))
-    return max(low / MARGIN, BAND[0]), min(top * MARGIN, residual.top)
+def band_of_region(
+    chirp_mass: float, f_in: tuple[float, float], duration: float, *, harmonics: bool
+) -> tuple[float, float]:
+    """The frequencies that a search up to this mass will read."""
+    margin = HARMONICS_MARGIN if harmonics else MARGIN
+    return f_in[0] / margin, float(Binary(chirp_mass, f_in[1]).frequency(duration)) * margin
 
 
 def _ranges(request: Request, residual: Residual, f: Array, excess: Array) -> Array:
@@ -59,17 +70,18 @@ def _ranges(request: Request, residual: Residual, f: Array, excess: Array) -> Ar
     settings, ranges = request.galaxy, np.empty((0, 2))
     if settings.subtract is True or settings.catalogue is not None:
         ranges = f[None, [0, -1]]
-    elif settings.subtract == "auto" and request.chirp_mass[0] > CHIRPING:
+    elif settings.subtract == "auto" and request.lightest > CHIRPING:
         ranges = subtract.where_called_for(residual.span, f, excess)
-    low, high = _band(request, residual)
+    low, high = max(request.band[0], BAND[0]), min(request.band[1], residual.top)
     return np.clip(ranges[(ranges[:, 0] < high) & (ranges[:, 1] > low) & (low < high)], low, high)
 
 
 def _lines(residual: Residual, ranges: Array, cleaner: Cleaner) -> Array:
-    if stored := cleaner.journal.get("galaxy"):
-        residual.remove(lines := np.reshape(stored["lines"], (-1, 9)))
-        return lines
-    queue = JobQueue(cleaner.runner, Setup(), cleaner.journal)  # the jobs bring their own data
+    if cleaner.stored is not None:
+        residual.remove(cleaner.stored)
+        return cleaner.stored
+    # The jobs bring their own data. They can take minutes, where a caller of `load` expects seconds.
+    queue = JobQueue(cleaner.runner, Setup(), cleaner.journal, always_shown=True)
 
     def run(jobs: Sequence[Job], title: str) -> dict[str, Record]:
         done = queue.run(jobs, title)
@@ -77,12 +89,12 @@ def _lines(residual: Residual, ranges: Array, cleaner: Cleaner) -> Array:
             raise BackendError(f"{key} failed ({reason}). Run again to resume")
         return done
 
-    seeds = np.empty((0, 9))
+    seeds = NO_LINES
     if cleaner.listed is not None:
         seeds = subtract.seeds_from(cleaner.listed, residual.span, ranges.min(), ranges.max())
         log.info("The fits start from %d of %d listed binaries", len(seeds), len(cleaner.listed))
     lines = find_lines(residual, ranges, seeds, run)
-    cleaner.journal.put("galaxy", {"lines": lines.tolist()})
+    cleaner.journal.put(STORED, {"lines": lines.tolist()})
     return lines
 
 
@@ -103,6 +115,34 @@ def _residual(weighted: Weighted) -> Residual:
     return Residual(weighted.sound, weighted.white, weighted.whitening)
 
 
+def _subtracted(residual: Residual, fits: Array, found: Foreground) -> tuple[Array, Foreground]:
+    """All that is to go from the data, as a `Band.model`, and what that makes of their foreground."""
+    span, edges, table = residual.span, found.edges, table_of(fits, residual)
+    slow = fits[:, FDOT] < newtonian_fdot(CHIRPING, fits[:, F])
+    lines, chirps = fits[slow], fits[~slow][are_sound(residual, fits[~slow])]
+    residual.remove(np.vstack([lines, chirps]))
+    f, lost, model = leftovers(residual, lines, chirps, found.was_cleaned)
+    density = np.histogram(lines[:, F], edges)[0] / (np.diff(edges) * span.period)
+    return model, replace(
+        found,
+        excess=np.where(found.was_cleaned(edges[1:]), _binned(edges, f, lost), found.excess),
+        absorbed=absorbed_by(ndimage.uniform_filter1d(density, SMOOTHED), span),
+        lines=lines,
+        slowest=subtract.slowest_chirp(span, edges),
+        binaries={name: column[slow] for name, column in table.items()},
+    )
+
+
+def _note(found: Foreground) -> str:
+    widths = np.diff(found.edges) * found.was_cleaned(found.edges[1:])
+    lost = widths @ found.excess / (widths.sum() + 1e-30)
+    low, high = 1e3 * found.cleaned.min(), 1e3 * found.cleaned.max()
+    return (
+        f"{len(found.binaries['snr'])} Galactic binaries were subtracted from {low:.3g} to {high:.3g} mHz. "
+        f"Lines that are left are weighted down, which takes {lost:.2%} of that band."
+    )
+
+
 def _cleaned(
     request: Request, series: Series, cleaner: Cleaner | None
 ) -> tuple[Weighted, Foreground]:
@@ -117,41 +157,26 @@ def _cleaned(
     f, excess = line_excess(residual)
     count, ranges = len(runs(excess > 0)), _ranges(request, residual, f, excess)
     edges = np.geomspace(f[0], f[-1], min(POINTS, len(f) // 20) + 1)
-    found = Foreground(edges, _binned(edges, f, excess) * (count >= FEWEST_CROWDING))
+    excess = _binned(edges, f, excess) * (count >= FEWEST_CROWDING)
+    found = Foreground(edges, excess / (1 + excess), np.zeros_like(excess), np.zeros_like(edges))
     if len(ranges) and not cleaner:
         log.info("Lines stand above the noise in %d places. A search subtracts them first", count)
     if not (len(ranges) and cleaner):
         return weighted, found
 
-    before, (low, high) = _spectrum(weighted, residual, edges), (ranges.min(), ranges.max())
-    lines = _lines(residual, ranges, cleaner)
-    snr = subtract.snr_of(lines, residual, weighted.whitening)
-    slow = lines[:, FDOT] < subtract.fastest_line(residual.span, lines[:, F], snr)
-    blends = lines[slow & are_blended(residual, lines)]
-    lines, chirps = lines[slow], lines[~slow][are_sound(residual, lines[~slow])]
-    residual.remove(np.vstack([lines, chirps]))
-    excess, rest = leftovers(residual, lines, blends, chirps, low, high)
-    found = Foreground(edges, _binned(edges, f, excess))
-    if not (len(lines) or rest.any()):
-        return weighted, found
+    before, fits = _spectrum(weighted, residual, edges), _lines(residual, ranges, cleaner)
+    model, after = _subtracted(residual, fits, replace(found, cleaned=ranges))
+    if not model.any():
+        return weighted, replace(found, excess=after.excess)
+    # The lines are taken from the samples as recorded, which are then weighted afresh. To take them
+    # from the whitened data would leave errors at the edges of gaps, which cost 2% of Υ₁ at 4 mHz.
+    gating, cleaned = weighted.gating, replace(weighted.series, aet=residual.series_without(model))
     del weighted
-    aet = residual.series_without(residual.model(lines) + rest)
-    cleaned = replace(series, aet=aet, equal_nulls=residual.series.equal_nulls)
-    weighted = weigh(cleaned, request.noise, jointly=request.jointly)
-    share = np.mean(excess[(low <= f) & (f <= high)] > 0)
-    weighted.notes.append(
-        f"{len(lines)} Galactic binaries were subtracted from {1e3 * low:.3g} to {1e3 * high:.3g} "
-        f"mHz. Lines that are left are weighted down, in {share:.2%} of that band."
-    )
-    snr = subtract.snr_of(lines, residual, weighted.whitening)
+    weighted = gating.added_to(weigh(cleaned, request.noise, jointly=request.jointly))
+    weighted.notes.append(_note(after))
     spectra = np.array([before, _spectrum(weighted, _residual(weighted), edges)])
-    model = weighted.whitening.model.reduced(np.sqrt(edges[1:] * edges[:-1]))[:2]
-    return weighted, replace(
-        found,
-        cleaned=ranges,
-        binaries=subtract.table_of(lines, residual.span, snr),
-        spectra=(spectra / model).mean(axis=1),
-    )
+    noise = weighted.whitening.model.reduced(np.sqrt(edges[1:] * edges[:-1]))[:2]
+    return weighted, replace(after, spectra=(spectra / noise).mean(axis=1))
 
 
 def clean(request: Request, series: Series, cleaner: Cleaner | None) -> tuple[Weighted, Foreground]:
@@ -162,4 +187,5 @@ def clean(request: Request, series: Series, cleaner: Cleaner | None) -> tuple[We
         cleaned = replace(weighted.series, good=series.good)
         weighted = weigh(cleaned.reversed(), request.noise, jointly=request.jointly)
         weighted.notes.extend(notes)
+        foreground = replace(foreground, lines=NO_LINES)
     return weighted, foreground

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft, special
 
 from raysearch.common import Array
-from raysearch.galaxy.lines import BAND, CHIRPING, HEAVIEST
+from raysearch.families.galactic import CHIRPING, HEAVIEST
+from raysearch.galaxy.lines import BAND
 from raysearch.galaxy.residual import Residual
 from raysearch.physics.constants import YEAR
 from raysearch.physics.newtonian import newtonian_fdot
@@ -62,7 +63,7 @@ def line_excess(residual: Residual, passing: bool = False) -> tuple[Array, Array
     span, size = residual.span, residual.spectrum.shape[1]
     length = int(size * span.duration / span.period / STRETCHES)
     series = fft.ifft(residual.spectrum)[:, : STRETCHES * length].reshape(2, STRETCHES, length)
-    present = residual.present(size)[: STRETCHES * length].reshape(STRETCHES, length).mean(axis=1)
+    present = span.present(size)[: STRETCHES * length].reshape(STRETCHES, length).mean(axis=1)
     used = present > present.max() / 4
     cell = size / length / span.period
     first, last = int(BAND[0] / cell) + 1, int(residual.top / cell)

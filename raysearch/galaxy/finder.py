@@ -1,192 +1,227 @@
-"""Find lines in a band: sums of power along coarse tracks, then the F-statistic near the best."""
+"""First guesses of lines, from the F-statistic on a grid in frequency, ḟ and the sky.
 
-from collections.abc import Iterator
+Where a coherent grid would be too large, the statistic is summed over segments, on a coarser one.
+Its peaks are then followed on small grids, with half as many segments each time.
+"""
+
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import special
 
 from raysearch.common import Array
-from raysearch.galaxy.fit import Band
-from raysearch.galaxy.lines import CHIRPING, FDOT, HEAVIEST, LATITUDE, LONGITUDE, F
-from raysearch.physics.constants import YEAR
+from raysearch.device.base import Device
+from raysearch.families.galactic import HEAVIEST, USUAL
+from raysearch.galaxy.band import Band
+from raysearch.galaxy.lines import COLUMNS, DIRECTION, FDOT, F, Span, scaled
+from raysearch.galaxy.windows import MOST_PARTS, Windows, power_of_two
+from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.newtonian import newtonian_fdot
-from raysearch.statistic.layout import DOPPLER, ROEMER
+from raysearch.physics.response import direction_of
 
-SMEAR = 1.5  # of a segment's own bins, that the fastest line crosses in it
-PARTS = 4  # of a segment, for the coherent grid
-SKY_STEP, DRIFT_STEP = 1.4, 3.0  # of that grid: in rad of Doppler phase, and in bins over the data
-TRACKS = 3  # that are tried for one peak, at most
-TOP = 0.8  # of a peak: the tracks above this share place its middle
-LOBES, AS_HIGH = 3, 0.75  # so many maxima of the grid are climbed, if they are so near the best
-WIDE = 1.5  # times the widest line: a chirp that can gather the power of several
-EXPLAINED = 0.9  # of a track's power: a line with so much ends the trials
+STEP = 1.0  # rad: the rms change of the phase from one point of a grid to the next
+COARSEST = 0.6  # rad on the sky: the response must be resolved even where the Doppler phase is not
+BOTH_SIDES = 100 * DAY  # a shorter segment cannot tell north of the ecliptic from south
+LOWEST = 0.063  # the least height of a point above the ecliptic, as in `scan_lines`
+AROUND = 3.2  # steps: the radius of the grid around a peak
+MARGIN = 12  # bins between a line's extent and the edge of a window
+# The points of a grid over the whole sky, against frequency in Hz. Lines are faint and crowded at
+# low frequencies, and need long segments there.
+POINTS = (6e-3, 1e-2), (2000, 500)
+CHIRP_BINS, CHIRP_POINTS = 400, 300  # the most that a chirp rises by, and the points of its grid
+LOBES, FURTHEST_LOBE = (
+    2,
+    3,
+)  # that are tried for a line, and how far: in cycles a year, and in steps
+RIDGE, STARTS = 0.75 * YEAR, 10  # in shorter data, a line is also fitted from so many places
+ON_GRID = 0.6  # of its Υ that a line is sure to keep
 
 
-class Peak(NamedTuple):
-    power: float  # along its best track, above the noise
-    tracks: Array  # (track, 4): f, fdot, and the sky's x and y; the best first
-    extent: Array  # its lowest and highest bin
-    cells: Array  # of the best track, in each segment
-    ambiguous: bool  # it is a wide chirp, which may be several lines, or it lies under one
-
-
-def disc(radius: float, step: float) -> Array:
-    """(point, 2): a hexagonal grid."""
-    row, column = np.mgrid[(slice(-(n := int(1.2 * radius / step) + 1), n + 1),) * 2]
-    points = step * np.stack([column + row % 2 / 2, 0.866 * row], axis=-1).reshape(-1, 2)
+def _hexagons(radius: float) -> Array:
+    """(point, 2): those of a grid of unit step that lie in a disc."""
+    reach = int(1.7 * radius) + 1
+    row, column = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    points = np.stack([column + row / 2, 0.866 * row], axis=-1).reshape(-1, 2)
     return points[np.hypot(*points.T) <= radius]
 
 
-class Finder:
-    """For any values in this band."""
+class Grid:
+    """The steps for lines near one frequency, with so many segments. Drifts are in bins a period."""
 
-    def __init__(self, band: Band) -> None:
-        self.band, self.sampling, self.span = band, band.sampling, band.sampling.span
-        size, span = self.sampling.size, self.span
-        self.f = (band.first + size / 2) / span.period
-        self.fastest = float(newtonian_fdot(HEAVIEST, self.f))
-        swing = self.fastest + 2 * np.pi / YEAR * DOPPLER * self.f
-        count = max(span.period * np.sqrt(swing / SMEAR), 4)
-        self.length = PARTS * max(int(size / count / PARTS), 1)  # samples of a segment
-        self.count = size // self.length
-        self.cell = size / (2 * self.length) / span.period  # Hz
-        self.sky_step = min(1.3 * self.cell / (DOPPLER * self.f), 1)
-        self.fdot_step = 2 * self.cell / span.duration
+    def __init__(self, span: Span, f: float, segments: int) -> None:
+        self.segments, sampling = segments, span.sampling(max(8 * segments, 128))
+        self.sides = (1, -1) if span.period / segments > BOTH_SIDES else (1,)
+        t, weights = sampling.times, sampling.weights.reshape(segments, -1)
+        phases = 2 * np.pi * np.array([t, t * t / 2, *(f * sampling.centre[:, :2].T)])
+        phases = phases.reshape(4, segments, -1)
+        phases -= (phases * weights).sum(axis=2, keepdims=True) / weights.sum(axis=1)[:, None]
+        metric = np.einsum("asn,bsn,sn->ab", phases, phases, weights / weights.sum())
+        self._along = -metric[0, 1:] / metric[0, 0]  # the change of frequency that makes up most
+        self.velocity_shift = self._along[1:]  # bins, for a move in x and in y
+        metric = metric[1:, 1:] + np.outer(metric[0, 1:], self._along)
+        self.drift_step = STEP / np.sqrt(metric[0, 0])
+        sky = metric[1:, 1:] / STEP**2 + np.eye(2) / COARSEST**2
+        # In a year or less, a move on the sky makes up for most of a change in the drift.
+        shear = -np.linalg.solve(sky, metric[0, 1:] / STEP**2)
+        self._ridge_step = np.r_[1, shear] * STEP / np.sqrt(metric[0, 0] + metric[0, 1:] @ shear)
+        self._sky_steps = np.linalg.inv(np.linalg.cholesky(sky))
+        self._longest, self._shortest = np.linalg.eigvalsh(sky) ** -0.5
 
-    def _split(self, values: Array, length: int) -> Array:
-        return values[..., : self.count * self.length].reshape(*values.shape[:-1], -1, length)
+    def _offsets(self, points: Array) -> Array:
+        """For `Windows.scan`, from rows of drift, x and y."""
+        rows = np.c_[points @ self._along, points]
+        return np.vstack([np.c_[rows, np.full(len(rows), side)] for side in self.sides])
 
-    @cached_property
-    def _tracks(self) -> tuple[Array, Array]:
-        """(track, 3): fdot, x and y; and (segment, track): the cells by which each is shifted.
+    def _drifts(self, low: float, high: float) -> Array:
+        first, last = np.rint(np.array([low, high]) / self.drift_step)
+        return self.drift_step * np.arange(first, last + 1)
 
-        They include black holes' as far as they fit the band, so that none is taken for lines.
-        """
-        span, highest = self.span, self.fastest
-        within = self.sampling.size / span.period / span.duration / 2
-        highest = max(highest, within * (newtonian_fdot(CHIRPING, self.f) < within))
-        steps = np.rint(np.array([-self.fastest, highest]) / self.fdot_step)
-        fdot = self.fdot_step * np.arange(steps[0], steps[1] + 1)
-        sky = disc(1 + self.sky_step / 2, self.sky_step)
+    def count(self, low: float, high: float) -> float:
+        """About how many points `whole_sky` has."""
+        area = np.pi * (1 + self._longest / 2) ** 2 / (0.866 * self._longest * self._shortest)
+        return area * len(self._drifts(low, high)) * len(self.sides)
+
+    def whole_sky(self, low: float, high: float) -> Array:
+        """With drifts from `low` to `high`."""
+        radius, drifts = 1 + self._longest / 2, self._drifts(low, high)
+        sky = _hexagons(radius / self._shortest) @ self._sky_steps
+        sky = sky[np.hypot(*sky.T) < radius]
         sky /= np.maximum(np.hypot(*sky.T), 1)[:, None]
-        tracks = np.column_stack([fdot.repeat(len(sky)), np.tile(sky, (len(fdot), 1))])
-        t = (np.arange(self.count) + 0.5) * self.length * span.period / self.sampling.size
-        slopes = np.column_stack([t - span.duration / 2, self.f * self.sampling.velocity(t)[:, :2]])
-        return tracks, np.rint(slopes @ tracks.T / self.cell).astype(int) % (2 * self.length)
-
-    def _powers(self, values: Array, level: float) -> Array:
-        """(segment, cell), above the noise."""
-        power = (np.abs(fft.fft(self._split(values, self.length), 2 * self.length)) ** 2).sum(0)
-        return power / self.length - 4 * level * self.band.present.sum() / self.length / self.count
-
-    def power_at(self, values: Array, peak: Peak, level: float) -> float:
-        return float(self._powers(values, level)[range(self.count), peak.cells].sum())
-
-    def peaks(self, values: Array, level: float) -> Iterator[Peak]:
-        """Those that stand out of noise of this power, the loudest first.
-
-        They do not overlap, but a wide chirp does not hide the lines that it crosses.
-        """
-        cells, (tracks, shifts) = 2 * self.length, self._tracks
-        twice = np.tile(self._powers(values, level).astype(np.float32), 2)
-        sums = np.zeros((len(tracks), cells), np.float32)
-        windows = np.lib.stride_tricks.sliding_window_view(twice, cells, 1)
-        for own, shift in zip(windows, shifts, strict=True):
-            sums += own[shift]
-        noise = 4 * level * self.band.present.sum() / self.length
-        # Faint lines matter only where there are many, and there they are cheap to follow up.
-        least = np.interp(self.f, [5e-3, 1e-2], [4, 7]) * noise / np.sqrt(2 * self.count)
-        f = self.band.first / self.span.period + self.cell * np.arange(cells)
-        slow = tracks[:, 0] < self.fastest + self.fdot_step / 2
-        best, (taken, crossed) = sums.max(axis=0), np.zeros((2, cells), bool)
-        while best[at := int(np.where(taken, -np.inf, best).argmax())] > least and not taken.all():
-            near = np.arange(max(at - 2, 0), min(at + 3, cells))
-            scores, chosen = sums[:, near].copy(), []
-            for _ in range(TRACKS):
-                track, cell = np.unravel_index(scores.argmax(), scores.shape)
-                steps = [self.fdot_step, self.sky_step, self.sky_step]
-                apart = (np.abs(tracks - tracks[track]) / steps).max(axis=1)
-                # Shifts are rounded to cells, so the best track is often a neighbour of the true one.
-                high = np.maximum(scores[apart < 2.1] - TOP * scores[track, cell], 1e-9)
-                middle = np.average(tracks[apart < 2.1], axis=0, weights=high.sum(axis=1))
-                chosen.append([np.average(f[near], weights=high.sum(axis=0)), *middle])
-                scores[apart < 1.1, max(cell - 1, 0) : cell + 2] = -np.inf
-                scores[~slow] = -np.inf
-            half = self.span.half_width(f[at], chosen[0][1])
-            own = np.abs(f - f[at]) * self.span.period <= max(1.3 * half, self.count)
-            extent = f[at] * self.span.period + np.array([-half, half])
-            along = (at + shifts[:, sums[:, at].argmax()]) % cells
-            is_wide = not crossed[at] and half > WIDE * self.span.widest(f[at]) / 2
-            yield Peak(float(best[at]), np.array(chosen), extent, along, is_wide or crossed[at])
-            if is_wide:
-                sums[np.ix_(~slow, own)] = 0
-                best, crossed = sums.max(axis=0), crossed | own
-            else:
-                taken |= own
+        return self._offsets(np.c_[drifts.repeat(len(sky)), np.tile(sky, (len(drifts), 1))])
 
     @cached_property
-    def _grid(self) -> tuple[Array, Array, Array, Array]:
-        """Offsets from a track in the sky and in fdot, and what undoes each in every part."""
-        part, span = self.length // PARTS, self.span
-        sky = disc(0.9 * self.sky_step, min(SKY_STEP / (2 * np.pi * self.f * ROEMER), 0.3))
-        step = DRIFT_STEP / span.duration**2
-        fdot = step * np.arange(-(n := int(0.8 * self.fdot_step / step + 0.5)), n + 1)
-        t = self._split(self.sampling.times, part).mean(axis=-1) - span.duration / 2
-        centre = self._split(self.sampling.centre[:2], part).mean(axis=-1)
-        cycles = self.f * sky @ centre, np.outer(fdot, t**2 / 2)
-        by_sky, by_fdot = (np.exp(-2j * np.pi * c).astype(np.complex64) for c in cycles)
-        return sky, fdot, by_sky, by_fdot
+    def ball(self) -> Array:
+        """Around a peak: as far as its other lobes lie, or the peak of twice as many segments."""
+        layers = []
+        for layer in range(-int(AROUND), int(AROUND) + 1):
+            sky = _hexagons(np.sqrt(AROUND**2 - layer**2)) @ self._sky_steps
+            layers.append(np.c_[np.zeros(len(sky)), sky] + layer * self._ridge_step)
+        return self._offsets(np.vstack(layers))
 
-    def _near(self, values: Array, track: Array) -> tuple[Array, Array]:
-        """For each frequency of the coherent grid around a track: the highest Υ, and its line."""
-        band, (sky, fdot, by_sky, by_fdot) = self.band, self._grid
-        lines = np.zeros((2, 9))
-        lines[:, :2], lines[:, LONGITUDE] = track[:2], np.arctan2(track[3], track[2])
-        lines[:, LATITUDE] = np.array([1, -1]) * np.arccos(min(np.hypot(*track[2:]), 1))
-        basis = self.sampling.smooth(self.sampling.at_nodes(lines)[:, :, :2]) * band.gain[:, None]
-        flat = basis.reshape(2, 2, -1)
-        gram = np.conj(flat) * np.tile(band.present, 2) @ flat.transpose(0, 2, 1)
-        products = (np.conj(basis * self.sampling.carrier(lines[:1], band.first)) * values).sum(2)
-        parts = self._split(products, self.length // PARTS).sum(axis=-1)
-        parts = np.linalg.solve(np.linalg.cholesky(gram), parts).astype(np.complex64)
 
-        size = fft.next_fast_len(2 * parts.shape[-1])
-        df = fft.fftfreq(size, self.length // PARTS * self.span.period / self.sampling.size)
-        kept = np.flatnonzero(np.abs(df) <= 1.5 * self.cell)
-        inside = np.hypot(*(track[2:] + sky).T) < 1 + np.ptp(np.unique(sky[:, 1])[:2]) / 2
-        turned = parts[:, :, None] * by_sky[inside]
-        slow = track[1] < self.fastest + self.fdot_step / 2
-        reach = self.fastest + DRIFT_STEP / self.span.duration**2 if slow else np.inf
-        offsets = np.flatnonzero((track[1] + fdot > -reach) & (track[1] + fdot < 4 * reach))
-        best, at = np.zeros(len(kept)), np.zeros((2, len(kept)), int)
-        for offset in offsets:
-            sums = fft.fft(turned * by_fdot[offset], size)[..., kept]
-            scores = (sums.real**2 + sums.imag**2).sum(axis=1).reshape(-1, len(kept))
-            better = (highest := scores.max(axis=0)) > best
-            best[better], at[0, better] = highest[better], offset
-            at[1, better] = scores[:, better].argmax(axis=0)
-        south, point = np.divmod(at[1], inside.sum())
-        x, y = (track[2:] + sky[inside][point]).T
-        lines = np.zeros((len(kept), 9))
-        lines[:, F], lines[:, FDOT] = track[0] + df[kept], track[1] + fdot[at[0]]
-        lines[:, LONGITUDE] = np.arctan2(y, x)
-        lines[:, LATITUDE] = (1 - 2 * south) * np.arccos(np.minimum(np.hypot(x, y), 0.997))
-        return best, lines
+class Peaks(NamedTuple):
+    power: Array  # above the noise: about the Υ of a line there
+    lines: Array  # without amplitudes
 
-    def lines_at(self, values: Array, peak: Peak, least: float) -> list[Array]:
-        """Guesses with at least this Υ. On the grid, a side lobe can pass the true peak."""
-        found = []
-        for track in peak.tracks:
-            found.append(self._near(values, track))
-            if found[-1][0].max() > EXPLAINED * peak.power:
-                break
-        upsilon, lines = map(np.concatenate, zip(*found, strict=True))
-        guesses: list[Array] = []
-        for index in np.argsort(-upsilon):
-            if len(guesses) == LOBES or upsilon[index] < max(least, AS_HIGH * upsilon.max()):
-                break
-            if all(abs(lines[index, F] - g[F]) * self.span.duration > 1.2 for g in guesses):
-                guesses.append(lines[index])
-        return guesses
+
+class Finder:
+    """For the bins from `first` to `end` of a band, whose lines must all be about equally wide."""
+
+    def __init__(self, device: Device, band: Band, first: int, end: int) -> None:
+        self.device, self.band, span = device, band, band.span
+        self.f, self._grids = end / span.period, dict[int, Grid]()
+        self.width = float(span.widest(self.f))
+        self.size = int(power_of_two(2 * (self.width + 2 * MARGIN)))
+        fastest = newtonian_fdot(HEAVIEST, self.f) * span.period**2
+        self.segments, self.offsets = self._coarse(-fastest, fastest, np.interp(self.f, *POINTS))
+
+        # Each window serves the frequencies whose lines lie wholly in it, in a few cells.
+        useful = self.size - self.width - 2 * MARGIN
+        self.reach = self.segments * max(int(useful / 2 / self.segments), 1)
+        self.middles = np.arange(first + self.reach, end + self.reach, 2 * self.reach)
+        self.cells = min(round(4 * self.reach / self.width) + 1, 4 * self.reach // self.segments)
+
+    def _grid(self, segments: int) -> Grid:
+        if segments not in self._grids:
+            self._grids[segments] = Grid(self.band.span, self.f, segments)
+        return self._grids[segments]
+
+    def _coarse(self, low: float, high: float, points: float, size: int = 0) -> tuple[int, Array]:
+        """The fewest segments whose grid of these drifts has at most so many points, and that grid."""
+        size = size or self.size
+        segments = max(size // MOST_PARTS, 1)
+        while self._grid(segments).count(low, high) > points and 16 * segments <= size:
+            segments *= 2
+        return segments, self._grid(segments).whole_sky(low, high)
+
+    def _scan(
+        self, windows: Windows, values: Array, lines: Array, offsets: Array, *how: int
+    ) -> tuple[Array, Array]:
+        """As `Windows.scan`: the sums, and their lines as (window, cell, column)."""
+        sums, index, shift = windows.scan(values, lines, offsets, *how)
+        found, (bins, drift, x, y, side) = lines[:, None].repeat(how[-1], 1), offsets[index].T
+        found[..., F] += (bins.T + shift) / windows.span.period
+        found[..., FDOT] += drift.T / windows.span.period**2
+        x, y = found[..., DIRECTION.start] + x.T, found[..., DIRECTION.start + 1] + y.T
+        direction = np.dstack([x, y, side.T * np.sqrt(np.maximum(1 - x * x - y * y, LOWEST**2))])
+        found[..., DIRECTION] = direction / np.linalg.norm(direction, axis=-1, keepdims=True)
+        return sums, found
+
+    def _whole_sky(self, middles: Array, size: int, *grid: Array | int) -> tuple[Array, Array]:
+        windows = self.band.windows(self.device, middles, size)
+        lines = np.zeros((len(middles), COLUMNS))
+        lines[:, F] = windows.centres / windows.span.period
+        return self._scan(windows, self.band.values_in(windows), lines, *grid)  # type: ignore[arg-type]
+
+    def peaks(self, chosen: Array, levels: Array, least: float) -> Peaks:
+        """The highest of each cell in the chosen windows, whose noise has these levels.
+
+        The power is zero for a peak that is likely noise, or that no line of Υ = `least` would give.
+        """
+        grid = self.offsets, self.segments, self.reach, self.cells
+        sums, lines = self._whole_sky(self.middles[chosen], self.size, *grid)
+        mean = 4 * self.segments
+        rare = special.chdtri(mean, self.segments / (len(self.offsets) * self.size))
+        power = sums / levels[:, None] - mean
+        return Peaks(power * (power > max(ON_GRID * least, rare - mean)) * levels[:, None], lines)
+
+    def sharpened(self, lines: Array, segments: int = 0) -> Array:
+        """The coherent peaks near these of the coarse grid, or of one with so many segments."""
+        lines, (low, high) = lines.copy(), self.band.span.extent(lines)
+        start = segments or self.segments
+        room = MARGIN + 2 * start
+        for own, windows in self.band.covering(self.device, low - room, high + room):
+            values, segments = self.band.values_in(windows), start
+            while segments := segments // 2:
+                grid = self._grid(segments).ball, segments, 2 * segments, 1
+                lines[own] = self._scan(windows, values, lines[own], *grid)[1][:, 0]
+        return lines
+
+    def other_lobes(self, lines: Array) -> Array:
+        """(LOBES, line, column): the best other peaks near each of these lines, which are subtracted.
+
+        The orbit gives a line such peaks a few cycles a year away, and a fit may have ended on one.
+        """
+        span, found = self.band.span, np.empty((LOBES, *lines.shape))
+        cells, (low, high) = 2 * FURTHEST_LOBE + 1, span.extent(lines)
+        is_odd = np.abs(lines[:, FDOT]) > newtonian_fdot(HEAVIEST, lines[:, F])
+        starts = scaled(lines, 0.0)
+        starts[is_odd, FDOT] = newtonian_fdot(USUAL, lines[is_odd, F])
+        reach = round(cells / 2 * max(span.period / YEAR, 1))
+        for own, windows in self.band.covering(self.device, low - MARGIN, high + MARGIN):
+            weights = windows.sampling.weights[:, None]
+            values = self.band.values_in(windows) + weights * windows.waves(lines[own])
+            grid = self._grid(1).ball, 1, reach, cells
+            sums, lobes = self._scan(windows, values, starts[own], *grid)
+            sums[~is_odd[own], FURTHEST_LOBE] = 0  # the line itself
+            found[:, own] = lobes[np.arange(len(own)), np.argsort(-sums, axis=1)[:, :LOBES].T]
+        return found
+
+    def along_ridge(self, lines: Array) -> list[Array]:
+        """Other starts for these lines, all over the sky, if the data are too short to measure the
+        Doppler shift. Their frequencies make up for it."""
+        span = self.band.span
+        if span.duration > RIDGE:
+            return []
+        velocity, starts = self._grid(1).velocity_shift, []
+        for direction in direction_of(
+            2.4 * (n := np.arange(STARTS)), np.arcsin((2 * n + 1) / STARTS - 1)
+        ):
+            starts.append(start := scaled(lines, 0.0))
+            start[:, F] += (direction - lines[:, DIRECTION])[:, :2] @ velocity / span.period
+            start[:, FDOT], start[:, DIRECTION] = newtonian_fdot(USUAL, lines[:, F]), direction
+        return starts
+
+    @property
+    def has_chirps(self) -> bool:
+        """Whether a black hole binary here can rise so slowly that lines could follow it."""
+        return self.width < CHIRP_BINS
+
+    def chirps_through(self, lines: Array) -> Array:
+        """For each line, the best chirp that passes its frequency."""
+        size = int(power_of_two(2 * CHIRP_BINS + self.width / 2))
+        segments, offsets = self._coarse(0, CHIRP_BINS, CHIRP_POINTS, size)
+        middles = lines[:, F] * self.band.span.period
+        _, found = self._whole_sky(middles, size, offsets, segments, CHIRP_BINS // 2, 1)
+        return self.sharpened(found[:, 0], segments)

@@ -1,5 +1,7 @@
 """What the fits leave in the data: their errors in T, and lines that no fit follows."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 from scipy import ndimage
@@ -8,10 +10,9 @@ from raysearch.common import Array
 from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.residual import Residual
 
-BLENDED = 0.6  # of the amplitude, that is weighted away under a blend
 LEAST_KEPT = 1e-4  # of the amplitude: less would slow the solution across gaps, and gain nothing
 ITERATIONS, TOLERANCE = 30, 1e-3  # of that solution. What it has not reached lies within the gaps
-T_PASSES = 2
+T_PASSES = 3
 DOUBTFUL = 0.5  # of a chirp's power: with more than this left on its track, it may be made of lines
 
 
@@ -26,12 +27,8 @@ def are_sound(residual: Residual, chirps: Array) -> Array:
     f, excess = line_excess(residual)
     share = np.interp(np.arange(residual.spectrum.shape[1]), f * residual.span.period, excess)
     left = np.cumsum((np.abs(residual.spectrum) ** 2).sum(axis=0) * share / (1 + share))
-    own = [
-        (np.abs(spectrum[:2] * residual.gain[:2, first : first + spectrum.shape[1]]) ** 2).sum()
-        for first, spectrum in residual.pieces(chirps)
-    ]
     low, high = left.take(residual.span.extent(chirps).astype(int), mode="clip")
-    return high - low < DOUBTFUL * residual.share * np.array(own)
+    return high - low < DOUBTFUL * residual.powers(chirps, channels=2)
 
 
 def _t_errors(residual: Residual, lines: Array, left: Array) -> Array:
@@ -40,15 +37,14 @@ def _t_errors(residual: Residual, lines: Array, left: Array) -> Array:
     T is a small difference of large terms, so it is where waveforms disagree: that of the LDC's
     FastGB has the other sign. `left` is T without the lines, whitened.
     """
-    gain, errors = residual.gain[2], np.zeros_like(left, complex)
+    errors = np.zeros_like(left)
+    pieces = [(bins, spectra[2].copy()) for _, bins, spectra in residual.pieces(lines)]
     for _ in range(T_PASSES):
-        rest = left - residual.gapped(errors * gain)
-        for first, spectrum in residual.pieces(lines):
-            bins = slice(first, first + spectrum.shape[1])
-            own = spectrum[2] * gain[bins]
-            change = np.vdot(own, rest[bins]) / (residual.share * np.vdot(own, own).real + 1)
-            errors[bins] += change * spectrum[2]
-            rest[bins] -= change * residual.share * own
+        rest = left - residual.gapped(errors)
+        for bins, own in pieces:
+            norms = residual.share * (np.abs(own) ** 2).sum(axis=1) + 1
+            change = (own.conj() * rest[bins]).sum(axis=1) / norms
+            np.add.at(errors, bins.ravel(), (change[:, None] * own).astype(errors.dtype).ravel())
     return errors
 
 
@@ -76,26 +72,22 @@ def weighted_away(residual: Residual, spectrum: Array, lost: Array) -> Array:
 
 
 def leftovers(
-    residual: Residual, lines: Array, blends: Array, chirps: Array, low: float, high: float
-) -> tuple[Array, Array]:
-    """The share of each frequency of `line_excess` that is weighted away, and what goes with `lines`.
+    residual: Residual, lines: Array, chirps: Array, is_cleaned: Callable[[Array], Array]
+) -> tuple[Array, Array, Array]:
+    """Frequencies, the share of each that is weighted away, and all that is to go from the data.
 
-    The second is like a `Residual.model`, and only from `low` to `high`. `blends` are lines whose
-    fits are in doubt, and `chirps` the fits that stay in the data.
+    The last is the `Band.model` of `lines`, and of what else is taken where the data are cleaned.
+    `chirps` are the fits that stay in the data. The residual must be without both.
     """
-    span, (f, excess) = residual.span, line_excess(residual, passing=True)
+    f, excess = line_excess(residual, passing=True)
     # What is left is coherent, so the weight of noise as strong would leave too much of it.
-    steady = 1 - (1 + ndimage.maximum_filter1d(excess, 3) * (low <= f) * (f <= high)) ** -2
-    starts, ends = (np.sort(own).searchsorted(f * span.period) for own in span.extent(blends))
-    blended = BLENDED * (starts > ends)
-    lost, bins = np.maximum(steady, blended), np.arange(residual.spectrum.shape[1]) / span.period
-    rest = residual.model(chirps) * np.interp(bins, f, blended, left=0, right=0)
-    spectra = list(residual.spectrum)
+    lost = 1 - (1 + ndimage.maximum_filter1d(excess, 3) * is_cleaned(f)) ** -2
+    model, spectra = residual.model(lines, channels=3), list(residual.spectrum)
     if residual.series.has_t:
-        t = residual.t_without(np.vstack([lines, chirps]))
-        rest[2] += (errors := _t_errors(residual, lines, t))
-        spectra.append(t - residual.gapped(errors * residual.gain[2]))
-    lost_by_bin = np.interp(bins, f, lost, left=0, right=0)
+        t = residual.t_without(model[2] + residual.model(chirps, channels=3)[2])
+        model[2] += (errors := _t_errors(residual, lines, t))
+        spectra.append(t - residual.gapped(errors))
+    lost_by_bin = np.interp(np.arange(residual.size) / residual.span.period, f, lost, 0, 0)
     for channel, spectrum in enumerate(spectra):
-        rest[channel] += weighted_away(residual, spectrum, lost_by_bin) / residual.gain[channel]
-    return lost, rest
+        model[channel] += weighted_away(residual, spectrum, lost_by_bin)
+    return f, lost, model

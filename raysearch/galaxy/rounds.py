@@ -1,118 +1,123 @@
 """Clean bands as jobs, in rounds. The bands of one round lie across the edges of the last's."""
 
-import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy import fft
 
 from raysearch.common import Array
-from raysearch.formats.series import runs
-from raysearch.galaxy.clean import blends, clean_band, is_within, noise_level
-from raysearch.galaxy.excess import line_excess
-from raysearch.galaxy.fit import Band, Fit
-from raysearch.galaxy.lines import BAND, F, Span
+from raysearch.families.galactic import CHIRPING
+from raysearch.galaxy.band import Band
+from raysearch.galaxy.clean import NEW, RESCAN, Cleaning, Terms
+from raysearch.galaxy.lines import COLUMNS, FDOT, NO_LINES, F, Span
 from raysearch.galaxy.residual import Residual
-from raysearch.jobs.job import Record, RunJobs, Worker
+from raysearch.jobs.job import Record, RunJobs, Worker, digest
+from raysearch.physics.newtonian import newtonian_fdot
 
-MOST_ROUNDS = 8
-QUICK_ROUNDS = 2  # lines that lie across the edges are still there, so no fit is final
-LEAST_CHANGE = 50.0  # the change of a band, in Υ, from which it is cleaned again
+ROUNDS = 3
+BINS, WIDTHS = 16384, 32  # of a job's band: so many bins, or lines' widths if that is more,
+WIDEST = 0.15  # but at most this share of its frequency, so that one grid serves it all
+BEYOND = 512  # bins that a job reads beyond those that it cleans: chirps and gaps reach so far
+RARER = 10.0  # the χ² by which a chirp must beat the lines that could replace it
 
 
 @dataclass(frozen=True, eq=False)
 class BandJob:
+    """It gives the lines from bin `first` to `end`, and fits those just outside as well."""
+
     number: int  # of the round
+    first: int
+    end: int
     band: Band
     lines: Array  # that are known in it
+    changed: Array  # as in `Cleaning`
 
     @property
     def key(self) -> str:
-        known = hashlib.sha256(self.lines.tobytes()).hexdigest()[:12]
-        f = 1e3 * self.band.first / self.band.sampling.span.period
-        return f"Galactic binaries from {f:.5f} mHz in round {self.number + 1}, after {known}"
+        low, high = (1e3 * edge / self.band.span.period for edge in (self.first, self.end))
+        place = f"from {low:.5f} to {high:.5f} mHz in round {self.number + 1}"
+        return f"Galactic binaries {place}, after {digest(self.lines)}"
 
     @property
     def cost(self) -> float:
-        return 0.05 + 0.02 * len(self.lines)
+        return 0.2 + 0.01 * len(self.lines)
 
-    def run(self, _: Worker) -> Record:
-        return {"lines": clean_band(self.band, self.lines, self.number >= QUICK_ROUNDS).tolist()}
-
-
-def _size(span: Span, f: float) -> int:
-    """Of bands so wide that a line lies well within one, or within one halfway between."""
-    return 2 ** int(np.ceil(np.log2(3 * span.widest(f) + 64)))
-
-
-def _edges(span: Span, low: float, high: float) -> Iterator[int]:
-    edge = int(low * span.period)
-    while edge < high * span.period:
-        yield edge
-        edge += _size(span, edge / span.period)
-    yield min(edge, int(1.005 * high * span.period))
+    def run(self, worker: Worker) -> Record:
+        band, extra = (
+            self.band.without_bursts(),
+            _extra(self.band.span, self.end),
+        )
+        first, end = max(self.first - extra, self.first // 2), self.end + extra
+        cleaning = Cleaning(worker.device, band, first, end, self.lines, self.changed)
+        for fit in cleaning.run():
+            if fit[FDOT] > newtonian_fdot(CHIRPING, fit[F]):
+                _try_as_lines(cleaning, fit)
+        lines = cleaning.lines
+        return {"lines": lines[_within(lines, band.span, self.first, self.end)].tolist()}
 
 
-def _around_leftovers(residual: Residual) -> Iterator[tuple[int, int]]:
-    """Bands of twice the size. They hold a slow black hole binary whole, so that it is known."""
-    (f, excess), span, end = line_excess(residual), residual.span, 0
-    for middle in f[runs(excess > 0) - [0, 1]].mean(axis=1):
-        size, at = _size(span, middle), int(middle * span.period)
-        if end <= at - size and at + size <= residual.spectrum.shape[1]:
-            yield at - size, (end := at + size)
+def _try_as_lines(cleaning: Cleaning, chirp: Array) -> None:
+    """A chirp can be the best single fit to a few lines, from which no one move leads away."""
+    span = cleaning.band.span
+    low, high = span.extent(chirp).astype(int).tolist()
+    band = cleaning.band.part(low - BEYOND, high - low + 2 * BEYOND)
+    near = np.flatnonzero(_within(cleaning.lines, span, band.first, band.first + band.size))
+    terms = Terms(
+        cleaning.judge.levels.take(low - cleaning.band.first, mode="clip"), only_lines=True
+    )
+    trial = Cleaning(
+        cleaning.device, band, low, high, cleaning.lines[near], np.zeros(band.size), terms
+    )
+    trial.exchange(np.flatnonzero((trial.lines == chirp).all(axis=1)), NO_LINES)
+    trial.run()
+    if trial.profit() > -RARER:
+        cleaning.exchange(near, trial.lines)
 
 
-def _round(
-    residual: Residual, lines: Array, bands: list[tuple[int, int]], number: int, run: RunJobs
-) -> Array:
-    extent = residual.span.extent(lines)
-    taken = [is_within(extent, first, end - first) for first, end in bands]
-    jobs = [
-        BandJob(number, residual.band(first, end - first), lines[own])
-        for (first, end), own in zip(bands, taken, strict=True)
-    ]
-    done = run(jobs, f"Galactic binaries, round {number + 1} ({len(lines)} so far)")
-    others = lines[~np.any(taken, axis=0)]
-    lines = np.vstack([others, *(np.reshape(done[job.key]["lines"], (-1, 9)) for job in jobs)])
-    residual.remove(lines := lines[np.argsort(lines[:, F], kind="stable")])
-    return lines
+def _extra(span: Span, end: int) -> int:
+    """The bins on either side of a band, whose lines overlap its own."""
+    return int(span.widest(end / span.period))
 
 
-def are_blended(residual: Residual, lines: Array) -> Array:
-    span, blended = residual.span, np.zeros(len(lines), bool)
-    extent, edges = span.extent(lines), np.array([*_edges(span, BAND[0], residual.top)])
-    for first, end in (*pairwise(edges), *pairwise((edges[1:] + edges[:-1]) // 2)):
-        if (own := is_within(extent, first, end - first)).sum() > 1:
-            band = residual.band(first, end - first)
-            fit = Fit(replace(band, values=band.values + band.signal(lines[own])), lines[own])
-            blended[own] |= np.any(blends(fit, noise_level(fit)), axis=0)
-    return blended
+def _within(lines: Array, span: Span, first: int, end: int) -> Array:
+    return (first <= lines[:, F] * span.period) & (lines[:, F] * span.period < end)
+
+
+def _edges(span: Span, low: float, high: float, shifted: bool) -> list[int]:
+    """Of bands that cover these frequencies."""
+    edges, end = [int(low * span.period)], int(high * span.period) + 1
+    while edges[-1] < end:
+        width = span.widest(edges[-1] / span.period)
+        size = max(min(max(BINS, WIDTHS * width), WIDEST * edges[-1]), 4 * width)
+        edges.append(min(edges[-1] + int(size / (1 + (shifted and len(edges) == 1))), end))
+    return edges
+
+
+def _job(
+    number: int, first: int, end: int, residual: Band, lines: Array, changed: Array
+) -> BandJob:
+    beyond = 2 * _extra(residual.span, end) + BEYOND
+    band = residual.part(first - beyond, fft.next_fast_len(end - first + 2 * beyond))
+    own = lines[_within(lines, band.span, band.first, band.first + band.size)]
+    return BandJob(number, first, end, band, own, changed[band.first : band.first + band.size])
 
 
 def find_lines(residual: Residual, ranges: Array, lines: Array, run: RunJobs) -> Array:
     """All those in the (range, 2) frequencies, from these guesses. They are left `remove`d."""
-    span = residual.span
-    before: dict[tuple[int, int], Array] = {}
-    edges = np.array([*_edges(span, 0.99 * ranges.min(), min(1.01 * ranges.max(), residual.top))])
-    starts, ends = span.period * ranges.T
-
-    def is_due(first: int, end: int) -> bool:
-        if end - first < 64 or not ((starts < end) & (ends > first)).any():
-            return False
-        now = residual.spectrum[:, first:end]
-        change = (np.abs(now - before.get((first, end), np.inf)) ** 2).sum()
-        return bool(change > LEAST_CHANGE * np.median(np.abs(now) ** 2) / np.log(4))
-
-    for number in range(MOST_ROUNDS):
-        own = (edges[1:] + edges[:-1]) // 2 if number % 2 else edges
-        bands = [band for band in pairwise(own.tolist()) if is_due(*band)]
-        bins = lines[:, F] * span.period
-        for first, end in bands:
-            if number >= QUICK_ROUNDS or not ((first < bins) & (bins < end)).any():
-                before[first, end] = residual.spectrum[:, first:end].copy()
-        if bands:
-            lines = _round(residual, lines, bands, number, run)
-    if bands := [band for band in _around_leftovers(residual) if is_due(*band)]:
-        lines = _round(residual, lines, bands, MOST_ROUNDS, run)
+    span, changed = residual.span, np.full(residual.size, NEW, np.float32)
+    for number in range(ROUNDS):
+        bands = [
+            b for low, high in ranges for b in pairwise(_edges(span, low, high, number % 2 > 0))
+        ]
+        jobs = [_job(number, *band, residual, lines, changed) for band in bands]
+        jobs = [job for job in jobs if job.changed.sum() > RESCAN]
+        done = run(jobs, f"Galactic binaries, round {number + 1} ({len(lines)} so far)")
+        replaced = np.zeros(len(lines), bool)
+        for job in jobs:
+            replaced |= _within(lines, span, job.first, job.end)
+        found = (np.reshape(done[job.key]["lines"], (-1, COLUMNS)) for job in jobs)
+        lines, before = np.vstack([lines[~replaced], *found]), residual.spectrum
+        residual.remove(lines := lines[np.argsort(lines[:, F], kind="stable")])
+        changed = (np.abs(residual.spectrum - before) ** 2).sum(axis=0)
     return lines

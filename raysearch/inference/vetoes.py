@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
@@ -13,25 +12,10 @@ from raysearch.rivals.crossings import runs_alongside
 from raysearch.rivals.explanation import OUTSIDE_REGION
 from raysearch.search.chart import F_IN, FDOT, Chart, points_of
 from raysearch.search.tiles import Region
+from raysearch.statistic.evenness import accumulates_unevenly
 
-PARTS = 16  # of equal expected SNR², for the accumulation test (Allen 2005)
-FALSE_FLAGS = 1e-4  # chance that a true signal in Gaussian noise fails it
-TEMPLATE_ERROR = 0.05  # share of Υ that an imperfect template may add to its χ²
 RESIDUE = 0.01  # share of a louder source's Υ that its subtraction can leave behind
 ON_EDGE = 0.1  # of the fit's range at unit mismatch
-
-
-def accumulates_unevenly(overlap: Array, norm: Array) -> bool:
-    """From each harmonic's and tranche's (y | d) and (y | y): whether the SNR comes in bursts."""
-    overlap, norm = overlap.ravel(), norm.ravel()
-    part = ((np.cumsum(norm) - norm / 2) / norm.sum() * PARTS).astype(int)
-    norms = np.bincount(part, norm)
-    overlaps = np.bincount(part, overlap.real) + 1j * np.bincount(part, overlap.imag)
-    used = norms > 0
-    coherent = abs(overlap.sum()) ** 2 / norm.sum()
-    scatter = (np.abs(overlaps[used]) ** 2 / norms[used]).sum() - coherent
-    limit = special.chdtri(max(2 * used.sum() - 2, 1), FALSE_FLAGS)
-    return bool(scatter > limit + TEMPLATE_ERROR * coherent)
 
 
 def on_boundary(template: Array, region: Region, chart: Chart) -> bool:

@@ -16,9 +16,12 @@ REFRESH_EVERY = 30.0  # s between its calls
 
 
 class JobQueue(Generic[S]):
-    """The runner is started by the first job that is missing."""
+    """The runner is started by the first job that is missing. `always_shown` is as in `progress`."""
 
-    def __init__(self, runner: Runner, setup: S, journal: Journal) -> None:
+    def __init__(
+        self, runner: Runner, setup: S, journal: Journal, always_shown: bool = False
+    ) -> None:
+        self._always_shown = always_shown
         self.setup, self.journal, self._runner, self._started = setup, journal, runner, False
         self.failures: dict[str, str] = {}
 
@@ -56,7 +59,7 @@ class JobQueue(Generic[S]):
             log.info("Resuming: %d of %d are done", len(done), len(jobs))
         self._start()
         watched = time.monotonic()
-        with progress(title, [job.cost for job in missing.values()]) as advance:
+        with progress(title, [job.cost for job in missing.values()], self._always_shown) as advance:
             for job, result in self._runner.run(list(missing.values())):
                 if isinstance(result, Failure):
                     self.failures[job.key] = result.reason

@@ -98,10 +98,13 @@ def counts(masses: Array, chirp_mass: Real, f: Real, reach_cubed: Real) -> Real:
 
 
 @cache
-def sensitivity() -> tuple[Array, Array]:
-    """Frequencies, and the mean SNR² per second of a unit amplitude there."""
-    f = np.geomspace(5e-4, 0.1, 120)
-    both = mean_power(f, AnalyticOrbits()) / SangriaNoise().reduced(f)
+def sensitivity(duration: float) -> tuple[Array, Array]:
+    """Frequencies, and the mean SNR² per second of a unit amplitude there.
+
+    The Galaxy's foreground is what data of this duration leave unresolved.
+    """
+    f, years = np.geomspace(5e-4, 0.1, 120), round(float(np.clip(duration / YEAR, 0.25, 10)), 2)
+    both = mean_power(f, AnalyticOrbits()) / SangriaNoise(years).reduced(f)
     return f, 1.6 * both.sum(axis=0)  # (1 + cos² i)² + 4 cos² i is 3.2 on average
 
 
@@ -110,6 +113,8 @@ def expected(chirp_mass: Array, f: Array, duration: float) -> Array:
     life = newtonian_lifetime(chirp_mass, f)
     span = np.minimum(life, duration)
     left = 1 - (span / life)[..., None] * (np.arange(12) + 0.5) / 12
-    power = np.interp(f[..., None] * left ** (-3 / 8), *sensitivity(), right=0) / np.sqrt(left)
+    power = np.interp(f[..., None] * left ** (-3 / 8), *sensitivity(duration), right=0) / np.sqrt(
+        left
+    )
     reach = strain_amplitude(chirp_mass, f, 1.0) * np.sqrt(span * power.sum(axis=-1) / 12)
     return counts(gwtc3_masses(), chirp_mass, f, CUBED * reach**3)

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.common import DataError, OutputError, log, require
-from raysearch.conditioning.prepare import Dataset, cut_up
+from raysearch.conditioning.prepare import Dataset, allow_for_fits, cut_up
 from raysearch.families.source import Source
 from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import read_series
 from raysearch.formats.galactic import read_galaxy
 from raysearch.formats.series import Series
 from raysearch.formats.times import BLOCK
-from raysearch.galaxy.cleaning import Cleaner, Request, clean
+from raysearch.galaxy.cleaning import Cleaner, Request, band_of_region, clean
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.noise_check import check_bands
 from raysearch.jobs.job import digest
@@ -23,7 +23,7 @@ from raysearch.jobs.journal import Journal, memory_journal
 from raysearch.jobs.runner import Runner
 from raysearch.physics.constants import DAY
 from raysearch.pipeline.config import Config, DataSettings
-from raysearch.pipeline.releases import TODAY, FirstOrderSource, Rules
+from raysearch.pipeline.releases import TODAY, FirstOrderSource, Rules, stored_lines
 from raysearch.record.files import replacing
 from raysearch.simulation.gaps import inject_gaps
 from raysearch.simulation.simulate import simulate, simulated_series
@@ -126,20 +126,20 @@ def _cleaner(
     }
     searched = series.reversed() if config.data.time_reversed else series
     journal.require_same("data", fingerprint(searched) | marks)
-    return Cleaner(runner, journal, listed) if runner else None
-
-
-def cleaning_request(config: Config) -> Request:
-    tiles, backwards = config.tiles, config.data.time_reversed
-    return Request(config.galaxy, config.noise, tiles.chirp_mass, tiles.f_in, backwards)
+    return Cleaner(runner, journal, listed, stored_lines(journal, series)) if runner else None
 
 
 def condition(
-    config: Config, series: Series, journal: Journal | None = None, runner: Runner | None = None
+    config: Config,
+    series: Series,
+    journal: Journal | None = None,
+    runner: Runner | None = None,
+    band: tuple[float, float] | None = None,
 ) -> Dataset:
     """Add the config's gaps, clean, weight by the noise, and check it.
 
-    A journal refuses other data. Without a runner, no Galactic binary is subtracted.
+    A journal refuses other data. Without a runner, no Galactic binary is subtracted. They are sought
+    in the `band`, which by default is all that the config's region will read.
     """
     series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
     days = series.duration / DAY
@@ -153,7 +153,11 @@ def condition(
         )
         config = replace(config, galaxy=GalaxySettings(subtract=False))
     log.info("Weighting by the noise (%s)", config.noise.psd)
-    request = cleaning_request(config)._replace(jointly=rules.weights_jointly)
+    (lightest, heaviest), backwards = config.tiles.chirp_mass, config.data.time_reversed
+    band = band or band_of_region(
+        heaviest, config.tiles.f_in, series.duration, harmonics=rules.has_rivals
+    )
+    request = Request(config.galaxy, config.noise, lightest, band, backwards, rules.weights_jointly)
     weighted, foreground = clean(request, series, cleaner)
     dataset = cut_up(
         weighted,
@@ -162,6 +166,7 @@ def condition(
         mergers=config.noise.gate_glitches and rules.subtracts_galaxy,
     )
     del weighted
+    allow_for_fits(dataset, foreground)
     dataset = replace(dataset, notes=(*dataset.notes, *check_bands(dataset)), foreground=foreground)
     for note in dataset.notes:
         log.warning("%s", note)

@@ -10,10 +10,14 @@ from raysearch.common import Array, DataError, log
 from raysearch.families.inspiral import Binary
 from raysearch.families.source import Source
 from raysearch.families.template import COLUMNS
+from raysearch.formats.series import Series
+from raysearch.galaxy import lines
+from raysearch.galaxy.cleaning import STORED
 from raysearch.inference.chances import RANKED, Chances
 from raysearch.inference.diagnostics import Diagnostics, diagnose_all
 from raysearch.jobs.journal import Journal, memory_journal, stored_settings
 from raysearch.jobs.queue import JobQueue
+from raysearch.physics.response import direction_of
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import TRIGGER
 from raysearch.pipeline.tracker import Tracker
@@ -69,6 +73,23 @@ class FirstOrderSource(Source):
     @property
     def binary(self) -> Binary:
         return replace(super().binary, beyond_e2=False)
+
+
+def stored_lines(journal: Journal, series: Series) -> Array | None:
+    """The Galactic binaries that an earlier run in this folder found, as today's rows.
+
+    Before format 4 a row had a longitude and a latitude, and its phase held at the barycentre.
+    """
+    if stored := journal.get(STORED):
+        return np.reshape(stored["lines"], (-1, lines.COLUMNS))
+    if not (stored := journal.get("galaxy")):
+        return None
+    old, duration = np.reshape(stored["lines"], (-1, 9)), series.duration
+    (f, fdot, braking), direction = old[:, :3].T, direction_of(old[:, 3], old[:, 4])
+    early = direction @ lines.smooth_orbits(series.orbits, duration).samples.mean(axis=(0, 1))
+    turn = np.exp(2j * np.pi * (f * early + fdot * duration**2 / 24))
+    amplitudes = old[:, 5:].copy().view(complex) * turn[:, None]
+    return np.c_[f + fdot * early, fdot, braking, direction, amplitudes.view(float)]
 
 
 def with_own_trigger(config: Config, journal: Journal) -> Config:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.conditioning.foreground import CROWDED
 from raysearch.conditioning.prepare import Dataset
 from raysearch.families.free_chirp import appearance_of
 from raysearch.families.source import Source
@@ -43,6 +44,7 @@ TILE_KEYS = (
         "spin",
         "eccentric",
         "crowded",
+        "galaxy_loss",
     ),
 )
 CANDIDATE_KEYS = (
@@ -50,7 +52,7 @@ CANDIDATE_KEYS = (
     *RANKED,
     *(each.name for each in fields(Significance)),
     *POSTERIOR_SUMMARY,
-    *("spin", "extrapolated", "harmonics", "anomaly"),
+    *("spin", "extrapolated", "harmonics", "anomaly", "upsilon_joint"),
 )
 
 
@@ -69,7 +71,10 @@ def _crowding(tiles: Columns, *, cleaned: bool) -> list[str]:
     low, high = 1e3 * tiles["f_in_low"][crowded].min(), 1e3 * tiles["f_in_high"][crowded].max()
     note = f"{crowded.sum()} tiles from {low:.3g} to {high:.3g} mHz are crowded with lines"
     if cleaned:
-        return [f"{note} that could not be subtracted. Sources there are partly lost."]
+        loss = np.median(tiles["galaxy_loss"][crowded])
+        return [
+            f"{note}, whose subtraction typically costs {loss:.0%} of Υ₁: see galaxy_loss in tiles.csv."
+        ]
     return [f"{note}. Expect false candidates and lost sources; see galaxy.subtract."]
 
 
@@ -189,7 +194,8 @@ class Assembly:
             row = {"name": tile.name, **_bounds(tile), "segments": job.planned.segments}
             row |= {"status": "done" if record else "failed", "data": self.dataset.origin}
             row["eccentric"] = tile.eccentric
-            row["crowded"] = self.dataset.foreground.is_crowded(*tile.f_in)
+            loss = self.dataset.foreground.loss(tile.chirp_mass, tile.f_in)
+            row |= {"galaxy_loss": loss, "crowded": loss > CROWDED}
             if record:
                 row |= record | dict(zip(COLUMNS, record["template"], strict=True))
                 row["upsilon_without_sources"] = self.findings.quiet[tile]
@@ -234,6 +240,7 @@ class Assembly:
         return {
             "name": name,
             "upsilon": found.upsilon,
+            "upsilon_joint": candidate.joint,
             **found.signal.described(),
             "harmonics": "" if OTHER_CHIRP in flags else ";".join(map(str, found.signal.numbers)),
             "flags": ";".join(flags),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, PowerNorm
 from matplotlib.figure import Figure as BareFigure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 from scipy import ndimage
@@ -107,6 +107,14 @@ def _boxes(table: Columns) -> Array:
     return np.array([[f0, m0], [f1, m0], [f1, m1], [f0, m1]]).transpose(2, 0, 1) * [1e3, 1]
 
 
+def _frame(axes: Any, boxes: Array) -> None:
+    low, high = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
+    axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set(xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)")
+    _plain_log(axes.xaxis, *axes.get_xlim())
+    _plain_log(axes.yaxis, *axes.get_ylim())
+
+
 def _draw_tiles(axes: Any, results: Results, own: Array, top: float) -> PolyCollection:
     tiles = {key: column[own] for key, column in results.tiles.items()}
     boxes, done = _boxes(tiles), np.isfinite(tiles["upsilon"])
@@ -136,11 +144,7 @@ def _draw_tiles(axes: Any, results: Results, own: Array, top: float) -> PolyColl
         if marked:
             x, y = np.transpose([(1e3 * row["f_in"], row["chirp_mass"]) for row in marked])
             axes.plot(x, y, marker, ms=size, color=ACCENT, mfc="none", label=label)
-    low, high = boxes.min(axis=(0, 1)), boxes.max(axis=(0, 1))
-    axes.set(xscale="log", yscale="log", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    axes.set(xlabel="initial frequency (mHz)", ylabel="chirp mass (M☉)")
-    _plain_log(axes.xaxis, *axes.get_xlim())
-    _plain_log(axes.yaxis, *axes.get_ylim())
+    _frame(axes, boxes)
     return cells
 
 
@@ -158,6 +162,18 @@ def tile_map(results: Results) -> Figure:
     _plain_log(bar.ax.yaxis, 40, top)
     if panels[0].get_legend_handles_labels()[0]:
         panels[0].legend(loc="lower left", facecolor="0.8")
+    return figure
+
+
+def galaxy_loss(results: Results) -> Figure:
+    """What the Galaxy's lines cost in each tile."""
+    figure = Figure((11, 4), layout="constrained")
+    axes, boxes = figure.subplots(), _boxes(results.tiles)
+    cells = PolyCollection([*boxes], cmap="Oranges", norm=PowerNorm(0.5, 0, 100), edgecolor="face")
+    cells.set_array(100 * results.tiles["galaxy_loss"])
+    axes.add_collection(cells)
+    _frame(axes, boxes)
+    figure.colorbar(cells, ax=axes, label="Υ₁ lost (%)", pad=0.01, ticks=[0, 2, 5, 10, 20, 50, 100])
     return figure
 
 
@@ -296,6 +312,8 @@ def data_figures(results: Results, tracks: list[str]) -> dict[str, Figure]:
 def search_figures(results: Results) -> dict[str, Figure]:
     drawn = data_figures(results, [candidate["name"] for candidate in _plausible(results)])
     drawn["tiles"] = tile_map(results)
+    if np.any(results.tiles.get("galaxy_loss", 0)):
+        drawn["galaxy_loss"] = galaxy_loss(results)
     if "log_odds" in results.data:
         drawn["ranks"] = rank_counts(results)
     for candidate in _plausible(results)[:MOST_DRAWN]:

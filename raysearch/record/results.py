@@ -22,7 +22,7 @@ Columns = dict[str, Array]
 CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
-    *("spin", "detection", "extrapolated", "harmonics"),
+    *("spin", "detection", "extrapolated", "harmonics", "upsilon_joint"),
 )
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
@@ -86,7 +86,9 @@ def _store(group: h5py.Group, columns: Columns) -> None:
         text = values.dtype.kind in "UO"
         kind = h5py.string_dtype() if text else values.dtype
         dataset = group.create_dataset(name, data=values.astype(kind), dtype=kind)
-        dataset.attrs["units"] = next((unit for unit, names in UNITS.items() if name in names), "")
+        # The errors of known sources are relative, and those of Galactic binaries are not.
+        quantity = name.removesuffix("_error") if group.name == "/galactic_binaries" else name
+        dataset.attrs["units"] = next((u for u, names in UNITS.items() if quantity in names), "")
 
 
 def _load(group: h5py.Group) -> Columns:
@@ -127,10 +129,9 @@ def write_results(results: Results, folder: Path) -> None:
 
 def _complete(candidates: Columns, tiles: Columns) -> None:
     """With the columns that earlier releases lacked."""
-    for key in RANKED:
+    for key in (*RANKED, "anomaly", "upsilon_joint"):
         candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
     candidates.setdefault("extrapolated", np.isfinite(candidates["fap_global"]))
-    candidates.setdefault("anomaly", np.full(len(candidates["name"]), np.nan))
     candidates.setdefault("harmonics", np.full(len(candidates["name"]), "2"))
     for table in (candidates, tiles):
         table.setdefault("spin", 0 * table["chirp_mass"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import inf, log
+from math import inf, log, nan
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class Candidate:
     louder: tuple["Candidate", ...] = ()  # those whose tracks it meets
     beside: tuple[Signal, ...] = ()  # the other of a pair
     line: Signal | None = None  # a Galactic binary that explains it better
+    joint: float = nan  # its Υ₁ in a fit together with the lines, if it is ranked by that
 
     @property
     def is_loud(self) -> bool:

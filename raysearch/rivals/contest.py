@@ -12,7 +12,7 @@ from raysearch.families.source import ONE_HARMONIC
 from raysearch.families.template import index_of, is_free, signal_of
 from raysearch.jobs.job import Record, digest
 from raysearch.rivals import other_chirps
-from raysearch.rivals.eccentric import SEEN, as_eccentric, others_add
+from raysearch.rivals.eccentric import SEEN, as_eccentric, others_add, others_are_crossings
 from raysearch.rivals.explanation import FAMILY_LIMIT, OTHER_CHIRP, OUTSIDE_REGION, Explanation
 from raysearch.rivals.nearby import Nearby, binaries_near, chirps_through, matched_stretch
 from raysearch.rivals.pairs import as_pair
@@ -93,6 +93,8 @@ def _eccentric(
     if not matches or matches[0].upsilon < min(scan.upsilon, to_beat) + WORTH_A_FIT:
         return None
     found = as_eccentric(scan, matches, rng)
+    if found and others_are_crossings(nearby.data, found):
+        return None
     if found and found.signal["eccentricity"] > nearby.searcher.region.max_eccentricity + 0.01:
         return found.flagged(OUTSIDE_REGION)
     return found

@@ -12,6 +12,7 @@ from raysearch.physics.population import eccentricity_density
 from raysearch.rivals.explanation import FAMILY_LIMIT, Explanation
 from raysearch.rivals.scan import Match, Scan
 from raysearch.search.fitting import Frame, SignalFit, fit_signal
+from raysearch.statistic.evenness import comes_in_bursts
 from raysearch.statistic.track import Remainder
 
 MOST_FITS, NEAR_BEST = 3, 8.0  # the matches that are fitted: so many, within this Υ₁ of the best
@@ -63,3 +64,9 @@ def others_add(data: Remainder, found: Explanation) -> float:
     """The Υ₁ that an eccentric binary has beyond that of its loudest harmonic."""
     alone = replace(found.signal, numbers=(found.loudest,))
     return data.upsilon(found.signal) - data.upsilon(alone)
+
+
+def others_are_crossings(data: Remainder, found: Explanation) -> bool:
+    """Whether its other harmonics gain their SNR from something that they cross, such as a line."""
+    others = tuple(n for n in found.signal.numbers if n != found.loudest)
+    return comes_in_bursts(*data.inner_products(replace(found.signal, numbers=others)))

@@ -7,10 +7,11 @@ import numpy as np
 
 from raysearch.families.eccentric import ECCENTRIC
 from raysearch.families.family import Angles, Family, Signal
+from raysearch.families.galactic import GALACTIC
 from raysearch.families.template import SEARCHED
 from raysearch.physics.response import Harmonic
 
-FAMILIES: dict[str, Family] = {family.name: family for family in (SEARCHED, ECCENTRIC)}
+FAMILIES: dict[str, Family] = {family.name: family for family in (SEARCHED, ECCENTRIC, GALACTIC)}
 
 # The flags that name a winning rival.
 GALACTIC_BINARY, OTHER_CHIRP, OUTSIDE_REGION = "galactic_binary", "other_chirp", "outside_region"
@@ -21,9 +22,8 @@ BLENDED, FAMILY_LIMIT = "blended", "family_limit"
 class Explanation:
     """One source."""
 
-    signals: tuple[
-        Signal, ...
-    ]  # one, but for an other chirp: then each harmonic, the loudest first
+    # One, but for an other chirp: then each harmonic, the loudest first.
+    signals: tuple[Signal, ...]
     upsilons: tuple[float, ...]  # of each
     # Twice the logarithm of the odds that its freedom and its rarity cost, against a circular binary.
     price: float = 0.0

@@ -1,4 +1,4 @@
-"""The best Galactic binary near a candidate's track: what else the candidate could be."""
+"""The Galactic binaries along a candidate's track: what else it could be, and what they leave of it."""
 
 from dataclasses import dataclass
 
@@ -6,26 +6,26 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.families.family import Signal, digits_of
-from raysearch.families.template import chirp_of
+from raysearch.families.template import signal_of
+from raysearch.galaxy.joint import Crossing
+from raysearch.galaxy.lines import BAND, F
+from raysearch.galaxy.table import signals_of
 from raysearch.jobs.job import Record, digest
-from raysearch.physics.newtonian import newtonian_fdot
-from raysearch.search.effort import plan_tile
+from raysearch.rivals.explanation import Explanation
+from raysearch.search.fitting import fit_signal
 from raysearch.search.jobs import InTile
-from raysearch.search.observation import Observation
-from raysearch.search.searcher import Searcher
-from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.tiles import Tile
-from raysearch.statistic.layout import DOPPLER
-from raysearch.statistic.reference import segment_of
-from raysearch.statistic.track import HarmonicInData
+from raysearch.search.searcher import Searcher, fit_of
+from raysearch.statistic.reference import track_in
+from raysearch.statistic.track import Remainder
 
-GALACTIC_MASSES = (0.15, 1.3)  # chirp masses of white dwarf and neutron star pairs
-HIGHEST_LINE = 0.03  # Hz: white dwarfs touch below this
 AS_GOOD = 4.0  # a line within this of a candidate's Υ₁ fits as well
+CLOSE_CALL = 0.5  # of a candidate's Υ₁: a line with less cannot come to fit as well
 # Detectable binaries per unit of ln f. In a steady state the Galaxy's go as f^(-8/3), and 3600 lie
 # above 4 mHz. Below CONFUSED Hz, ever fewer can be resolved.
 LINES, CONFUSED, BLACK_HOLES = 3600 * 8 / 3, 0.003, 4.0
-STRETCHES = 40  # the line is sought where the candidate gains most, to this share of its life
+# A track that rises by fewer bins is fitted together with the subtracted lines. A faster one meets so
+# many that they take their mean share, for which the weights allow.
+SLOW_BINS = 2000
 
 
 def line_advantage(f: float) -> float:
@@ -34,29 +34,52 @@ def line_advantage(f: float) -> float:
     return max(2 * float(np.log(lines / BLACK_HOLES)), AS_GOOD)
 
 
+def line_in(record: Record) -> Explanation | None:
+    """The Galactic binary of a `LineJob`, if any. Before format 4 it was a template."""
+    if "template" in record:
+        return Explanation((signal_of((fit := fit_of(record)).template),), (fit.upsilon,))
+    return Explanation.from_record(record["line"]) if record["line"] else None
+
+
+def _suspect_band(data: Remainder, signal: Signal, width: float) -> tuple[float, float]:
+    """The whole track, or if that is wider the part where the signal gains most."""
+    f = track_in(data.tranches, signal.harmonics[0], signal.angles).f
+    if np.ptp(f) > width:
+        overlap, part = data.inner_products(signal)[0][0, : len(f)], (f - f.min()) // width
+        gains = np.bincount(part.astype(int), (overlap * np.conj(overlap.sum())).real)
+        f = f[part == gains.argmax()] if gains.max() > 0 else f[:1]
+    return float(f.min()), float(f.max())
+
+
 @dataclass(frozen=True, eq=False)
 class LineJob(InTile):
+    """It gives the new `line` that takes most of the template with it. If `jointly`, it also gives the
+    template's Υ₁ as the difference of two fits of all the lines, with it and without."""
+
     template: Array
     removed: tuple[Signal, ...]
+    jointly: bool
 
     @property
     def key(self) -> str:
         return f"line near {digest(self.template, *digits_of(self.removed))} in {self.planned.tile.name}"
 
     def run(self, searcher: Searcher) -> Record:
-        resident = searcher.cleaned(self.planned.tile, self.removed)
-        tranches = resident.tranches
-        overlap, _ = HarmonicInData.of(tranches, self.template).inner_products()
-        stretch = segment_of(len(overlap), STRETCHES)
-        gains = np.bincount(stretch, (overlap * np.conj(overlap.sum())).real)
-        span = np.flatnonzero(stretch == gains.argmax())[[0, -1]] + np.array([0, 1])
-        low, high = chirp_of(self.template).frequency(span * tranches.length)
-        if low > HIGHEST_LINE:
-            return {"upsilon": 0.0, "template": self.template.tolist()}
-        high = min(high, 1.1 * low)
-        slack = 3 * DOPPLER * high + 2 * STRETCHES / tranches.duration
-        drift = newtonian_fdot(GALACTIC_MASSES[1], high) * tranches.duration
-        tile = Tile(GALACTIC_MASSES, (low - slack - drift, high + slack))
-        ladder = LadderSettings()
-        planned = plan_tile(tile, Observation.of(tranches), ladder)
-        return searcher.search(resident, planned, 4, ladder=ladder)
+        dataset, signal = searcher.dataset, signal_of(self.template)
+        whole = Remainder(dataset.tranches(self.planned.tile.f_in[0]), self.removed)
+        data = Remainder(whole.band_of(signal.harmonics[0]))
+        low, high = _suspect_band(data, signal, 1.1 * SLOW_BINS / dataset.duration)
+        if low > BAND[1]:
+            return {"line": None}
+        crossing = Crossing(
+            searcher.device, data.tranches, dataset.duration, dataset.foreground, low, high
+        )
+        lines, without = crossing.without_chirp()
+        distances = np.abs(lines[:, F, None] - crossing.lines[:, F]).min(axis=1, initial=np.inf)
+        new = signals_of(lines[distances * dataset.duration > 0.5], crossing.band.span)
+        line = min(new, key=lambda each: data.without(each).upsilon(signal), default=None)
+        if line and data.upsilon(line) > CLOSE_CALL * data.upsilon(signal):
+            # The template was fitted without a prior, and to the tranches. So must its rival be.
+            line = fit_signal(data, line, self.planned.tile.rng(searcher.seed, 4)).signal
+        record = {"line": line and Explanation((line,), (data.upsilon(line),)).record()}
+        return record | ({"joint": crossing.with_chirp(signal) - without} if self.jointly else {})

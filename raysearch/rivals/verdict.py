@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.families.family import Signal
-from raysearch.families.template import is_free, signal_of
+from raysearch.families.template import is_free
 from raysearch.jobs.job import Job, Record
 from raysearch.rivals.candidate import Candidate, ranked_as, stand_in
 from raysearch.rivals.contest import ContestJob
 from raysearch.rivals.explanation import GALACTIC_BINARY, Explanation
 from raysearch.rivals.known import SURVIVES
-from raysearch.rivals.lines import LineJob
+from raysearch.rivals.lines import LineJob, line_in
 from raysearch.search.effort import PlannedTile
-from raysearch.search.searcher import fit_of
+from raysearch.search.stages.polish import Fit
 
 
 @dataclass(frozen=True)
@@ -45,26 +45,33 @@ class Verdict:
 
     def _better_line(self, record: Record, score: float, dataset: Dataset) -> Signal | None:
         """The Galactic binary, if it has better odds than this score and takes the peak with it."""
-        peak, line = self.peak, fit_of(record)
-        if line.upsilon + self.advantage < score:
+        peak, line = self.peak, line_in(record)
+        if line is None or line.upsilon + self.advantage < score:
             return None
-        signal = signal_of(line.template)
-        left = peak.own_data(dataset).without(signal).upsilon(peak.found.signal)
-        return signal if left <= SURVIVES * peak.fit.upsilon else None
+        left = peak.own_data(dataset).without(line.signal).upsilon(peak.found.signal)
+        return line.signal if left <= SURVIVES * peak.fit.upsilon else None
+
+    def _among_lines(self, winner: Candidate, joint: float) -> Candidate:
+        """Ranked by the peak's `joint` Υ₁ with the lines. Any other fit than the peak's can only lose."""
+        change = joint - self.peak.fit.upsilon
+        if winner.found.signal != self.peak.found.signal:
+            change = min(change, 0)
+        fit = Fit(max(winner.fit.upsilon + change, 0), winner.fit.template)
+        return replace(winner, fit=fit, joint=winner.found.upsilon + change)
 
     def candidates(
         self, done: dict[str, Record], tiles: Sequence[PlannedTile], dataset: Dataset
     ) -> list[Candidate]:
         """None, one, or a pair. A job that failed has no say."""
-        peak, contest, line = self.peak, self.contest and done.get(self.contest.key), None
+        peak, contest = self.peak, self.contest and done.get(self.contest.key)
         winners = self._winners(contest or None, tiles)
-        if winners and self.line and self.line.key in done:
-            line = self._better_line(
-                done[self.line.key], sum(c.found.score for c in winners), dataset
-            )
-        if line is None:
+        if not (winners and (lines := self.line and done.get(self.line.key))):
             return winners
-        fit, planned = ranked_as(peak.fit, peak.planned, tiles, dataset.duration)
-        return [
-            Candidate(peak.found.flagged(GALACTIC_BINARY), fit, planned, peak.louder, line=line)
-        ]
+        if line := self._better_line(lines, sum(c.found.score for c in winners), dataset):
+            fit, planned = ranked_as(peak.fit, peak.planned, tiles, dataset.duration)
+            return [
+                Candidate(peak.found.flagged(GALACTIC_BINARY), fit, planned, peak.louder, line=line)
+            ]
+        return (
+            [self._among_lines(w, lines["joint"]) for w in winners] if "joint" in lines else winners
+        )

@@ -118,3 +118,11 @@ def test_the_cache_gives_the_same_data_and_survives_damage(tmp_path):
     cached.write_bytes(cached.read_bytes()[:1000])
     assert fingerprint(load_series(settings, 2, 0)) == first
     assert fingerprint(load_series(settings, 2, 1)) != first
+
+
+def test_whitening_again_around_a_new_gap_is_as_whitening_afresh():
+    series = simulate([], 30, 3)
+    whitening = diagnose(series, NoiseSettings()).whitening
+    gapped = series.without(np.array([[5, 5.2]]) * DAY)
+    again = whiten(gapped, whitening, (whiten(series, whitening), series.good))
+    np.testing.assert_array_equal(again, whiten(gapped, whitening))

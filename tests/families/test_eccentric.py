@@ -18,7 +18,7 @@ from raysearch.families.eccentric import (
     decayed,
     enhancement,
 )
-from raysearch.families.family import Signal
+from raysearch.families.family import Angles, Signal
 from raysearch.families.free_chirp import FreeChirp
 from raysearch.families.inspiral import Binary
 from raysearch.formats.catalogue import read_catalogue
@@ -142,3 +142,10 @@ def test_the_posterior_covers_the_truth(rng):
     for name in ("chirp_mass", "eccentricity", "time_to_merger", "longitude", "latitude"):
         assert 0.002 < np.mean(samples[name] < truth[name]) < 0.998
     assert samples["eccentricity"].std() < 0.02 and samples["longitude"].std() < 0.03
+
+
+def test_a_harmonic_that_begins_above_the_band_adds_nothing():
+    data = model_tranches(10 * DAY, DAY / 4).band(0, 0.1)
+    signal = Signal(ECCENTRIC, (30, 0.014, 0.25, 0.5, 0, 0), Angles(1.0, 0.5), (2, 20))
+    overlaps, norms = Remainder(data).inner_products(signal)
+    assert norms[0].all() and not (norms[1].any() or overlaps.any())

@@ -14,13 +14,14 @@ from raysearch.conditioning.weighting import NoiseSettings, weigh
 from raysearch.conditioning.whitening import model_whitening
 from raysearch.families.source import Source
 from raysearch.formats.galactic import read_galaxy
-from raysearch.galaxy.clean import clean_band
-from raysearch.galaxy.fit import Fit
+from raysearch.galaxy.band import HOST
+from raysearch.galaxy.clean import NEW, Cleaning, Terms
 from raysearch.galaxy.leftovers import are_sound, leftovers, weighted_away
-from raysearch.galaxy.lines import Span
+from raysearch.galaxy.lines import NO_LINES, Span, smooth_orbits
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import _edges
-from raysearch.galaxy.subtract import GalaxySettings, seeds_from, table_of
+from raysearch.galaxy.subtract import GalaxySettings, seeds_from
+from raysearch.galaxy.table import described
 from raysearch.jobs.journal import memory_journal
 from raysearch.jobs.local import LocalRunner
 from raysearch.jobs.runner import ComputeSettings
@@ -28,9 +29,10 @@ from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.newtonian import newtonian_fdot, strain_amplitude
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
-from raysearch.physics.response import ecliptic_angles
+from raysearch.physics.response import direction_of, ecliptic_angles
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.inputs import condition
+from raysearch.pipeline.releases import stored_lines
 from raysearch.search.tiles import Region
 from raysearch.simulation.gaps import GapSettings, inject_gaps
 from raysearch.simulation.simulate import random_orientation, simulate
@@ -43,7 +45,8 @@ TILE = (34, 42), (0.0071, 0.0073)
 def conditioned(series, journal=None, subtract="auto", catalogue=None, tiles=TILE, **groups):
     galaxy = GalaxySettings(subtract, catalogue)
     config = Config(tiles=Region(*tiles), galaxy=galaxy, **groups)
-    return condition(config, series, journal, LocalRunner(ComputeSettings("cpu", workers=1)))
+    runner, (low, high) = LocalRunner(ComputeSettings("cpu", workers=1)), tiles[1]
+    return condition(config, series, journal, runner, band=(0.87 * low, 1.15 * high))
 
 
 @pytest.fixture(scope="module")
@@ -56,29 +59,54 @@ def crowd():
     return lines, simulate([HOLE, *lines], DAYS, 4), simulate([HOLE], DAYS, 4)
 
 
-def test_a_line_is_the_simulators():
+def span_of(duration):
+    ends = np.array([[0, duration]] * 2)
+    return Span(duration, 1.06 * duration, smooth_orbits(AnalyticOrbits(), duration), ends)
+
+
+def fitted(residual, f, fdot, longitude, latitude, level=1.0):
+    """One line, from this guess."""
+    guess = np.array([[f, fdot, 0, *direction_of(longitude, latitude), 0, 0, 0, 0]])
+    band = residual.part(first := int(f * residual.span.period) - 1024, 2048)
+    cleaning = Cleaning(HOST, band, first, first + 2048, guess, np.full(2048, NEW), Terms(level))
+    while cleaning.improve(rethink=False):
+        pass
+    return cleaning.lines
+
+
+def test_a_line_is_the_simulators_and_so_is_one_that_a_release_stored():
     source = Source("line", 0.9, 0.017, 1.0, 0.0, 4.0, -0.4, 1.1, 0.7, distance=0.01)
-    series = simulate([source], 200, noise=False)
+    series, journal = simulate([source], 200, noise=False), memory_journal()
     weighted = weigh(series, NoiseSettings())
     residual = Residual(series, weighted.white, weighted.whitening)
-    middle = source.binary.track(series.duration / 2)
-    line = np.array([[middle.f, middle.fdot, 0, 4.0, -0.4, 0, 0, 0, 0]])
-    fit = Fit(residual.band(int(middle.f * residual.span.period) - 2048, 4096), line)
-    left = residual.series_without(residual.model(fit.lines))
-    assert (left.std(axis=1) < 2e-3 * series.aet.std(axis=1)).all()
-    row = table_of(fit.lines, residual.span, np.zeros(1))
+    lines = fitted(residual, *source.binary.track(series.duration / 2)[1:3], 4.0, -0.4, level=1e-3)
+    # The fit of these data by commit a1fb367.
+    old = [
+        0.017001364573883116,
+        1.5796003425787916e-13,
+        0,
+        4,
+        -0.4,
+        2.34443,
+        1.90949,
+        2.77747,
+        -2.80844,
+    ]
+    journal.put("galaxy", {"lines": [old]})
+    for own in (lines, stored_lines(journal, series)):
+        left = residual.series_without(residual.model(own, channels=3))
+        assert (left.std(axis=1) < 2e-3 * series.aet.std(axis=1)).all()
+    row = described(lines, residual.span)
     expected = {"amplitude": strain_amplitude(0.9, 0.017, 0.01), "inclination": 1.1}
     for key, value in (expected | {"polarisation": 0.7, "f_in": 0.017}).items():
         assert row[key][0] == pytest.approx(value, rel=2e-3, abs=0)
 
 
-@given(st.floats(0.1, 10), st.floats(0, 1))
-def test_every_line_lies_within_a_band_of_one_round_or_the_next(years, share):
-    span = Span.of(years * YEAR, 1.06 * years * YEAR, AnalyticOrbits())
-    f, edges = 1e-3 * 25**share, np.array([*_edges(span, 7e-4, 0.0295)])
-    both = edges, (edges[1:] + edges[:-1]) // 2
-    room = max(np.abs(own - f * span.period).min() for own in both)
-    assert room > span.widest(f) / 2 + 12
+@given(st.floats(0.03, 10), st.floats(0, 1), st.booleans())
+def test_the_bands_of_a_round_cover_the_range(years, share, shifted):
+    span, low = span_of(years * YEAR), 5e-4 * 50**share
+    edges = np.array(_edges(span, low, 0.0295, shifted)) / span.period
+    assert edges[0] <= low and edges[-1] > 0.0295 and (np.diff(edges) > 0).all()
 
 
 @pytest.mark.parametrize("duty_cycle", [1, 0.8])
@@ -92,9 +120,11 @@ def test_a_crowd_is_subtracted_and_the_source_under_it_is_kept(crowd, duty_cycle
         assert np.abs(found["f_in"] - line.f_in).min() < 3 / raw.duration
     upsilon, alone = (raysearch.upsilon(data, HOLE.template) for data in (cleaned, clean))
     assert upsilon == pytest.approx(alone, rel=0.1)
-    assert not cleaned.foreground.is_crowded(*TILE[1]) and "14 Galactic" in " ".join(cleaned.notes)
-    # In half a year a few fits end on a wrong peak, and rounding decides which.
-    assert sum(cleaned.foreground.is_clean(s.f_in - 1e-6, s.f_in + 1e-6) for s in lines) >= 7
+    assert cleaned.foreground.loss(*TILE) < 0.02 and "14 Galactic" in " ".join(cleaned.notes)
+    assert cleaned.foreground.is_clean(*TILE[1])
+    nearest = [np.abs(found["f_in"] - line.f_in).argmin() for line in lines]
+    errors = (found["f_in"][nearest] - [line.f_in for line in lines]) / found["f_in_error"][nearest]
+    assert 0.4 < np.sqrt(np.mean(errors**2)) < 2
 
 
 def test_an_interrupted_cleaning_resumes_to_the_same_lines(crowd, monkeypatch):
@@ -166,14 +196,12 @@ def test_a_line_whose_t_has_the_other_sign_is_subtracted():
     noise, signal = simulate([], 60, 2), simulate([line], 60, noise=False)
     residual = residual_of(replace(noise, aet=noise.aet + signal.aet * [[1], [1], [-1]]))
     middle = line.binary.track(noise.duration / 2)
-    guess = np.array([[middle.f, middle.fdot, 0, 4.0, -0.4, 0, 0, 0, 0]])
     near = slice(first := int(middle.f * residual.span.period) - 256, first + 512)
-    residual.remove(lines := Fit(residual.band(first, 512), guess).lines)
-    lost, rest = leftovers(residual, lines, lines[:0], lines[:0], 0.02, 0.024)
-    t = residual.t_without(lines)
+    residual.remove(lines := fitted(residual, middle.f, middle.fdot, 4.0, -0.4))
+    _, lost, model = leftovers(residual, lines, NO_LINES, lambda f: abs(f - 0.022) < 0.002)
     before, after = (
-        np.mean(np.abs(own[near]) ** 2) / 2
-        for own in (t, t - residual.gapped(rest[2] * residual.gain[2]))
+        np.mean(np.abs(residual.t_without(own[2])[near]) ** 2) / 2
+        for own in (residual.model(lines, channels=3), model)
     )
     assert not lost.any() and before > 5 and after == pytest.approx(1, abs=0.2)
 
@@ -183,15 +211,15 @@ def test_a_chirp_across_several_lines_neither_hides_them_nor_is_kept():
     white = rng.standard_normal((3, int(2 * YEAR / dt))) / np.sqrt(2 * dt)
     series = replace(simulate([], 1, noise=False), aet=white, good=np.isfinite(white[0]), dt=dt)
     residual = Residual(series, white, model_whitening(SangriaNoise(), 2, dt, 0))
-    own, lines = np.random.default_rng(14), np.zeros((8, 9))
+    own, lines = np.random.default_rng(14), np.zeros((8, 10))
     lines[:, 0], lines[:, 1] = 0.00444 + step * own.uniform(-120, 120, 8), step**2
-    lines[:, 3], lines[:, 4] = own.normal(4.7, 0.3, 8), own.normal(-0.1, 0.2, 8)
-    lines[:, 5:] = -own.normal(0, 0.2, (8, 4))
+    lines[:, 3:6] = direction_of(own.normal(4.7, 0.3, 8), own.normal(-0.1, 0.2, 8))
+    lines[:, 6:] = -own.normal(0, 0.2, (8, 4))
     residual.remove(lines)  # from noise, which leaves them with the other sign
-    band = residual.band(int(0.00444 * residual.span.period) - 256, 512)
-    found = clean_band(band, lines[:0], thorough=True)
-    assert np.mean(np.abs(Fit(band, found).residual) ** 2) / 2 < 1.2
-    chirp = Fit(band, np.array([[0.00444, 200 * step**2, 0, 3.3, -0.4, 0, 0, 0, 0]])).lines
+    band = residual.part(first := int(0.00444 * residual.span.period) - 512, 1024)
+    Cleaning(HOST, band, first + 256, first + 768, NO_LINES, np.full(1024, NEW)).run()
+    assert np.mean(np.abs(band.spectrum[:, 256:768]) ** 2) / 2 < 1.2
+    chirp = fitted(residual, 0.00444, 200 * step**2, 3.3, -0.4)
     residual.remove(np.vstack([lines, chirp]))
     assert not are_sound(residual, chirp).any()
 
@@ -216,7 +244,7 @@ def test_catalogues_of_the_ldc_and_mojito_give_the_same_seeds(tmp_path):
     one, other = (read_galaxy(path, 5e6, 0.0)[0] for path in (ldc, mojito))
     other[:, 2] %= 2 * np.pi
     np.testing.assert_allclose(one, other, rtol=1e-12)
-    seeds = seeds_from(one, Span.of(YEAR, 1.06 * YEAR, AnalyticOrbits()), 1e-3, 0.02)
+    seeds = seeds_from(one, span_of(YEAR), 1e-3, 0.02)
     assert seeds[:, 0] == pytest.approx([0.004 + 1e-16 * (5e6 + YEAR / 2)], rel=1e-12)
     (tmp_path / "bad.csv").write_text("frequency,fdot,longitude,latitude\n4,0,1,1\n")
     with pytest.raises(RaysearchError, match="line 2: frequency = 4 is not"):
@@ -247,6 +275,22 @@ def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
     data = raysearch.load(tmp_path / "raw.h5", galaxy=False)
     results = raysearch.find_sources(data, *TILE, realisations=0, trigger=1e7, settings=UNMEASURED)
     assert results.tiles["crowded"].all() and "crowded with lines" in repr(results)
+
+
+def test_only_the_band_that_is_asked_for_is_cleaned(crowd, capsys):
+    (lines, raw, _), band = crowd, (0.007, 0.00724)
+    arrays = dict(zip("AET", raw.aet, strict=True)) | {"t": raw.dt * np.arange(len(raw.good))}
+    foreground = raysearch.from_arrays(**arrays, galaxy_band=band).foreground
+    assert len(foreground.lines) == sum(line.f_in < band[1] for line in lines)
+    assert (
+        foreground.loss(TILE[0], (0.00727, 0.0073))
+        > 0.1
+        > foreground.loss(TILE[0], (0.007, 0.0072))
+    )
+    assert "Galactic binaries, round 1" in capsys.readouterr().out
+    for bad in ((3, 5), (0.005, 0.003), 0.004, ("a", "b"), (0.04, 0.05), (np.nan, 0.01)):
+        with pytest.raises(RaysearchError, match="galaxy_band"):
+            raysearch.from_arrays(**arrays, galaxy_band=bad)
 
 
 def test_an_inspiral_is_cut_out_and_a_loud_source_beside_it_is_not():

@@ -12,7 +12,6 @@ from raysearch.inference.false_alarm import Gumbel, PowerLaw, significance
 from raysearch.inference.likelihood import Posterior
 from raysearch.inference.posterior import posterior_near, sample
 from raysearch.inference.sky import sky_map
-from raysearch.inference.vetoes import accumulates_unevenly
 from raysearch.rivals.candidate import Selection
 from raysearch.rivals.candidates import find_candidates
 from raysearch.search.jobs import tile_jobs
@@ -20,6 +19,7 @@ from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
+from raysearch.statistic.evenness import accumulates_unevenly
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject

@@ -65,7 +65,7 @@ def test_the_source_is_found_and_written(finished):
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
         "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
-        "log_odds, false_alarms, p_astro, spin, detection, extrapolated, harmonics"
+        "log_odds, false_alarms, p_astro, spin, detection, extrapolated, harmonics, upsilon_joint"
     )
     assert row["extrapolated"] == "true" and "is extrapolated" in output
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)

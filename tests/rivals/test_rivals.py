@@ -102,3 +102,10 @@ def test_chirps_from_one_place_are_no_binary(tmp_path):
     listed = read_results(tmp_path).other_chirps
     assert listed["name"].tolist() == [row["name"]] * 2 and (tmp_path / "other_chirps.csv").exists()
     np.testing.assert_allclose(listed["f_in"], [0.004, 0.0051], rtol=1e-4)
+
+
+def test_a_line_where_a_third_harmonic_would_be_makes_no_binary_eccentric():
+    source = replace(SOURCE, chirp_mass=25, f_in=0.005)
+    line = replace(source, name="line", chirp_mass=0.3, f_in=0.007512)
+    _, (row,) = search(500, (22, 28), (0.00499, 0.00501), [(source, 13), (line, 150)])
+    assert row["detection"] and row["harmonics"] == "2"

@@ -13,8 +13,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from raysearch.conditioning.tranches import model_tranches
-from raysearch.device.cpu import CpuDevice
-from raysearch.device.gpu import GpuDevice
 from raysearch.families.eccentric import ECCENTRIC
 from raysearch.families.family import Signal
 from raysearch.families.template import chirp_of, with_values
@@ -49,15 +47,6 @@ TILES = st.builds(
     st.booleans(),
 )
 SEEDS = st.integers(0, 999)
-
-
-@pytest.fixture(
-    scope="module", params=["cpu", "host", pytest.param("hardware", marks=pytest.mark.gpu)]
-)
-def any_device(request):
-    if request.param == "host":
-        return request.getfixturevalue("emulated")
-    return CpuDevice() if request.param == "cpu" else GpuDevice()
 
 
 @pytest.fixture(scope="module")

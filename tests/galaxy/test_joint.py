@@ -1,0 +1,69 @@
+"""A slow chirp among lines, in two years of data that are sampled slowly enough to be made at once."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import at_snr
+
+from raysearch.conditioning.foreground import Foreground
+from raysearch.conditioning.tranches import model_tranches
+from raysearch.families.source import Source
+from raysearch.families.template import signal_of
+from raysearch.galaxy.joint import Crossing
+from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.population import expected
+from raysearch.statistic.signals import inject
+from raysearch.statistic.track import Remainder
+
+DURATION = 730.5 * DAY
+CHIRP = at_snr(Source("", 9, 0.003, longitude=4.6, latitude=-0.2, inclination=0.5), 12, 730.5)
+TRACK = CHIRP.binary.frequency(np.array([0, DURATION]))
+
+
+def joint_upsilon(device, tranches, signal):
+    crossing = Crossing(device, tranches, DURATION, Foreground(), *TRACK)
+    lines, without = crossing.without_chirp()
+    return lines, crossing.with_chirp(signal) - without
+
+
+@pytest.fixture
+def noise(rng):
+    tranches = model_tranches(DURATION, DAY / 4).band(0.003, 0.003)
+    tranches.gain[rng.random(len(tranches.gain)) < 0.15] = 0
+    return tranches.redrawn(rng)
+
+
+def test_without_lines_the_joint_statistic_is_upsilon(device, noise):
+    inject(noise, replace(CHIRP, chirp_mass=25), 12)
+    signal = signal_of(replace(CHIRP, chirp_mass=25).template)
+    band = signal.harmonics[0].frequency(np.array([0, DURATION]))
+    joint = Crossing(device, noise, DURATION, Foreground(), *band).with_chirp(signal)
+    assert joint == pytest.approx(Remainder(noise).upsilon(signal), rel=0.04)
+
+
+@pytest.mark.parametrize("has_chirp", [False, True])
+def test_lines_neither_make_a_chirp_nor_take_its_power(device, noise, has_chirp):
+    signal, places = signal_of(CHIRP.template), np.linspace(*TRACK, 7)[1::2]
+    if has_chirp:
+        inject(noise, CHIRP, 12)
+    alone = Remainder(noise).upsilon(signal)
+    for f in places:
+        inject(noise, replace(CHIRP, chirp_mass=0.4, f_in=f), 60)
+    lines, joint = joint_upsilon(device, noise, signal)
+    assert abs(Remainder(noise).upsilon(signal) - alone) > 60
+    assert np.abs(lines[:, 0, None] - places).min(axis=0).max() < 0.2 / DURATION
+    assert 0.6 * alone < joint < 1.1 * alone if has_chirp else joint < 15
+
+
+def test_a_binary_too_slow_to_be_told_from_a_line_counts_as_lost():
+    edges, cleaned = np.array([5e-4, 0.03]), np.array([[5e-4, 0.01]])
+    found = Foreground(edges, np.zeros(1), np.full(1, 0.05), np.full(2, 8 / DURATION**2), cleaned)
+    losses = [found.loss(masses, (0.0015, 0.0016)) for masses in ((5, 6), (60, 70))]
+    assert losses == pytest.approx([1, 0.05])
+
+
+def test_longer_data_have_less_foreground_in_the_plan():
+    mass, f = np.array([30.0]), np.array([0.0025])
+    two, more = (expected(mass, f, years * YEAR)[0] for years in (2, 4.5))
+    assert more > 2 * (4.5 / 2) ** 1.5 * two
