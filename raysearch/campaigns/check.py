@@ -27,7 +27,7 @@ from raysearch.device.signatures import Kernel, kernels
 from raysearch.families.eccentric import ECCENTRIC
 from raysearch.families.family import Signal
 from raysearch.galaxy.lines import Span, scaled, smooth_orbits
-from raysearch.galaxy.windows import Windows
+from raysearch.galaxy.windows import Scan, Windows
 from raysearch.inference.ridge import Ridge
 from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY, YEAR
@@ -73,7 +73,7 @@ def _use_line_kernels(device: Device) -> None:
     windows = Windows(device, span, 64, np.array([100_000]), np.full((1, 3), 1e20))
     line = np.array([[100_001 / span.period, 0, 0, 0.6, 0, 0.8, 0.1, 0, 0, 0.1]])
     values = windows.waves(line)
-    windows.scan(values, line, np.array([[0, 0, 0.01, 0, 1]]), 2, 4, 2)
+    windows.scan(values, line, Scan(np.array([[0, 0, 0.01, 0, 1]]), 2, 4, 2))
     windows.fisher(windows.fit(values, scaled(line, 0.5)[:, None], 3)[0])
 
 

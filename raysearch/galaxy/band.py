@@ -42,6 +42,9 @@ class Band:
             self.span, self.first + begin, self.spectrum[:, bins].copy(), self.gain[:, bins]
         )
 
+    def copy(self) -> "Band":
+        return self.part(self.first, self.size)
+
     @cached_property
     def _present(self) -> Array:
         return self.span.present(fft.next_fast_len(self.size)).astype(np.float32)
@@ -62,7 +65,7 @@ class Band:
         is_loud = np.zeros(len(starts), bool)
         is_loud[full] = power[full] > BURST * levels * np.maximum(held[full], BLOCK / 2)
         if not is_loud.any():
-            return self.part(self.first, self.size)
+            return self.copy()
         kept = ~ndimage.maximum_filter1d(is_loud, 3).repeat(BLOCK)[: len(present)]
         so_far = np.append(0, np.cumsum(present * kept, dtype=float)) * span.period / len(present)
         span = Span(

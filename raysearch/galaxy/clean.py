@@ -11,15 +11,16 @@ from raysearch.device.base import Device
 from raysearch.families.galactic import CHIRPING
 from raysearch.galaxy.band import Band
 from raysearch.galaxy.finder import Finder
-from raysearch.galaxy.lines import BAND, COLUMNS, FDOT, F, Span, mirrored, scaled
+from raysearch.galaxy.levels import noise_levels
+from raysearch.galaxy.lines import BAND, COLUMNS, FDOT, F, mirrored, scaled
 from raysearch.galaxy.moves import NONE, Judge, Moves, count_of
 from raysearch.physics.constants import YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 
 MOST_PASSES = 40
 NEW = 1e6  # the `changed` of a bin that has never been cleaned
-# The change of the data under a line, in χ², from which it is fitted again; that from which it is
-# tried without, or across the ecliptic; and that from which a window is scanned again.
+# Work is repeated only where the data have changed by so much χ²: a line is refitted, or is *rethought*
+# (dropped, or moved to another lobe, if that is better), or a window is scanned again.
 REFIT, RETHINK, RESCAN = 6.0, 30.0, 15.0
 LEAST_GAIN = 0.5  # of a move
 KEPT = 0.8  # of its price, for which a line that is already there stays
@@ -32,36 +33,11 @@ DOPPLER_MIMICS = 1.5 * YEAR  # in shorter data, a line can follow a chirp steadi
 # Peaks under this share of a neighbour's power, at the top of the BAND and falling as f³, are taken
 # for errors of its waveform. The LDC's FastGB differs from ours by half as much.
 MISFIT = 2e-3
-LEVEL_BINS = 512  # at least, over which the noise is measured
-# A line has eight free numbers, of which the prior holds about one. A bin of A and E has four.
-LINE_FREEDOM, MOST_ABSORBED = 7, 0.5
 
 
 def price(f: Real) -> Real:
     """The Υ that a line must have. Above 4 mHz, lines grow rarer and templates more numerous."""
     return 36 + 20 * np.maximum(np.log(f / 4e-3), 0)
-
-
-def absorbed_by(lines_per_bin: Array, span: Span) -> Array:
-    """The share of the noise, or of a chirp, that the fits of so many lines take with them."""
-    return np.minimum(LINE_FREEDOM / 4 * lines_per_bin / span.share, MOST_ABSORBED)
-
-
-def noise_levels(band: Band, lines: Array) -> Array:
-    """In each bin: the power of what is left, allowing for the noise that the lines absorb."""
-    span, edges = band.span, [0]
-    while edges[-1] < band.size:
-        width = span.widest((band.first + edges[-1] + LEVEL_BINS) / span.period)
-        edges.append(edges[-1] + int(max(LEVEL_BINS, 4 * width)))
-    ends = np.array([0, *edges[1:-2], band.size])
-    powers = np.split(np.abs(band.spectrum.T) ** 2, ends[1:-1])
-    medians = np.array(
-        [np.partition(own, own.size // 2, axis=None)[own.size // 2] for own in powers]
-    )
-    counts = np.histogram(lines[:, F] * span.period - band.first, ends)[0]
-    kept = 1 - absorbed_by(counts / np.diff(ends), span)
-    levels = medians / (2 * np.log(2) * span.share * kept) + 1e-30
-    return np.interp(np.arange(band.size), (ends[1:] + ends[:-1]) / 2, levels)
 
 
 def _sums(values: Array, low: Array, high: Array) -> Array:
@@ -70,7 +46,7 @@ def _sums(values: Array, low: Array, high: Array) -> Array:
 
 
 class Terms(NamedTuple):
-    """On which lines are fitted."""
+    """The conditions under which lines are fitted."""
 
     level: float = 0.0  # of the noise; 0 to measure it
     discount: float = 0.0  # on their `price`
@@ -178,13 +154,12 @@ class Cleaning:
         `other` is the spectrum, without gaps, of what else has been `subtract`ed.
         """
         lines, model, spectrum = self._start
-        fall = np.vdot(
-            self.model - model + other, (spectrum + self.band.spectrum) / self.judge.levels
-        )
+        change = self.model - model + other
+        fall = np.vdot(change, (spectrum + self.band.spectrum) / self.judge.levels)
         return float(fall.real + self._cost(lines) - self._cost(self.lines))
 
     def improve(self, *, rethink: bool) -> bool:
-        """Refit the lines under which the data have changed."""
+        """Refit, or also rethink, the lines under which the data have changed. Whether any moved."""
         period, bins = self.band.span.period, self.lines[:, F] * self.band.span.period
         due = (self.stale > [REFIT, RETHINK if rethink else np.inf]).T
         due &= (self.limits[0] <= bins) & (bins < self.limits[1])
@@ -212,15 +187,11 @@ class Cleaning:
         low, high = band.span.extent(guesses) - band.first
         nearby = _sums((np.abs(self.model) ** 2).sum(axis=0), 2 * low - high, 2 * high - low)
         power[power < MISFIT * (self.finder.f / BAND[1]) ** 3 * nearby] = 0
-        bins, spectrum = (
-            np.clip((low + high) // 2, 0, band.size - 1).astype(int),
-            np.zeros(band.size),
-        )
-        np.maximum.at(spectrum, bins, power)
-        chosen = (power > 0) & (
-            power >= ndimage.maximum_filter1d(spectrum, int(1.5 * self.finder.width))[bins]
-        )
-        chosen &= power >= SHADOW * ndimage.maximum_filter1d(spectrum, 2 * SHADOW_BINS)[bins]
+        bins = np.clip((low + high) // 2, 0, band.size - 1).astype(int)
+        np.maximum.at(spectrum := np.zeros(band.size), bins, power)
+        beside = ndimage.maximum_filter1d(spectrum, int(1.5 * self.finder.width) + 3)[bins]
+        around = ndimage.maximum_filter1d(spectrum, 2 * SHADOW_BINS)[bins]
+        chosen = (power > 0) & (power >= beside) & (power >= SHADOW * around)
         power[chosen] = 0
         return guesses[chosen]
 

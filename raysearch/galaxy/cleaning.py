@@ -14,9 +14,9 @@ from raysearch.families.galactic import CHIRPING
 from raysearch.families.inspiral import Binary
 from raysearch.formats.series import Series, runs
 from raysearch.galaxy import subtract
-from raysearch.galaxy.clean import absorbed_by
 from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.leftovers import are_sound, leftovers
+from raysearch.galaxy.levels import absorbed_by
 from raysearch.galaxy.lines import BAND, FDOT, NO_LINES, F
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import find_lines
@@ -80,7 +80,7 @@ def _lines(residual: Residual, ranges: Array, cleaner: Cleaner) -> Array:
     if cleaner.stored is not None:
         residual.remove(cleaner.stored)
         return cleaner.stored
-    # The jobs bring their own data. They can take minutes, where a caller of `load` expects seconds.
+    # The jobs bring their own data. Their progress is shown in Python too, as they can take minutes.
     queue = JobQueue(cleaner.runner, Setup(), cleaner.journal, always_shown=True)
 
     def run(jobs: Sequence[Job], title: str) -> dict[str, Record]:

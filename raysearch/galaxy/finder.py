@@ -4,7 +4,6 @@ Where a coherent grid would be too large, the statistic is summed over segments,
 Its peaks are then followed on small grids, with half as many segments each time.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,90 +13,23 @@ from raysearch.common import Array
 from raysearch.device.base import Device
 from raysearch.families.galactic import HEAVIEST, USUAL
 from raysearch.galaxy.band import Band
-from raysearch.galaxy.lines import COLUMNS, DIRECTION, FDOT, F, Span, scaled
-from raysearch.galaxy.windows import MOST_PARTS, Windows, power_of_two
-from raysearch.physics.constants import DAY, YEAR
+from raysearch.galaxy.grids import Grid
+from raysearch.galaxy.lines import COLUMNS, DIRECTION, FDOT, F, scaled
+from raysearch.galaxy.windows import MOST_PARTS, Scan, Windows, power_of_two
+from raysearch.physics.constants import YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.response import direction_of
 
-STEP = 1.0  # rad: the rms change of the phase from one point of a grid to the next
-COARSEST = 0.6  # rad on the sky: the response must be resolved even where the Doppler phase is not
-BOTH_SIDES = 100 * DAY  # a shorter segment cannot tell north of the ecliptic from south
 LOWEST = 0.063  # the least height of a point above the ecliptic, as in `scan_lines`
-AROUND = 3.2  # steps: the radius of the grid around a peak
 MARGIN = 12  # bins between a line's extent and the edge of a window
 # The points of a grid over the whole sky, against frequency in Hz. Lines are faint and crowded at
 # low frequencies, and need long segments there.
 POINTS = (6e-3, 1e-2), (2000, 500)
 CHIRP_BINS, CHIRP_POINTS = 400, 300  # the most that a chirp rises by, and the points of its grid
-LOBES, FURTHEST_LOBE = (
-    2,
-    3,
-)  # that are tried for a line, and how far: in cycles a year, and in steps
+LOBES = 2  # the other peaks that are tried for a line
+FURTHEST_LOBE = 3  # cycles a year
 RIDGE, STARTS = 0.75 * YEAR, 10  # in shorter data, a line is also fitted from so many places
 ON_GRID = 0.6  # of its Υ that a line is sure to keep
-
-
-def _hexagons(radius: float) -> Array:
-    """(point, 2): those of a grid of unit step that lie in a disc."""
-    reach = int(1.7 * radius) + 1
-    row, column = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    points = np.stack([column + row / 2, 0.866 * row], axis=-1).reshape(-1, 2)
-    return points[np.hypot(*points.T) <= radius]
-
-
-class Grid:
-    """The steps for lines near one frequency, with so many segments. Drifts are in bins a period."""
-
-    def __init__(self, span: Span, f: float, segments: int) -> None:
-        self.segments, sampling = segments, span.sampling(max(8 * segments, 128))
-        self.sides = (1, -1) if span.period / segments > BOTH_SIDES else (1,)
-        t, weights = sampling.times, sampling.weights.reshape(segments, -1)
-        phases = 2 * np.pi * np.array([t, t * t / 2, *(f * sampling.centre[:, :2].T)])
-        phases = phases.reshape(4, segments, -1)
-        phases -= (phases * weights).sum(axis=2, keepdims=True) / weights.sum(axis=1)[:, None]
-        metric = np.einsum("asn,bsn,sn->ab", phases, phases, weights / weights.sum())
-        self._along = -metric[0, 1:] / metric[0, 0]  # the change of frequency that makes up most
-        self.velocity_shift = self._along[1:]  # bins, for a move in x and in y
-        metric = metric[1:, 1:] + np.outer(metric[0, 1:], self._along)
-        self.drift_step = STEP / np.sqrt(metric[0, 0])
-        sky = metric[1:, 1:] / STEP**2 + np.eye(2) / COARSEST**2
-        # In a year or less, a move on the sky makes up for most of a change in the drift.
-        shear = -np.linalg.solve(sky, metric[0, 1:] / STEP**2)
-        self._ridge_step = np.r_[1, shear] * STEP / np.sqrt(metric[0, 0] + metric[0, 1:] @ shear)
-        self._sky_steps = np.linalg.inv(np.linalg.cholesky(sky))
-        self._longest, self._shortest = np.linalg.eigvalsh(sky) ** -0.5
-
-    def _offsets(self, points: Array) -> Array:
-        """For `Windows.scan`, from rows of drift, x and y."""
-        rows = np.c_[points @ self._along, points]
-        return np.vstack([np.c_[rows, np.full(len(rows), side)] for side in self.sides])
-
-    def _drifts(self, low: float, high: float) -> Array:
-        first, last = np.rint(np.array([low, high]) / self.drift_step)
-        return self.drift_step * np.arange(first, last + 1)
-
-    def count(self, low: float, high: float) -> float:
-        """About how many points `whole_sky` has."""
-        area = np.pi * (1 + self._longest / 2) ** 2 / (0.866 * self._longest * self._shortest)
-        return area * len(self._drifts(low, high)) * len(self.sides)
-
-    def whole_sky(self, low: float, high: float) -> Array:
-        """With drifts from `low` to `high`."""
-        radius, drifts = 1 + self._longest / 2, self._drifts(low, high)
-        sky = _hexagons(radius / self._shortest) @ self._sky_steps
-        sky = sky[np.hypot(*sky.T) < radius]
-        sky /= np.maximum(np.hypot(*sky.T), 1)[:, None]
-        return self._offsets(np.c_[drifts.repeat(len(sky)), np.tile(sky, (len(drifts), 1))])
-
-    @cached_property
-    def ball(self) -> Array:
-        """Around a peak: as far as its other lobes lie, or the peak of twice as many segments."""
-        layers = []
-        for layer in range(-int(AROUND), int(AROUND) + 1):
-            sky = _hexagons(np.sqrt(AROUND**2 - layer**2)) @ self._sky_steps
-            layers.append(np.c_[np.zeros(len(sky)), sky] + layer * self._ridge_step)
-        return self._offsets(np.vstack(layers))
 
 
 class Peaks(NamedTuple):
@@ -136,31 +68,32 @@ class Finder:
         return segments, self._grid(segments).whole_sky(low, high)
 
     def _scan(
-        self, windows: Windows, values: Array, lines: Array, offsets: Array, *how: int
+        self, windows: Windows, values: Array, lines: Array, scan: Scan
     ) -> tuple[Array, Array]:
         """As `Windows.scan`: the sums, and their lines as (window, cell, column)."""
-        sums, index, shift = windows.scan(values, lines, offsets, *how)
-        found, (bins, drift, x, y, side) = lines[:, None].repeat(how[-1], 1), offsets[index].T
-        found[..., F] += (bins.T + shift) / windows.span.period
-        found[..., FDOT] += drift.T / windows.span.period**2
-        x, y = found[..., DIRECTION.start] + x.T, found[..., DIRECTION.start + 1] + y.T
-        direction = np.dstack([x, y, side.T * np.sqrt(np.maximum(1 - x * x - y * y, LOWEST**2))])
+        sums, index, shift = windows.scan(values, lines, scan)
+        found = lines[:, None].repeat(scan.cells, 1)
+        bins, drift, x, y, side = np.moveaxis(scan.offsets[index], -1, 0)
+        found[..., F] += (bins + shift) / windows.span.period
+        found[..., FDOT] += drift / windows.span.period**2
+        x, y = found[..., DIRECTION.start] + x, found[..., DIRECTION.start + 1] + y
+        direction = np.dstack([x, y, side * np.sqrt(np.maximum(1 - x * x - y * y, LOWEST**2))])
         found[..., DIRECTION] = direction / np.linalg.norm(direction, axis=-1, keepdims=True)
         return sums, found
 
-    def _whole_sky(self, middles: Array, size: int, *grid: Array | int) -> tuple[Array, Array]:
+    def _whole_sky(self, middles: Array, size: int, scan: Scan) -> tuple[Array, Array]:
         windows = self.band.windows(self.device, middles, size)
         lines = np.zeros((len(middles), COLUMNS))
         lines[:, F] = windows.centres / windows.span.period
-        return self._scan(windows, self.band.values_in(windows), lines, *grid)  # type: ignore[arg-type]
+        return self._scan(windows, self.band.values_in(windows), lines, scan)
 
     def peaks(self, chosen: Array, levels: Array, least: float) -> Peaks:
         """The highest of each cell in the chosen windows, whose noise has these levels.
 
         The power is zero for a peak that is likely noise, or that no line of Υ = `least` would give.
         """
-        grid = self.offsets, self.segments, self.reach, self.cells
-        sums, lines = self._whole_sky(self.middles[chosen], self.size, *grid)
+        scan = Scan(self.offsets, self.segments, self.reach, self.cells)
+        sums, lines = self._whole_sky(self.middles[chosen], self.size, scan)
         mean = 4 * self.segments
         rare = special.chdtri(mean, self.segments / (len(self.offsets) * self.size))
         power = sums / levels[:, None] - mean
@@ -174,8 +107,8 @@ class Finder:
         for own, windows in self.band.covering(self.device, low - room, high + room):
             values, segments = self.band.values_in(windows), start
             while segments := segments // 2:
-                grid = self._grid(segments).ball, segments, 2 * segments, 1
-                lines[own] = self._scan(windows, values, lines[own], *grid)[1][:, 0]
+                scan = Scan(self._grid(segments).ball, segments, 2 * segments, 1)
+                lines[own] = self._scan(windows, values, lines[own], scan)[1][:, 0]
         return lines
 
     def other_lobes(self, lines: Array) -> Array:
@@ -192,8 +125,8 @@ class Finder:
         for own, windows in self.band.covering(self.device, low - MARGIN, high + MARGIN):
             weights = windows.sampling.weights[:, None]
             values = self.band.values_in(windows) + weights * windows.waves(lines[own])
-            grid = self._grid(1).ball, 1, reach, cells
-            sums, lobes = self._scan(windows, values, starts[own], *grid)
+            scan = Scan(self._grid(1).ball, 1, reach, cells)
+            sums, lobes = self._scan(windows, values, starts[own], scan)
             sums[~is_odd[own], FURTHEST_LOBE] = 0  # the line itself
             found[:, own] = lobes[np.arange(len(own)), np.argsort(-sums, axis=1)[:, :LOBES].T]
         return found
@@ -205,9 +138,8 @@ class Finder:
         if span.duration > RIDGE:
             return []
         velocity, starts = self._grid(1).velocity_shift, []
-        for direction in direction_of(
-            2.4 * (n := np.arange(STARTS)), np.arcsin((2 * n + 1) / STARTS - 1)
-        ):
+        spiral = np.arange(STARTS)
+        for direction in direction_of(2.4 * spiral, np.arcsin((2 * spiral + 1) / STARTS - 1)):
             starts.append(start := scaled(lines, 0.0))
             start[:, F] += (direction - lines[:, DIRECTION])[:, :2] @ velocity / span.period
             start[:, FDOT], start[:, DIRECTION] = newtonian_fdot(USUAL, lines[:, F]), direction
@@ -223,5 +155,5 @@ class Finder:
         size = int(power_of_two(2 * CHIRP_BINS + self.width / 2))
         segments, offsets = self._coarse(0, CHIRP_BINS, CHIRP_POINTS, size)
         middles = lines[:, F] * self.band.span.period
-        _, found = self._whole_sky(middles, size, offsets, segments, CHIRP_BINS // 2, 1)
+        _, found = self._whole_sky(middles, size, Scan(offsets, segments, CHIRP_BINS // 2, 1))
         return self.sharpened(found[:, 0], segments)

@@ -54,14 +54,11 @@ class Crossing:
         kept = float(foreground.kept(low, high + 1 / length))
         self._first = (tranches.first_bin + self._bins.start) * self._count
         gain = gains.sum(axis=0).T / (self._weights.sum() * np.sqrt(length) * STRAIN_UNIT * kept)
-        coarse, fine = (
-            np.arange(gain.shape[1]),
-            np.arange(gain.shape[1] * self._count) / self._count,
-        )
-        gain = np.array([np.interp(fine, coarse, each) for each in gain], np.float32)
+        fine = np.arange(gain.shape[1] * self._count) / self._count
+        gain = np.array([np.interp(fine, np.arange(len(each)), each) for each in gain], np.float32)
         self._whole = Band(span, self._first, np.empty((2, len(fine))), gain + 1e-10)
 
-        beyond = int(span.widest(high))
+        beyond = int(span.widest(high)) + 2
         self._limits = int(low * span.period) - beyond, int(high * span.period) + beyond
         self._margin, self.terms = beyond + BEYOND, Terms(1 / kept, DISCOUNT, only_lines=True)
         self.band = self._band_of(tranches.spectra, self._weights)
@@ -71,9 +68,8 @@ class Crossing:
     def _band_of(self, spectra: Array, weights: Array) -> Band:
         """Each tranche goes back to a time series, and is weighted. All are then transformed as one."""
         whole, bins = self._whole, np.arange(self._bins.start, self._bins.stop)
-        about_start = (
-            spectra[:, self._bins, :2] * (-1.0) ** (bins + self.tranches.first_bin)[:, None]
-        )
+        signs = (-1.0) ** (bins + self.tranches.first_bin)
+        about_start = spectra[:, self._bins, :2] * signs[:, None]
         series = fft.ifft(about_start, axis=1, norm="ortho") * weights[:, None, None]
         spectrum = fft.fft(series.reshape(-1, 2).T, whole.size, norm="ortho")
         padding = 1 - whole.span.duration / whole.span.period
@@ -82,10 +78,7 @@ class Crossing:
         return replace(whole, spectrum=spectrum.astype(np.complex64)).part(first, size)
 
     def _cleaning(self) -> Cleaning:
-        band, changed = (
-            self.band.part(self.band.first, self.band.size),
-            np.full(self.band.size, NEW),
-        )
+        band, changed = self.band.copy(), np.full(self.band.size, NEW)
         return Cleaning(self.device, band, *self._limits, self.lines, changed, self.terms)
 
     def without_chirp(self) -> tuple[Array, float]:
@@ -98,9 +91,7 @@ class Crossing:
         tranches = replace(self.tranches, spectra=np.zeros_like(self.tranches.spectra))
         chirps = linear_chirps(tranches, signal.harmonics[0], signal.angles)
         HarmonicInData(tranches, chirps, WHOLE_CHIRP).add(1.0)
-        unweighted = np.divide(
-            1, self._weights, np.zeros_like(self._weights), where=self._weights > 0
-        )
+        unweighted = 1 / np.where(self._weights > 0, self._weights, np.inf)
         chirp = self._band_of(tranches.spectra, unweighted).spectrum
         seen, cleaning = self.band.gapped(chirp), self._cleaning()
         amplitude = 0j

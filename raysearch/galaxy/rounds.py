@@ -44,10 +44,8 @@ class BandJob:
         return 0.2 + 0.01 * len(self.lines)
 
     def run(self, worker: Worker) -> Record:
-        band, extra = (
-            self.band.without_bursts(),
-            _extra(self.band.span, self.end),
-        )
+        band = self.band.without_bursts()
+        extra = _extra(band.span, self.end)
         first, end = max(self.first - extra, self.first // 2), self.end + extra
         cleaning = Cleaning(worker.device, band, first, end, self.lines, self.changed)
         for fit in cleaning.run():
@@ -63,12 +61,9 @@ def _try_as_lines(cleaning: Cleaning, chirp: Array) -> None:
     low, high = span.extent(chirp).astype(int).tolist()
     band = cleaning.band.part(low - BEYOND, high - low + 2 * BEYOND)
     near = np.flatnonzero(_within(cleaning.lines, span, band.first, band.first + band.size))
-    terms = Terms(
-        cleaning.judge.levels.take(low - cleaning.band.first, mode="clip"), only_lines=True
-    )
-    trial = Cleaning(
-        cleaning.device, band, low, high, cleaning.lines[near], np.zeros(band.size), terms
-    )
+    level = cleaning.judge.levels.take(low - cleaning.band.first, mode="clip")
+    unchanged, terms = np.zeros(band.size), Terms(level, only_lines=True)
+    trial = Cleaning(cleaning.device, band, low, high, cleaning.lines[near], unchanged, terms)
     trial.exchange(np.flatnonzero((trial.lines == chirp).all(axis=1)), NO_LINES)
     trial.run()
     if trial.profit() > -RARER:
@@ -77,7 +72,7 @@ def _try_as_lines(cleaning: Cleaning, chirp: Array) -> None:
 
 def _extra(span: Span, end: int) -> int:
     """The bins on either side of a band, whose lines overlap its own."""
-    return int(span.widest(end / span.period))
+    return int(span.widest(end / span.period)) + 2
 
 
 def _within(lines: Array, span: Span, first: int, end: int) -> Array:

@@ -7,7 +7,7 @@ from raysearch.conditioning.tranches import STRAIN_UNIT
 from raysearch.families.family import Angles, Signal
 from raysearch.families.galactic import GALACTIC, HEAVIEST
 from raysearch.galaxy.band import HOST
-from raysearch.galaxy.clean import noise_levels
+from raysearch.galaxy.levels import noise_levels
 from raysearch.galaxy.lines import (
     AMPLITUDES,
     BRAKING,
@@ -85,11 +85,8 @@ def _drawn(lines: Array, covariances: Array, period: float) -> Array:
     )
     _, u, v = sky_basis(*sky_angles(lines[:, DIRECTION]))
     steps = np.empty((DRAWS, len(lines), COLUMNS))
-    steps[..., F], steps[..., FDOT], steps[..., BRAKING] = (
-        offset / period,
-        drift / period**2,
-        braking,
-    )
+    steps[..., F], steps[..., FDOT] = offset / period, drift / period**2
+    steps[..., BRAKING] = braking
     steps[..., DIRECTION] = along_u[..., None] * u + along_v[..., None] * v
     steps[..., AMPLITUDES] = np.moveaxis(amplitudes, 0, -1)
     return lines + steps

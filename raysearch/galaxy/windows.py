@@ -5,7 +5,7 @@ The arithmetic is in cuda/lines.cu. Lines come as (window, line, column), and a 
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,13 @@ def _transform_tables() -> list[Array]:
 
 def _floats(values: Array) -> Array:
     return np.ascontiguousarray(values, np.complex64).view(np.float32)
+
+
+class Scan(NamedTuple):
+    offsets: Array  # of a grid's points from a line: see `scan_lines`
+    segments: int
+    reach: int  # each point is tried at all frequencies within so many bins
+    cells: int  # into which those are divided
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,16 +145,12 @@ class Windows:
         matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
         return matrices
 
-    def scan(
-        self, values: Array, lines: Array, offsets: Array, segments: int, reach: int, cells: int
-    ) -> tuple[Array, Array, Array]:
-        """The highest sum of the F-statistic over segments, on a grid around one line in each window.
+    def scan(self, values: Array, lines: Array, scan: Scan) -> tuple[Array, Array, Array]:
+        """The highest sum of the F-statistic over segments, around one line in each window.
 
-        The grid has these offsets (see `scan_lines`), each at all frequencies within `reach` bins,
-        which are divided into `cells`. For each (window, cell) it gives that sum, the index of its
-        offset, and the bins from there to its frequency.
+        For each (window, cell): that sum, the index of its offset, and the bins from there to its frequency.
         """
-        device, n = self.device, len(lines)
+        device, n, (offsets, segments, reach, cells) = self.device, len(lines), scan
         offsets = np.pad(offsets, ((0, -len(offsets) % OFFSETS_TOGETHER), (0, 0)), mode="edge")
         knots = max(int(power_of_two(max(KNOTS * self.span.period / YEAR, 4))), segments)
         half_bins = 2 * -(-reach // segments)

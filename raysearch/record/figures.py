@@ -312,7 +312,7 @@ def data_figures(results: Results, tracks: list[str]) -> dict[str, Figure]:
 def search_figures(results: Results) -> dict[str, Figure]:
     drawn = data_figures(results, [candidate["name"] for candidate in _plausible(results)])
     drawn["tiles"] = tile_map(results)
-    if np.any(results.tiles.get("galaxy_loss", 0)):
+    if (results.tiles["galaxy_loss"] > 0).any():
         drawn["galaxy_loss"] = galaxy_loss(results)
     if "log_odds" in results.data:
         drawn["ranks"] = rank_counts(results)

@@ -127,7 +127,7 @@ def write_results(results: Results, folder: Path) -> None:
             write_csv(folder / f"{name}.csv", table, map(dict.values, rows(table)))
 
 
-def _complete(candidates: Columns, tiles: Columns) -> None:
+def _complete(candidates: Columns, tiles: Columns, *, was_cleaned: bool) -> None:
     """With the columns that earlier releases lacked."""
     for key in (*RANKED, "anomaly", "upsilon_joint"):
         candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
@@ -137,6 +137,7 @@ def _complete(candidates: Columns, tiles: Columns) -> None:
         table.setdefault("spin", 0 * table["chirp_mass"])
     for key in ("eccentric", "crowded"):
         tiles.setdefault(key, np.zeros(len(tiles["name"]), bool))
+    tiles.setdefault("galaxy_loss", np.where(tiles["crowded"] | was_cleaned, np.nan, 0))
 
 
 def read_results(path: str | Path) -> Results:
@@ -153,7 +154,8 @@ def read_results(path: str | Path) -> Results:
             name: _load(file[name]) for name in (*TABLES, *(n for n in OPTIONAL if n in file))
         }
         if version == 1:
-            _complete(tables["candidates"], tables["tiles"])
+            was_cleaned = bool(tables.get("galactic_binaries"))
+            _complete(tables["candidates"], tables["tiles"], was_cleaned=was_cleaned)
         if tables["candidates"] and "detection" not in tables["candidates"]:
             tables["candidates"] = with_verdicts(tables["candidates"])
         return Results(

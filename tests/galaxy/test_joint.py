@@ -5,14 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import at_snr
+from hypothesis import given
+from hypothesis import strategies as st
 
 from raysearch.conditioning.foreground import Foreground
+from raysearch.conditioning.prepare import model_dataset
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.families.source import Source
 from raysearch.families.template import signal_of
 from raysearch.galaxy.joint import Crossing
-from raysearch.physics.constants import DAY, YEAR
-from raysearch.physics.population import expected
+from raysearch.physics.constants import DAY
+from raysearch.rivals.lines import LineJob, line_in
+from raysearch.search.effort import PlannedTile
+from raysearch.search.searcher import Searcher
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.signals import inject
 from raysearch.statistic.track import Remainder
 
@@ -63,7 +70,18 @@ def test_a_binary_too_slow_to_be_told_from_a_line_counts_as_lost():
     assert losses == pytest.approx([1, 0.05])
 
 
-def test_longer_data_have_less_foreground_in_the_plan():
-    mass, f = np.array([30.0]), np.array([0.0025])
-    two, more = (expected(mass, f, years * YEAR)[0] for years in (2, 4.5))
-    assert more > 2 * (4.5 / 2) ** 1.5 * two
+@given(st.floats(0, 1), st.floats(0, 1), st.floats(0, 1))
+def test_any_candidate_of_any_data_can_be_tried_as_a_line(device, length, mass, place):
+    data = model_dataset(round(4 * 100**length) * DAY / 4)
+    source = replace(CHIRP, chirp_mass=2 * 50**mass, f_in=8e-4 * 60**place)
+    noisy = data.tranches(source.f_in).band(0, 0.1).redrawn(np.random.default_rng(0))
+    inject(noisy, source, 20)
+    data = replace(data, by_length=dict.fromkeys(data.by_length, noisy))
+    planned = PlannedTile(Tile((2, 100), (source.f_in, 0.1)), 1, 0, 0, 0, 0)
+    searcher = Searcher(device, data, Region(), LadderSettings(), 0)
+    line = line_in(LineJob(planned, source.template, (), jointly=False).run(searcher))
+    drift = np.ptp(source.binary.frequency(np.array([0, data.duration]))) * data.duration
+    if drift < 0.5 and source.f_in < 0.029:
+        assert line.upsilon > 300
+    elif drift > 100:
+        assert line is None or line.upsilon < 200

@@ -11,7 +11,7 @@ from raysearch.conditioning.tranches import STRAIN_UNIT
 from raysearch.families.galactic import GalacticBinary
 from raysearch.galaxy.band import Band
 from raysearch.galaxy.lines import AMPLITUDES, DIRECTION, Span, scaled, smooth_orbits
-from raysearch.galaxy.windows import Windows
+from raysearch.galaxy.windows import Scan, Windows
 from raysearch.physics.constants import YEAR
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import antenna, direction_of, sky_angles
@@ -102,7 +102,7 @@ def test_a_scan_is_the_f_statistic(any_device, rng, segments):
     values = weights * in_numpy(windows, line)[:, :2] + noise(rng)
     offsets = np.array([[0, 0, 0.3, 0, 1], [0, 0, 0, 0, -1], [0, 0, 0, 0, 1], [0, 9, 0, 0, 1]])
     start = line_at(0, 1.0, 0.6)
-    sums, index, bins = windows.scan(values[None], start[None], offsets, segments, 32, 2)
+    sums, index, bins = windows.scan(values[None], start[None], Scan(offsets, segments, 32, 2))
 
     expected, units = 0, np.eye(4)[[0, 2]]
     basis = np.stack(

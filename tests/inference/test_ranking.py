@@ -19,6 +19,7 @@ from raysearch.inference.ranking import RANKS, Ranking
 from raysearch.inference.recovery import EVERY_PEAK
 from raysearch.inference.tracks import Tracks
 from raysearch.jobs.local import LocalRunner
+from raysearch.physics import population
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
@@ -26,6 +27,7 @@ from raysearch.pipeline.config import CalibrationSettings, Config, DataSettings
 from raysearch.pipeline.inputs import condition
 from raysearch.pipeline.search import run_search
 from raysearch.record.terminal import describe
+from raysearch.search import tiles
 from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.polish import Fit
@@ -55,8 +57,13 @@ def ranking(model, plan):
     return Ranking(Census(plan.tiles, model, REGION, prior_of("gwtc3")), EVERY_PEAK)
 
 
-def test_the_population_has_the_reference_counts_and_shares():
+def test_the_population_has_the_reference_counts_and_shares(monkeypatch):
     """The figures are those of ASTROPHYSICS.md, which were computed by other code."""
+    assert Tile(SPACE.chirp_mass, (1e-3, 3e-3)).sources(4.5 * YEAR) == pytest.approx(0.42, abs=0.01)
+    # The totals there are for one noise, so the longer data get the foreground of two years too.
+    two_years = population.sensitivity(2 * YEAR)
+    monkeypatch.setattr(population, "sensitivity", lambda _: two_years)
+    monkeypatch.setattr(tiles, "_sources_in", tiles._sources_in.__wrapped__)  # without its cache
     total = SPACE.sources(2 * YEAR)
     assert (total, SPACE.sources(4.5 * YEAR)) == pytest.approx((9.2, 30), rel=0.05)
     for band, share in {(3, 5): 0.18, (7, 10): 0.23, (14, 20): 0.125, (20, 30): 0.05}.items():
