@@ -140,7 +140,10 @@ class Gating(NamedTuple):
 
     def added_to(self, later: Weighted) -> Weighted:
         gates = np.vstack([self.gates, later.gates])
-        return replace(later, gates=gates, notes=later.notes + self.notes)
+        if not self.notes:
+            return replace(later, gates=gates)
+        notes = [note.replace(GATED, f"more {GATED}") for note in later.notes]
+        return replace(later, gates=gates, notes=self.notes + notes)
 
 
 def weigh(series: Series, noise: NoiseSettings, *, jointly: bool = True) -> Weighted:

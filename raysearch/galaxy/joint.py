@@ -27,6 +27,14 @@ DISCOUNT = 10.0
 TURNS = 3  # of fitting the chirp's amplitude, and then the lines
 
 
+def chirp_alone(like: Tranches, signal: Signal) -> Tranches:
+    """Tranches with these weights, that hold nothing but the signal's first harmonic."""
+    tranches = replace(like, spectra=np.zeros_like(like.spectra))
+    chirps = linear_chirps(tranches, signal.harmonics[0], signal.angles)
+    HarmonicInData(tranches, chirps, WHOLE_CHIRP).add(1.0)
+    return tranches
+
+
 class Crossing:
     """The lines from `low` to `high` Hz. The foreground's own are already subtracted from the data."""
 
@@ -86,13 +94,10 @@ class Crossing:
         cleaning = self._cleaning()
         return cleaning.run(), cleaning.profit()
 
-    def with_chirp(self, signal: Signal) -> float:
-        """The profit of the best lines and this chirp, of any amplitude and phase."""
-        tranches = replace(self.tranches, spectra=np.zeros_like(self.tranches.spectra))
-        chirps = linear_chirps(tranches, signal.harmonics[0], signal.angles)
-        HarmonicInData(tranches, chirps, WHOLE_CHIRP).add(1.0)
+    def with_chirp(self, alone: Tranches) -> float:
+        """The profit of the best lines and a chirp, of any amplitude and phase: see `chirp_alone`."""
         unweighted = 1 / np.where(self._weights > 0, self._weights, np.inf)
-        chirp = self._band_of(tranches.spectra, unweighted).spectrum
+        chirp = self._band_of(alone.spectra, unweighted).spectrum
         seen, cleaning = self.band.gapped(chirp), self._cleaning()
         amplitude = 0j
         for _ in range(TURNS):

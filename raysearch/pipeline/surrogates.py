@@ -29,6 +29,7 @@ from raysearch.jobs.job import RunJobs
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.selection import Maxima
 from raysearch.rivals.candidate import Candidate, signals_of
+from raysearch.rivals.lines import JointSurrogateJob
 from raysearch.search.bands import reach_of
 from raysearch.search.effort import PlannedTile
 from raysearch.search.searcher import fit_of
@@ -101,7 +102,7 @@ def _search(
     title: str,
 ) -> list[Peak]:
     duration = ranking.census.dataset.duration
-    jobs = [SurrogateJob(p, n, _in_band(without, p.tile, duration)) for p, n in wanted]
+    jobs = [JointSurrogateJob(p, n, _in_band(without, p.tile, duration)) for p, n in wanted]
     done = run(jobs, title)
     jobs = [job for job in jobs if job.key in done]
     ranks = ranking.log_odds([fit_of(done[j.key]) for j in jobs], [j.planned.tile for j in jobs])

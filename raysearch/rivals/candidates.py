@@ -21,7 +21,7 @@ from raysearch.rivals.candidate import Candidate, Selection, ranked_as
 from raysearch.rivals.contest import ContestJob
 from raysearch.rivals.crossings import around, meets
 from raysearch.rivals.known import Known
-from raysearch.rivals.lines import AS_GOOD, SLOW_BINS, LineJob, line_advantage
+from raysearch.rivals.lines import AS_GOOD, LineJob, line_advantage, needs_joint_fit
 from raysearch.rivals.scan import may_have_loud_harmonics
 from raysearch.rivals.verdict import Verdict
 from raysearch.search.effort import PlannedTile
@@ -93,15 +93,10 @@ class Finder:
         return ContestJob(peak.planned, fit.upsilon, fit.template, removed, round(plausible))
 
     def _line(self, peak: Candidate) -> LineJob | None:
-        template, foreground, duration = (
-            peak.fit.template,
-            self.dataset.foreground,
-            self.dataset.duration,
-        )
-        low, high = chirp_of(template).frequency(np.array([0, duration]))
-        is_slow = self.selection.has_rivals and (high - low) * duration < SLOW_BINS
-        jointly = bool(is_slow and len(foreground.lines) and foreground.was_cleaned(low))
-        if foreground.is_clean(low, high) and not jointly:
+        template = peak.fit.template
+        band = chirp_of(template).frequency(np.array([0, self.dataset.duration]))
+        jointly = self.selection.has_rivals and needs_joint_fit(template, self.dataset)
+        if self.dataset.foreground.is_clean(*band) and not jointly:
             return None
         return LineJob(peak.planned, template, peak.others, jointly)
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.conditioning.prepare import Dataset
 from raysearch.families.family import Signal, digits_of
-from raysearch.families.template import signal_of
-from raysearch.galaxy.joint import Crossing
+from raysearch.families.template import chirp_of, signal_of
+from raysearch.galaxy.joint import Crossing, chirp_alone
 from raysearch.galaxy.lines import BAND, F
 from raysearch.galaxy.table import signals_of
 from raysearch.jobs.job import Record, digest
@@ -15,6 +16,7 @@ from raysearch.rivals.explanation import Explanation
 from raysearch.search.fitting import fit_signal
 from raysearch.search.jobs import InTile
 from raysearch.search.searcher import Searcher, fit_of
+from raysearch.search.trials import SurrogateJob
 from raysearch.statistic.reference import track_in
 from raysearch.statistic.track import Remainder
 
@@ -32,6 +34,14 @@ def line_advantage(f: float) -> float:
     """The Υ₁ by which a black hole binary must beat a Galactic one, for being so much rarer."""
     lines = LINES * (max(f, CONFUSED) / 0.004) ** (-8 / 3)
     return max(2 * float(np.log(lines / BLACK_HOLES)), AS_GOOD)
+
+
+def needs_joint_fit(template: Array, dataset: Dataset) -> bool:
+    """Whether its track is slow, and lies where lines were subtracted."""
+    foreground, duration = dataset.foreground, dataset.duration
+    low, high = chirp_of(template).frequency(np.array([0, duration]))
+    is_slow = (high - low) * duration < SLOW_BINS
+    return bool(is_slow and len(foreground.lines) and foreground.was_cleaned(low))
 
 
 def line_in(record: Record) -> Explanation | None:
@@ -82,4 +92,23 @@ class LineJob(InTile):
             # The template was fitted without a prior, and to the tranches. So must its rival be.
             line = fit_signal(data, line, self.planned.tile.rng(searcher.seed, 4)).signal
         record = {"line": line and Explanation((line,), (data.upsilon(line),)).record()}
-        return record | ({"joint": crossing.with_chirp(signal) - without} if self.jointly else {})
+        if not self.jointly:
+            return record
+        return record | {"joint": crossing.with_chirp(chirp_alone(data.tranches, signal)) - without}
+
+
+class JointSurrogateJob(SurrogateJob):
+    """Its peak is judged as a candidate's would be: a slow one by its fit together with the lines."""
+
+    def run(self, searcher: Searcher) -> Record:
+        record, dataset = super().run(searcher), searcher.dataset
+        if not needs_joint_fit(template := fit_of(record).template, dataset):
+            return record
+        # The lines are known in forward time, so the peak's chirp is turned back instead.
+        data, signal = self.forward(searcher), signal_of(template)
+        chirp = chirp_alone(data.reversed(), signal)
+        chirp.spectra[...] *= self.turns(searcher, len(data.gain)).conj()
+        band = _suspect_band(Remainder(chirp), signal, np.inf)
+        crossing = Crossing(searcher.device, data, dataset.duration, dataset.foreground, *band)
+        joint = crossing.with_chirp(chirp.reversed()) - crossing.without_chirp()[1]
+        return record | {"upsilon": max(joint, 0.0)}

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from raysearch.common import Array
+from raysearch.conditioning.tranches import Tranches
 from raysearch.families.family import Signal, digits_of
 from raysearch.families.template import with_values
 from raysearch.jobs.job import Record, digest
@@ -87,14 +88,21 @@ class SurrogateJob(InTile):
         name = f"surrogate {self.realisation} of {self.planned.tile.name}"
         return f"{name} without {digest(*digits_of(self.removed))}" if self.removed else name
 
-    def run(self, searcher: Searcher) -> Record:
-        tile = self.planned.tile
-        data = band_of(searcher.dataset.tranches(tile.f_in[0]), tile)
+    def forward(self, searcher: Searcher) -> Tranches:
+        """The tile's data as they are, without the `removed`."""
+        data = band_of(searcher.dataset.tranches(self.planned.tile.f_in[0]), self.planned.tile)
         for signal in self.removed:
             subtract(data, signal)
-        data = data.reversed()
-        if self.realisation:
-            phase = _slow_phase(len(data.gain), tile.rng(searcher.seed, 10, self.realisation))
-            data.spectra[...] *= np.exp(1j * phase).astype(np.complex64)[:, None, None]
+        return data
+
+    def turns(self, searcher: Searcher, count: int) -> Array:
+        """The factor of each of so many reversed tranches."""
+        rng = self.planned.tile.rng(searcher.seed, 10, self.realisation)
+        phase = _slow_phase(count, rng) if self.realisation else np.zeros(count)
+        return np.exp(1j * phase).astype(np.complex64)[:, None, None]
+
+    def run(self, searcher: Searcher) -> Record:
+        data = self.forward(searcher).reversed()
+        data.spectra[...] *= self.turns(searcher, len(data.gain))
         resident = Resident.of(searcher.device, data)
         return searcher.search(resident, self.planned, 11, self.realisation)

@@ -13,13 +13,15 @@ from raysearch.conditioning.prepare import model_dataset
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.families.source import Source
 from raysearch.families.template import signal_of
-from raysearch.galaxy.joint import Crossing
+from raysearch.galaxy.joint import Crossing, chirp_alone
 from raysearch.physics.constants import DAY
-from raysearch.rivals.lines import LineJob, line_in
-from raysearch.search.effort import PlannedTile
+from raysearch.rivals.lines import JointSurrogateJob, LineJob, line_in
+from raysearch.search.effort import PlannedTile, plan_tile
+from raysearch.search.observation import Observation
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
+from raysearch.search.trials import SurrogateJob
 from raysearch.statistic.signals import inject
 from raysearch.statistic.track import Remainder
 
@@ -31,7 +33,7 @@ TRACK = CHIRP.binary.frequency(np.array([0, DURATION]))
 def joint_upsilon(device, tranches, signal):
     crossing = Crossing(device, tranches, DURATION, Foreground(), *TRACK)
     lines, without = crossing.without_chirp()
-    return lines, crossing.with_chirp(signal) - without
+    return lines, crossing.with_chirp(chirp_alone(tranches, signal)) - without
 
 
 @pytest.fixture
@@ -45,7 +47,9 @@ def test_without_lines_the_joint_statistic_is_upsilon(device, noise):
     inject(noise, replace(CHIRP, chirp_mass=25), 12)
     signal = signal_of(replace(CHIRP, chirp_mass=25).template)
     band = signal.harmonics[0].frequency(np.array([0, DURATION]))
-    joint = Crossing(device, noise, DURATION, Foreground(), *band).with_chirp(signal)
+    joint = Crossing(device, noise, DURATION, Foreground(), *band).with_chirp(
+        chirp_alone(noise, signal)
+    )
     assert joint == pytest.approx(Remainder(noise).upsilon(signal), rel=0.04)
 
 
@@ -85,3 +89,24 @@ def test_any_candidate_of_any_data_can_be_tried_as_a_line(device, length, mass, 
         assert line.upsilon > 300
     elif drift > 100:
         assert line is None or line.upsilon < 200
+
+
+@pytest.mark.parametrize("realisation", [0, 1])
+def test_a_surrogate_keeps_its_peak_of_noise_and_loses_that_of_a_line(device, noise, realisation):
+    tile, far = Tile((8, 10), (0.002995, 0.003005)), np.array([[0.02, 0, 0, 1, 0, 0, 1, 0, 0, 0]])
+    foreground = Foreground(cleaned=np.array([[0, 1]]), lines=far)
+    data = replace(model_dataset(DURATION), by_length={DAY / 4: noise}, foreground=foreground)
+    planned = plan_tile(tile, Observation.of(noise), LadderSettings())
+
+    def peaks():
+        searcher = Searcher(device, data, Region(), LadderSettings(), 0)
+        return [
+            job(planned, realisation).run(searcher)["upsilon"]
+            for job in (SurrogateJob, JointSurrogateJob)
+        ]
+
+    plain, joint = peaks()
+    assert joint == pytest.approx(plain, rel=0.15)
+    inject(noise, replace(CHIRP, chirp_mass=0.4), 30)
+    plain, joint = peaks()
+    assert plain > 150 and joint < 30
