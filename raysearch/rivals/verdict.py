@@ -15,6 +15,9 @@ from raysearch.rivals.lines import LineJob, line_in
 from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
 
+# The Υ₁ of a line and that of a tile's fit are different approximations, and can differ by this share.
+APPROXIMATE = 0.015
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -46,7 +49,8 @@ class Verdict:
     def _better_line(self, record: Record, score: float, dataset: Dataset) -> Signal | None:
         """The Galactic binary, if it has better odds than this score and takes the peak with it."""
         peak, line = self.peak, line_in(record)
-        if line is None or line.upsilon + self.advantage < score:
+        margin = 1 + APPROXIMATE * ("line" in record)  # an older record's Υ₁ is the search's own
+        if line is None or margin * line.upsilon + self.advantage < score:
             return None
         left = peak.own_data(dataset).without(line.signal).upsilon(peak.found.signal)
         return line.signal if left <= SURVIVES * peak.fit.upsilon else None
