@@ -15,9 +15,10 @@ import numpy as np
 
 import raysearch
 from raysearch.conditioning.tranches import STRAIN_UNIT
+from raysearch.device.cpu import HOST
 from raysearch.formats.files import read_series
-from raysearch.galaxy.band import HOST, Band
-from raysearch.galaxy.lines import AMPLITUDES, COLUMNS, DIRECTION, FDOT, F, Span, smooth_orbits
+from raysearch.galaxy.band import Band
+from raysearch.galaxy.lines import AMPLITUDES, COLUMNS, DIRECTION, FDOT, F, Span
 from raysearch.galaxy.table import WITH_ERRORS
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.response import direction_of, polarisation_weights
@@ -62,10 +63,7 @@ def lines_of(table, duration):
 
 def matched(truth, table, series):
     """For each true binary: its SNR in the model's noise, its best overlap with a fit, and that fit."""
-    duration, ends = series.duration, np.array([0, series.duration])
-    span = Span(
-        duration, 1.06 * duration, smooth_orbits(series.orbits, duration), np.array([ends, ends])
-    )
+    duration, span = series.duration, Span.without_gaps(series.duration, series.orbits)
     f = np.arange(1, 0.03 * span.period) / span.period
     band = Band(span, 1, np.empty((2, len(f))), SangriaNoise().reduced(f) ** -0.5)
     true, fits = lines_of(truth, duration), lines_of(table, duration)

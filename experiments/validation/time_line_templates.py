@@ -37,14 +37,13 @@ def jaxgb():
 def raysearch():
     from scipy import fft
 
-    from raysearch.galaxy.band import HOST
-    from raysearch.galaxy.lines import Span, smooth_orbits
+    from raysearch.device.cpu import HOST
+    from raysearch.galaxy.lines import Span
     from raysearch.galaxy.windows import Scan, Windows
     from raysearch.physics.orbits import AnalyticOrbits
     from raysearch.physics.response import direction_of
 
-    orbits, ends = smooth_orbits(AnalyticOrbits(), DURATION), np.array([[0, DURATION]] * 2)
-    span = Span(DURATION, 1.06 * DURATION, orbits, ends)
+    span = Span.without_gaps(DURATION, AnalyticOrbits())
     centres = np.full(COUNT, 2 * round(F * span.period / 2))
     windows = Windows(HOST, span, SIZE, centres, np.full((COUNT, 3), 1e19))
     lines = np.tile([F, 1e-16, 0, 0, 0, 0, 1, 0, 0, 1], (COUNT, 1))

@@ -26,7 +26,7 @@ from raysearch.device.gpu import GpuDevice, gpu_count, why_no_gpu
 from raysearch.device.signatures import Kernel, kernels
 from raysearch.families.eccentric import ECCENTRIC
 from raysearch.families.family import Signal
-from raysearch.galaxy.lines import Span, scaled, smooth_orbits
+from raysearch.galaxy.lines import Span, scaled
 from raysearch.galaxy.windows import Scan, Windows
 from raysearch.inference.ridge import Ridge
 from raysearch.jobs.runner import ComputeSettings
@@ -68,8 +68,7 @@ def use_every_kernel(device: Device) -> dict[str, float]:
 
 def _use_line_kernels(device: Device) -> None:
     """Find a Galactic binary in a year without noise, and fit it."""
-    ends = np.array([[0, YEAR]] * 2)
-    span = Span(YEAR, 1.06 * YEAR, smooth_orbits(AnalyticOrbits(), YEAR), ends)
+    span = Span.without_gaps(YEAR, AnalyticOrbits())
     windows = Windows(device, span, 64, np.array([100_000]), np.full((1, 3), 1e20))
     line = np.array([[100_001 / span.period, 0, 0, 0.6, 0, 0.8, 0.1, 0, 0, 0.1]])
     values = windows.waves(line)

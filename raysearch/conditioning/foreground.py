@@ -25,11 +25,12 @@ class Foreground:
     lines: Array = field(default_factory=lambda: np.empty((0, 10)))
     spectra: Array | None = None  # before and after that, over the model's
 
-    def _mean(self, values: Array, low: Real, high: Real) -> Real:
+    def _integral(self, values: Array, low: Real, high: Real) -> Real:
         total = np.append(0, np.cumsum(values * np.diff(self.edges)))
-        return (np.interp(high, self.edges, total) - np.interp(low, self.edges, total)) / (
-            high - low
-        )
+        return np.interp(high, self.edges, total) - np.interp(low, self.edges, total)
+
+    def _mean(self, values: Array, low: Real, high: Real) -> Real:
+        return self._integral(values, low, high) / (high - low)
 
     def was_cleaned(self, f: Real) -> Real:
         f = np.asarray(f)[..., None]
@@ -39,7 +40,7 @@ class Foreground:
         """Whether lines were sought here, and have gone."""
         high = min(high, self.edges[-1])
         sought = ((self.cleaned[:, 0] <= low) & (high <= self.cleaned[:, 1])).any()
-        return bool(sought) and self._mean(self.excess, low, high + 1e-12) == 0
+        return bool(sought) and self._integral(self.excess, low, high) == 0
 
     def kept(self, low: Real, high: Real) -> Real:
         """The share of a chirp's amplitude that the fits of lines leave, between these frequencies."""

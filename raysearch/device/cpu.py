@@ -128,3 +128,6 @@ class CpuDevice(Device):
 
     def _run(self, kernel: Kernel, values: list[Any]) -> None:
         getattr(_library(self.build), kernel.name)(*values)
+
+
+HOST = CpuDevice()  # for work outside jobs. It is shared, so that constants are made only once

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 
 from raysearch.common import Array
 from raysearch.device.base import Device
-from raysearch.device.cpu import CpuDevice
+from raysearch.device.cpu import HOST
 from raysearch.galaxy.lines import Span
 from raysearch.galaxy.windows import SMALLEST, Windows, power_of_two
 from raysearch.physics.constants import DAY
@@ -18,7 +18,6 @@ TAILS = 96  # bins either side of a line, in which its spectrum fades out
 MOST_SAMPLES = 1 << 19  # in the windows of one launch
 # A block of so many samples is a burst if it has so many times the median power of the time around it.
 BLOCK, BURST, USUAL_TIME, USUAL_BLOCKS = 32, 3.0, 30 * DAY, 21
-HOST = CpuDevice()
 
 
 @dataclass(eq=False)

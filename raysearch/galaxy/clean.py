@@ -8,14 +8,12 @@ from scipy import ndimage
 
 from raysearch.common import Array, Real
 from raysearch.device.base import Device
-from raysearch.families.galactic import CHIRPING
 from raysearch.galaxy.band import Band
 from raysearch.galaxy.finder import Finder
 from raysearch.galaxy.levels import noise_levels
-from raysearch.galaxy.lines import BAND, COLUMNS, FDOT, F, mirrored, scaled
+from raysearch.galaxy.lines import BAND, COLUMNS, F, is_chirp, mirrored, scaled
 from raysearch.galaxy.moves import NONE, Judge, Moves, count_of
 from raysearch.physics.constants import YEAR
-from raysearch.physics.newtonian import newtonian_fdot
 
 MOST_PASSES = 40
 NEW = 1e6  # the `changed` of a bin that has never been cleaned
@@ -107,7 +105,7 @@ class Cleaning:
         is_outside = (f * span.period < self.limits[0]) | (f * span.period >= self.limits[1])
         refused = is_outside.any(axis=1) & (added > 0)
         if self.terms.only_lines:
-            refused |= (moves.new[..., FDOT] > newtonian_fdot(CHIRPING, f)).any(axis=1)
+            refused |= is_chirp(moves.new).any(axis=1)
         return np.where(refused, -np.inf, gains - own * np.where(added < 0, KEPT * added, added))
 
     def _make(self, moves: Moves, profits: Array) -> bool:
@@ -144,7 +142,7 @@ class Cleaning:
     def _cost(self, lines: Array) -> float:
         """Their prior and their price, in χ²."""
         windows = self.band.windows(self.device, lines[:, F] * self.band.span.period, 0)
-        levels = self.judge.levels.take(windows.centres - self.band.first, mode="clip")
+        levels = self.judge.levels_at(windows.centres)
         windows = replace(windows, gains=windows.gains / np.sqrt(levels[:, None]))
         return (windows.penalty(lines[:, None]) + price(lines[:, F]) - self.terms.discount).sum()
 
@@ -176,7 +174,7 @@ class Cleaning:
     def _rescan(self) -> None:
         finder, due = self.finder, self.unscanned > RESCAN
         if due.any():
-            levels = self.judge.levels.take(finder.middles[due] - self.band.first, mode="clip")
+            levels = self.judge.levels_at(finder.middles[due])
             least = price(finder.f) - self.terms.discount
             self.power[due], self.guesses[due] = finder.peaks(due, levels, least)
             self.unscanned[due] = 0

@@ -17,7 +17,7 @@ from raysearch.galaxy import subtract
 from raysearch.galaxy.excess import line_excess
 from raysearch.galaxy.leftovers import are_sound, leftovers
 from raysearch.galaxy.levels import absorbed_by
-from raysearch.galaxy.lines import BAND, FDOT, NO_LINES, F
+from raysearch.galaxy.lines import BAND, NO_LINES, F, is_chirp
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import find_lines
 from raysearch.galaxy.subtract import GalaxySettings
@@ -27,7 +27,6 @@ from raysearch.jobs.journal import Journal
 from raysearch.jobs.queue import JobQueue
 from raysearch.jobs.runner import Runner, Setup
 from raysearch.physics.constants import DAY
-from raysearch.physics.newtonian import newtonian_fdot
 
 STORED = "Galactic binaries"  # the key of the lines in the journal
 SHORTEST = 10 * DAY
@@ -118,7 +117,7 @@ def _residual(weighted: Weighted) -> Residual:
 def _subtracted(residual: Residual, fits: Array, found: Foreground) -> tuple[Array, Foreground]:
     """All that is to go from the data, as a `Band.model`, and what that makes of their foreground."""
     span, edges, table = residual.span, found.edges, table_of(fits, residual)
-    slow = fits[:, FDOT] < newtonian_fdot(CHIRPING, fits[:, F])
+    slow = ~is_chirp(fits)
     lines, chirps = fits[slow], fits[~slow][are_sound(residual, fits[~slow])]
     residual.remove(np.vstack([lines, chirps]))
     f, lost, model = leftovers(residual, lines, chirps, found.was_cleaned)

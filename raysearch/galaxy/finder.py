@@ -4,8 +4,6 @@ Where a coherent grid would be too large, the statistic is summed over segments,
 Its peaks are then followed on small grids, with half as many segments each time.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -18,7 +16,7 @@ from raysearch.galaxy.lines import COLUMNS, DIRECTION, FDOT, F, scaled
 from raysearch.galaxy.windows import MOST_PARTS, Scan, Windows, power_of_two
 from raysearch.physics.constants import YEAR
 from raysearch.physics.newtonian import newtonian_fdot
-from raysearch.physics.response import direction_of
+from raysearch.physics.response import direction_of, sky_spiral
 
 LOWEST = 0.063  # the least height of a point above the ecliptic, as in `scan_lines`
 MARGIN = 12  # bins between a line's extent and the edge of a window
@@ -32,11 +30,6 @@ RIDGE, STARTS = 0.75 * YEAR, 10  # in shorter data, a line is also fitted from s
 ON_GRID = 0.6  # of its Υ that a line is sure to keep
 
 
-class Peaks(NamedTuple):
-    power: Array  # above the noise: about the Υ of a line there
-    lines: Array  # without amplitudes
-
-
 class Finder:
     """For the bins from `first` to `end` of a band, whose lines must all be about equally wide."""
 
@@ -46,7 +39,8 @@ class Finder:
         self.width = float(span.widest(self.f))
         self.size = int(power_of_two(2 * (self.width + 2 * MARGIN)))
         fastest = newtonian_fdot(HEAVIEST, self.f) * span.period**2
-        self.segments, self.offsets = self._coarse(-fastest, fastest, np.interp(self.f, *POINTS))
+        points = np.interp(self.f, *POINTS)
+        self.segments, self.offsets = self._coarse(-fastest, fastest, points, self.size)
 
         # Each window serves the frequencies whose lines lie wholly in it, in a few cells.
         useful = self.size - self.width - 2 * MARGIN
@@ -59,9 +53,8 @@ class Finder:
             self._grids[segments] = Grid(self.band.span, self.f, segments)
         return self._grids[segments]
 
-    def _coarse(self, low: float, high: float, points: float, size: int = 0) -> tuple[int, Array]:
+    def _coarse(self, low: float, high: float, points: float, size: int) -> tuple[int, Array]:
         """The fewest segments whose grid of these drifts has at most so many points, and that grid."""
-        size = size or self.size
         segments = max(size // MOST_PARTS, 1)
         while self._grid(segments).count(low, high) > points and 16 * segments <= size:
             segments *= 2
@@ -87,8 +80,9 @@ class Finder:
         lines[:, F] = windows.centres / windows.span.period
         return self._scan(windows, self.band.values_in(windows), lines, scan)
 
-    def peaks(self, chosen: Array, levels: Array, least: float) -> Peaks:
-        """The highest of each cell in the chosen windows, whose noise has these levels.
+    def peaks(self, chosen: Array, levels: Array, least: float) -> tuple[Array, Array]:
+        """For each cell of the chosen windows, whose noise has these levels: the power of its highest
+        peak above the noise, and that peak as a line without amplitudes.
 
         The power is zero for a peak that is likely noise, or that no line of Υ = `least` would give.
         """
@@ -97,7 +91,7 @@ class Finder:
         mean = 4 * self.segments
         rare = special.chdtri(mean, self.segments / (len(self.offsets) * self.size))
         power = sums / levels[:, None] - mean
-        return Peaks(power * (power > max(ON_GRID * least, rare - mean)) * levels[:, None], lines)
+        return power * (power > max(ON_GRID * least, rare - mean)) * levels[:, None], lines
 
     def sharpened(self, lines: Array, segments: int = 0) -> Array:
         """The coherent peaks near these of the coarse grid, or of one with so many segments."""
@@ -138,8 +132,7 @@ class Finder:
         if span.duration > RIDGE:
             return []
         velocity, starts = self._grid(1).velocity_shift, []
-        spiral = np.arange(STARTS)
-        for direction in direction_of(2.4 * spiral, np.arcsin((2 * spiral + 1) / STARTS - 1)):
+        for direction in direction_of(*sky_spiral(STARTS)):
             starts.append(start := scaled(lines, 0.0))
             start[:, F] += (direction - lines[:, DIRECTION])[:, :2] @ velocity / span.period
             start[:, FDOT], start[:, DIRECTION] = newtonian_fdot(USUAL, lines[:, F]), direction

@@ -15,8 +15,7 @@ from raysearch.device.base import Device
 from raysearch.families.family import Signal
 from raysearch.galaxy.band import Band
 from raysearch.galaxy.clean import NEW, Cleaning, Terms
-from raysearch.galaxy.lines import F, Span, smooth_orbits
-from raysearch.galaxy.residual import PADDING
+from raysearch.galaxy.lines import PADDING, F, Span, smooth_orbits
 from raysearch.statistic.reference import linear_chirps
 from raysearch.statistic.track import WHOLE_CHIRP, HarmonicInData
 
@@ -66,7 +65,7 @@ class Crossing:
         gain = np.array([np.interp(fine, np.arange(len(each)), each) for each in gain], np.float32)
         self._whole = Band(span, self._first, np.empty((2, len(fine))), gain + 1e-10)
 
-        beyond = int(span.widest(high)) + 2
+        beyond = span.overlapping(high)
         self._limits = int(low * span.period) - beyond, int(high * span.period) + beyond
         self._margin, self.terms = beyond + BEYOND, Terms(1 / kept, DISCOUNT, only_lines=True)
         self.band = self._band_of(tranches.spectra, self._weights)

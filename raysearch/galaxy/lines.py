@@ -12,7 +12,7 @@ import numpy as np
 
 from raysearch.common import Array, Real
 from raysearch.device.signatures import constant
-from raysearch.families.galactic import HEAVIEST
+from raysearch.families.galactic import CHIRPING, HEAVIEST
 from raysearch.physics.constants import YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.orbits import Orbits, SampledOrbits
@@ -27,6 +27,7 @@ NO_LINES = np.empty((0, COLUMNS))
 
 BAND = 5e-4, 0.0295  # Hz: white dwarfs touch below the first null of TDI 2
 SIDEBANDS = 4 / YEAR  # Hz: how far the turning of the constellation spreads a line
+PADDING = 1.06  # the period over the duration, at least
 NODES = 32  # a year, between which the orbits are interpolated
 LEAST_WEIGHT = 0.02  # of a sample, since one in a gap still holds some of its neighbours' power
 
@@ -62,6 +63,11 @@ class Span:
     orbits: SampledOrbits  # from `smooth_orbits`
     exposure: Array  # (2, point): times, and the seconds of data before each. Linear in between
     _samplings: dict[int, Sampling] = field(default_factory=dict)
+
+    @classmethod
+    def without_gaps(cls, duration: float, orbits: Orbits) -> "Span":
+        exposure = np.array([[0, duration]] * 2)
+        return cls(duration, PADDING * duration, smooth_orbits(orbits, duration), exposure)
 
     @cached_property
     def mean_position(self) -> Array:
@@ -105,6 +111,10 @@ class Span:
         """In bins, of any Galactic binary."""
         return 2 * self.half_width(f, newtonian_fdot(HEAVIEST, f))
 
+    def overlapping(self, f: float) -> int:
+        """The bins on either side of this frequency, whose lines can overlap one there."""
+        return int(self.widest(f)) + 2
+
     def extent(self, lines: Array) -> Array:
         """(2, ...): the lowest and highest bin of each line."""
         middle, half = lines[..., F] * self.period, self.half_width(lines[..., F], lines[..., FDOT])
@@ -113,6 +123,11 @@ class Span:
 
 def amplitudes_of(lines: Array) -> Array:
     return np.ascontiguousarray(lines[..., AMPLITUDES]).view(complex)
+
+
+def is_chirp(lines: Array) -> Array:
+    """Whether each rises so fast that it may be a pair of black holes."""
+    return lines[..., FDOT] > newtonian_fdot(CHIRPING, lines[..., F])
 
 
 def scaled(lines: Array, factor: Real) -> Array:

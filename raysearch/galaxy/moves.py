@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raysearch.common import Array
+from raysearch.common import Array, Real
 from raysearch.device.base import Device
 from raysearch.galaxy.band import Band
 from raysearch.galaxy.finder import MARGIN
-from raysearch.galaxy.lines import COLUMNS, F, scaled
+from raysearch.galaxy.lines import COLUMNS, DIRECTION, F, scaled
 from raysearch.galaxy.windows import MOST_LINES, Windows
 
 CLOSE = 10  # bins: lines further apart than this hardly hold each other's fits back
@@ -86,10 +86,11 @@ class Moves:
         return np.concatenate([self.old, self.new], axis=1)
 
 
-def _present(lines: Array, stand_ins: Array) -> Array:
-    """As many lines of each move as any has. A missing one becomes a stand-in without amplitude."""
-    lines = lines[:, : count_of(lines).max()]
-    return np.where(np.isnan(lines), scaled(stand_ins, 0.0)[:, None], lines)
+def _filled(lines: Array, f: Array) -> Array:
+    """As many lines of each move as any has. A missing one gets no amplitude, and that move's f."""
+    lines, silent = lines[:, : count_of(lines).max()], np.zeros((len(lines), 1, COLUMNS))
+    silent[..., F], silent[..., DIRECTION] = f[:, None], 1
+    return np.where(np.isnan(lines), silent, lines)
 
 
 class Judge:
@@ -98,12 +99,16 @@ class Judge:
     def __init__(self, device: Device, band: Band, levels: Array) -> None:
         self.device, self.band, self.levels = device, band, levels
 
+    def levels_at(self, bins: Real) -> Real:
+        """Beyond the band, the level at its nearest end."""
+        return self.levels.take(bins - self.band.first, mode="clip")
+
     def _covering(self, moves: Moves) -> Iterator[tuple[Array, Windows, Array]]:
         """Indices of moves, their windows and the values there, both scaled to unit noise."""
         low, high = self.band.span.extent(moves.every)
         low, high = np.nanmin(low, axis=1) - MARGIN, np.nanmax(high, axis=1) + MARGIN
         for own, windows in self.band.covering(self.device, low, high, count_of(moves.new)):
-            scale = self.levels.take(windows.centres - self.band.first, mode="clip") ** -0.5
+            scale = self.levels_at(windows.centres) ** -0.5
             values = self.band.values_in(windows) * scale[:, None, None].astype(np.float32)
             yield own, replace(windows, gains=windows.gains * scale[:, None]), values
 
@@ -113,9 +118,8 @@ class Judge:
         weights = windows.sampling.weights.astype(np.float32)
         misfit = np.square(values.view(np.float32)).sum(axis=-1) @ (1 / weights)
         misfit += windows.penalty(old)
-        stand_ins = np.ones((len(old), COLUMNS))
-        stand_ins[:, F], stand_ins[:, F + 1] = windows.centres / windows.span.period, 0
-        return windows.with_lines(values / weights[:, None], _present(old, stand_ins)), misfit
+        old = _filled(old, windows.centres / windows.span.period)
+        return windows.with_lines(values / weights[:, None], old), misfit
 
     def fitted(self, moves: Moves) -> tuple[Moves, Array]:
         """With their new lines at the nearest peak, and the fall in χ² that each move then gives."""

@@ -7,10 +7,9 @@ from raysearch.common import Array
 from raysearch.conditioning.whitening import Whitening
 from raysearch.formats.series import Series
 from raysearch.galaxy.band import Band
-from raysearch.galaxy.lines import BAND, Span, smooth_orbits
+from raysearch.galaxy.lines import BAND, PADDING, Span, smooth_orbits
 from raysearch.physics.response import tdi_factor
 
-PADDING = 1.06
 HEADROOM = 5e-4  # Hz kept above the lines, for what gaps spread there
 
 

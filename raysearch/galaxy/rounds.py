@@ -7,13 +7,11 @@ import numpy as np
 from scipy import fft
 
 from raysearch.common import Array
-from raysearch.families.galactic import CHIRPING
 from raysearch.galaxy.band import Band
 from raysearch.galaxy.clean import NEW, RESCAN, Cleaning, Terms
-from raysearch.galaxy.lines import COLUMNS, FDOT, NO_LINES, F, Span
+from raysearch.galaxy.lines import COLUMNS, NO_LINES, F, Span, is_chirp
 from raysearch.galaxy.residual import Residual
 from raysearch.jobs.job import Record, RunJobs, Worker, digest
-from raysearch.physics.newtonian import newtonian_fdot
 
 ROUNDS = 3
 BINS, WIDTHS = 16384, 32  # of a job's band: so many bins, or lines' widths if that is more,
@@ -45,12 +43,12 @@ class BandJob:
 
     def run(self, worker: Worker) -> Record:
         band = self.band.without_bursts()
-        extra = _extra(band.span, self.end)
+        extra = band.span.overlapping(self.end / band.span.period)
         first, end = max(self.first - extra, self.first // 2), self.end + extra
         cleaning = Cleaning(worker.device, band, first, end, self.lines, self.changed)
-        for fit in cleaning.run():
-            if fit[FDOT] > newtonian_fdot(CHIRPING, fit[F]):
-                _try_as_lines(cleaning, fit)
+        fits = cleaning.run()
+        for chirp in fits[is_chirp(fits)]:
+            _try_as_lines(cleaning, chirp)
         lines = cleaning.lines
         return {"lines": lines[_within(lines, band.span, self.first, self.end)].tolist()}
 
@@ -61,18 +59,13 @@ def _try_as_lines(cleaning: Cleaning, chirp: Array) -> None:
     low, high = span.extent(chirp).astype(int).tolist()
     band = cleaning.band.part(low - BEYOND, high - low + 2 * BEYOND)
     near = np.flatnonzero(_within(cleaning.lines, span, band.first, band.first + band.size))
-    level = cleaning.judge.levels.take(low - cleaning.band.first, mode="clip")
+    level = cleaning.judge.levels_at(low)
     unchanged, terms = np.zeros(band.size), Terms(level, only_lines=True)
     trial = Cleaning(cleaning.device, band, low, high, cleaning.lines[near], unchanged, terms)
     trial.exchange(np.flatnonzero((trial.lines == chirp).all(axis=1)), NO_LINES)
     trial.run()
     if trial.profit() > -RARER:
         cleaning.exchange(near, trial.lines)
-
-
-def _extra(span: Span, end: int) -> int:
-    """The bins on either side of a band, whose lines overlap its own."""
-    return int(span.widest(end / span.period)) + 2
 
 
 def _within(lines: Array, span: Span, first: int, end: int) -> Array:
@@ -92,7 +85,7 @@ def _edges(span: Span, low: float, high: float, shifted: bool) -> list[int]:
 def _job(
     number: int, first: int, end: int, residual: Band, lines: Array, changed: Array
 ) -> BandJob:
-    beyond = 2 * _extra(residual.span, end) + BEYOND
+    beyond = 2 * residual.span.overlapping(end / residual.span.period) + BEYOND
     band = residual.part(first - beyond, fft.next_fast_len(end - first + 2 * beyond))
     own = lines[_within(lines, band.span, band.first, band.first + band.size)]
     return BandJob(number, first, end, band, own, changed[band.first : band.first + band.size])

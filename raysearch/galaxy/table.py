@@ -4,9 +4,9 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.conditioning.tranches import STRAIN_UNIT
+from raysearch.device.cpu import HOST
 from raysearch.families.family import Angles, Signal
 from raysearch.families.galactic import GALACTIC, HEAVIEST
-from raysearch.galaxy.band import HOST
 from raysearch.galaxy.levels import noise_levels
 from raysearch.galaxy.lines import (
     AMPLITUDES,
@@ -48,7 +48,7 @@ def described(lines: Array, span: Span) -> dict[str, Array]:
     return dict(zip(WITH_ERRORS, values, strict=True))
 
 
-def signals_of(lines: Array, span: Span) -> list[Signal]:
+def as_signals(lines: Array, span: Span) -> list[Signal]:
     table = described(lines, span)
     shapes = np.c_[table["f_in"], table["fdot"]].tolist()
     angles = np.transpose([table[name] for name in Angles._fields]).tolist()

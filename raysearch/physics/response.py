@@ -113,10 +113,15 @@ def antenna(f: Real, positions: Array, longitude: Real, latitude: Real) -> Array
     return AET_FROM_XYZ @ (np.roll(to_far, 1, axis=-2) - to_near)
 
 
+def sky_spiral(count: int) -> tuple[Array, Array]:
+    """The longitudes and latitudes of so many points that are spread evenly over the sky."""
+    steps = np.arange(count)
+    return 2.4 * steps, np.arcsin((2 * steps + 1) / count - 1)
+
+
 def mean_power(f: Array, orbits: Orbits) -> Array:
     """(channel, frequency): |antenna|² of both polarisations, over a spiral of points on the sky."""
-    spiral = np.arange(16)[:, None]
-    sky = 2.4 * spiral, np.arcsin((spiral + 0.5) / 8 - 1)
+    sky = [angles[:, None] for angles in sky_spiral(16)]
     return (np.abs(antenna(f, orbits.positions(0.0), *sky)) ** 2).sum(axis=(0, 3)).T / 16
 
 

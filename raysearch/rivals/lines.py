@@ -10,7 +10,7 @@ from raysearch.families.family import Signal, digits_of
 from raysearch.families.template import chirp_of, signal_of
 from raysearch.galaxy.joint import Crossing, chirp_alone
 from raysearch.galaxy.lines import BAND, F
-from raysearch.galaxy.table import signals_of
+from raysearch.galaxy.table import as_signals
 from raysearch.jobs.job import Record, digest
 from raysearch.rivals.explanation import Explanation
 from raysearch.search.fitting import fit_signal
@@ -86,7 +86,7 @@ class LineJob(InTile):
         )
         lines, without = crossing.without_chirp()
         distances = np.abs(lines[:, F, None] - crossing.lines[:, F]).min(axis=1, initial=np.inf)
-        new = signals_of(lines[distances * dataset.duration > 0.5], crossing.band.span)
+        new = as_signals(lines[distances * dataset.duration > 0.5], crossing.band.span)
         line = min(new, key=lambda each: data.without(each).upsilon(signal), default=None)
         if line and data.upsilon(line) > CLOSE_CALL * data.upsilon(signal):
             # The template was fitted without a prior, and to the tranches. So must its rival be.

@@ -7,8 +7,10 @@ import numpy as np
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
+from raysearch.families.family import Signal
 from raysearch.families.inspiral import Binary
 from raysearch.search.tiles import Tile
+from raysearch.statistic.track import Remainder
 
 HARMONICS = 0.2, 6.0  # the frequencies of all that matter, over that of one of the loudest
 
@@ -19,9 +21,9 @@ def reach_of(tile: Tile, duration: float) -> tuple[float, float]:
     return tile.f_in[0], float(fastest.frequency(duration))
 
 
-def band_of(tranches: Tranches, tile: Tile) -> Tranches:
-    """A copy of what the tile's tracks can reach."""
-    return tranches.band(*reach_of(tile, tranches.duration))
+def band_of(tranches: Tranches, tile: Tile, removed: Sequence[Signal] = ()) -> Tranches:
+    """A copy of what the tile's tracks can reach, without these signals."""
+    return Remainder(tranches, removed).band(*reach_of(tile, tranches.duration))
 
 
 def bands_of(dataset: Dataset, tiles: Sequence[Tile], *, harmonics: bool = False) -> Dataset:

@@ -23,7 +23,6 @@ from raysearch.search.stages.polish import Fit
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import subtract
 
 MOST_HALVINGS = 6  # of a tile that does not fit in memory
 
@@ -89,9 +88,7 @@ class Searcher(Worker):
         """The tile's data without these signals."""
         if not removed:
             return self.resident(tile.f_in[0])
-        tranches = band_of(self.dataset.tranches(tile.f_in[0]), tile)
-        for signal in removed:
-            subtract(tranches, signal)
+        tranches = band_of(self.dataset.tranches(tile.f_in[0]), tile, removed)
         return Resident.of(self.device, tranches)
 
     def search(

@@ -15,7 +15,7 @@ from raysearch.search.jobs import InTile
 from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.tile_search import TileSearch
 from raysearch.statistic.resident import Resident
-from raysearch.statistic.track import HarmonicInData, subtract
+from raysearch.statistic.track import HarmonicInData
 
 OWED = 0.8  # a fit that keeps less of its Υ₁ without the planted peak has found that peak
 KNOTS, WANDER = 48, 2.0  # of a random phase: its steps, and their size in radians
@@ -90,10 +90,8 @@ class SurrogateJob(InTile):
 
     def forward(self, searcher: Searcher) -> Tranches:
         """The tile's data as they are, without the `removed`."""
-        data = band_of(searcher.dataset.tranches(self.planned.tile.f_in[0]), self.planned.tile)
-        for signal in self.removed:
-            subtract(data, signal)
-        return data
+        tile = self.planned.tile
+        return band_of(searcher.dataset.tranches(tile.f_in[0]), tile, self.removed)
 
     def turns(self, searcher: Searcher, count: int) -> Array:
         """The factor of each of so many reversed tranches."""

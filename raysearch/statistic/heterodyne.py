@@ -12,7 +12,7 @@ import numpy as np
 from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
 from raysearch.device.base import Device
-from raysearch.device.cpu import CpuDevice
+from raysearch.device.cpu import HOST
 from raysearch.device.memory import Buffer
 from raysearch.families.family import Family, Signal
 from raysearch.physics.constants import DAY
@@ -27,7 +27,6 @@ from raysearch.statistic.track import HarmonicInData, Remainder
 LONGEST_BLOCK = 5 * DAY  # LISA's turning then costs 0.1% of Υ₁
 FEWEST_BLOCKS = 32
 MOST_RISE = 0.01  # in ln f: the response then stays level, and an orbit needs only one step
-HOST = CpuDevice()  # one for all, so that a family's constants are made once
 
 
 class Follower:

@@ -12,12 +12,12 @@ from raysearch.common import RaysearchError
 from raysearch.conditioning.prepare import prepare
 from raysearch.conditioning.weighting import NoiseSettings, weigh
 from raysearch.conditioning.whitening import model_whitening
+from raysearch.device.cpu import HOST
 from raysearch.families.source import Source
 from raysearch.formats.galactic import read_galaxy
-from raysearch.galaxy.band import HOST
 from raysearch.galaxy.clean import NEW, Cleaning, Terms
 from raysearch.galaxy.leftovers import are_sound, leftovers, weighted_away
-from raysearch.galaxy.lines import NO_LINES, Span, smooth_orbits
+from raysearch.galaxy.lines import NO_LINES, Span
 from raysearch.galaxy.residual import Residual
 from raysearch.galaxy.rounds import _edges
 from raysearch.galaxy.subtract import GalaxySettings, seeds_from
@@ -57,11 +57,6 @@ def crowd():
     lines = [Source("line", 0.5, f, **random_orientation(rng)) for f in np.sort(places)]
     lines = [at_snr(line, np.exp(rng.uniform(3.4, 6)), DAYS) for line in lines]
     return lines, simulate([HOLE, *lines], DAYS, 4), simulate([HOLE], DAYS, 4)
-
-
-def span_of(duration):
-    ends = np.array([[0, duration]] * 2)
-    return Span(duration, 1.06 * duration, smooth_orbits(AnalyticOrbits(), duration), ends)
 
 
 def fitted(residual, f, fdot, longitude, latitude, level=1.0):
@@ -104,7 +99,7 @@ def test_a_line_is_the_simulators_and_so_is_one_that_a_release_stored():
 
 @given(st.floats(0.03, 10), st.floats(0, 1), st.booleans())
 def test_the_bands_of_a_round_cover_the_range(years, share, shifted):
-    span, low = span_of(years * YEAR), 5e-4 * 50**share
+    span, low = Span.without_gaps(years * YEAR, AnalyticOrbits()), 5e-4 * 50**share
     edges = np.array(_edges(span, low, 0.0295, shifted)) / span.period
     assert edges[0] <= low and edges[-1] > 0.0295 and (np.diff(edges) > 0).all()
 
@@ -244,7 +239,7 @@ def test_catalogues_of_the_ldc_and_mojito_give_the_same_seeds(tmp_path):
     one, other = (read_galaxy(path, 5e6, 0.0)[0] for path in (ldc, mojito))
     other[:, 2] %= 2 * np.pi
     np.testing.assert_allclose(one, other, rtol=1e-12)
-    seeds = seeds_from(one, span_of(YEAR), 1e-3, 0.02)
+    seeds = seeds_from(one, Span.without_gaps(YEAR, AnalyticOrbits()), 1e-3, 0.02)
     assert seeds[:, 0] == pytest.approx([0.004 + 1e-16 * (5e6 + YEAR / 2)], rel=1e-12)
     (tmp_path / "bad.csv").write_text("frequency,fdot,longitude,latitude\n4,0,1,1\n")
     with pytest.raises(RaysearchError, match="line 2: frequency = 4 is not"):
