@@ -28,7 +28,7 @@ calibration:
   surrogates: null
 
 population:
-  model: gwtc3
+  model: gwtc5
 
 posterior:
   enabled: false
@@ -53,6 +53,7 @@ sensitivity:
   uniform: false
   eccentricity: null
   f_in: null
+  into: noise
 
 benchmark:
   pygwtf: null

@@ -12,7 +12,7 @@ __path__ = extend_path(__path__, __name__)  # a checkout finds an installed buil
 # ruff: noqa: F403, F405
 __all__ = [
     "PARAMETERS", "RaysearchError", "Source", "find_events", "find_sources", "from_arrays",
-    "load", "read_results", "search_tile", "simulate", "upsilon",
+    "load", "measure_sensitivity", "read_results", "search_tile", "simulate", "upsilon", "waveform",
 ]  # fmt: skip
 
 if TYPE_CHECKING:

@@ -1,3 +1,5 @@
 # @package _global_
-# The whole space, then the backgrounds. Give data.path, or the Yorsh catalogue is simulated.
+# The paper's region, then the backgrounds. Give data.path, or the Yorsh catalogue is simulated.
 name: yorsh
+tiles:
+  chirp_mass: [5.0, 100.0]

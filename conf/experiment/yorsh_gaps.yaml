@@ -4,3 +4,5 @@ defaults:
   - override /gaps: paper
 
 name: yorsh_gaps
+tiles:
+  chirp_mass: [5.0, 100.0]

@@ -1,4 +1,4 @@
-chirp_mass: [5.0, 100.0]
+chirp_mass: [5.0, 300.0]
 f_in: [0.001, 0.1]
 mass_ratio: [0.1, 1.0]
 max_eccentricity: 0.8

@@ -2,5 +2,6 @@
 defaults:
   - default
 
+chirp_mass: [5.0, 100.0]
 grid: paper
 max_eccentricity: 0.01

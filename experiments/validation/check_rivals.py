@@ -16,7 +16,6 @@ import numpy as np
 from scipy import integrate, interpolate
 from whole_space import WholeSpace
 
-from raysearch.campaigns.harmonics import judged
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.families.eccentric import amplitude_of
 from raysearch.families.source import Source
@@ -27,6 +26,7 @@ from raysearch.physics.response import Track
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.search import run_search
 from raysearch.record.results import rows
+from raysearch.sensitivity.harmonics import judged
 from raysearch.simulation.simulate import random_orientation
 from raysearch.statistic.reference import waveform
 from raysearch.statistic.signals import inject

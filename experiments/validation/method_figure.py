@@ -12,7 +12,7 @@ from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.cpu import CpuDevice
 from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
-from raysearch.record.figures import ACCENT
+from raysearch.record.drawing import ACCENT
 from raysearch.search.chart import Chart
 from raysearch.search.climb import run_climb
 from raysearch.search.geometry import Geometry

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator
 
 from raysearch.jobs.journal import open_journal
 from raysearch.physics.constants import YEAR
-from raysearch.record.figures import ACCENT, SECOND, Figure
+from raysearch.record.drawing import ACCENT, SECOND, Figure
 from raysearch.search.plan import Plan
 
 points = []

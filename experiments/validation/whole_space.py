@@ -1,6 +1,5 @@
 """The default search of two years in the model's noise, for checks that search only some of its tiles."""
 
-from raysearch.campaigns.harmonics import PartOfSearch
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.device.backends import open_device
 from raysearch.inference.census import Census
@@ -12,6 +11,7 @@ from raysearch.search.plan import make_plan
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
+from raysearch.sensitivity.harmonics import PartOfSearch
 
 
 class WholeSpace:

@@ -3,38 +3,77 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raysearch.common import require
+from raysearch.common import Array, require
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.families.source import Source
 from raysearch.formats.arrays import recording_of
 from raysearch.formats.catalogue import check_limits, yorsh_catalogue
 from raysearch.formats.files import orbits_for
-from raysearch.formats.series import Series
+from raysearch.formats.series import GivenSpectrum, Series
+from raysearch.formats.spectra import given_spectrum, spectrum_of
 from raysearch.galaxy.lines import BAND
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.jobs.local import LocalRunner
 from raysearch.jobs.runner import ComputeSettings
 from raysearch.physics.constants import DAY
+from raysearch.physics.orbits import Orbits
 from raysearch.pipeline.config import Config, DataSettings
 from raysearch.pipeline.inputs import condition, load_series
 from raysearch.simulation import simulate as simulation
 from raysearch.simulation.gaps import GapSettings
 
-Psd = Literal["estimate", "model"]
+Psd = str | Path | ArrayLike  # "estimate", "model", a file, or the columns of a spectrum
 Galaxy = bool | str | Path
 Band = tuple[float, float] | None
+
+
+class Spectrum(NamedTuple):
+    """One-sided, in 1/Hz at f Hz."""
+
+    f: Array
+    A: Array
+    E: Array
+    T: Array | None = None  # if the data have that channel
+
+
+class Samples(NamedTuple):
+    t: Array
+    A: Array
+    E: Array
+    T: Array | None = None
+
+
+class Channels(Samples):
+    """t, A, E and T. They remember the orbits and the TDI generation, for `from_arrays`."""
+
+    orbits: Orbits
+    generation: float
+
+    @classmethod
+    def of(cls, aet: Array, data: "Data") -> "Channels":
+        channels = cls(data.start + data.dt * np.arange(aet.shape[1]), *aet)
+        channels.orbits, channels.generation = data.series.orbits, data.whitening.generation
+        return channels
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Data(Dataset):
     config: Config  # that made them
     known: Sequence[Source] | None  # for scoring only. None: those that the file lists
+    series: Series  # as it was read, before gaps were added or anything was taken out
+    galaxy_band: Band
+
+    @property
+    def psd(self) -> Spectrum:
+        """The noise that they are weighted by, averaged over time."""
+        f, power = self.whitening.spectrum()
+        return Spectrum(f, *power[: 2 + self.series.has_t])
 
     def __repr__(self) -> str:
         size = f"{self.duration / DAY:.6g} days, duty cycle {self.duty_cycle:.1%}"
@@ -43,7 +82,7 @@ class Data(Dataset):
 
 def check_data(data: object) -> None:
     message = f"data must come from load, from_arrays or simulate, not be a {type(data).__name__}"
-    require(isinstance(data, Dataset), message)
+    require(isinstance(data, Data), message)
 
 
 def _settings(
@@ -53,14 +92,20 @@ def _settings(
 
 
 def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int, galaxy: Galaxy) -> Config:
-    require(psd in ("estimate", "model"), f"psd = '{psd}' must be 'estimate' or 'model'")
     require(isinstance(galaxy, bool | str | Path), "galaxy must be 'auto', True, False or a file")
     if isinstance(galaxy, bool):
         lines = GalaxySettings(galaxy)
     else:
         lines = GalaxySettings(catalogue=None if galaxy == "auto" else str(galaxy))
-    gaps, noise = GapSettings(duty_cycle), NoiseSettings(psd)
+    gaps, noise = (
+        GapSettings(duty_cycle),
+        NoiseSettings(str(psd) if isinstance(psd, str | Path) else "<arrays>"),
+    )
     return Config(seed=seed, data=data, gaps=gaps, noise=noise, galaxy=lines)
+
+
+def _given(psd: Psd) -> GivenSpectrum | None:
+    return given_spectrum(str(psd), "psd") if isinstance(psd, str | Path) else spectrum_of(psd)
 
 
 def _band(band: Band) -> Band:
@@ -79,10 +124,15 @@ def _band(band: Band) -> Band:
 
 
 def _data(
-    config: Config, series: Series, known: Sequence[Source] | None, band: Band = None
+    config: Config,
+    series: Series,
+    psd: GivenSpectrum | None,
+    known: Sequence[Source] | None,
+    band: Band = None,
 ) -> Data:
+    series = replace(series, psd=psd)
     dataset = condition(config, series, runner=LocalRunner(ComputeSettings("cpu")), band=band)
-    return Data(**vars(dataset), config=config, known=known)
+    return Data(**vars(dataset), config=config, known=known, series=series, galaxy_band=band)
 
 
 def load(
@@ -102,11 +152,12 @@ def load(
     """
     data = _settings(tuple(map(str, paths)), orbits, tdi_generation)
     config, band = _config(data, psd, duty_cycle, seed, galaxy), _band(galaxy_band)
-    return _data(config, load_series(data, config.noise.foreground_years, seed), None, band)
+    given = _given(psd)
+    return _data(config, load_series(data, config.noise.foreground_years, seed), given, None, band)
 
 
 def from_arrays(
-    t: ArrayLike,
+    t: ArrayLike | Channels,
     *,
     X: ArrayLike | None = None,
     Y: ArrayLike | None = None,
@@ -125,12 +176,20 @@ def from_arrays(
     """As `load`, from X, Y and Z, or A, E and optionally T, in fractional frequency at t seconds.
 
     NaN, masked values and missing times are gaps. Without a file of `orbits`, they are the LDC
-    toolbox's analytic ones, on the clock of t.
+    toolbox's analytic ones, on the clock of t. What `waveform` and `Results.residual` return can be
+    given whole in place of t, and then keeps its orbits.
     """
+    channels, own = {"X": X, "Y": Y, "Z": Z, "A": A, "E": E, "T": T}, None
+    if isinstance(t, Channels):
+        require(all(c is None for c in channels.values()), "from_arrays: t holds its own channels")
+        tdi_generation = tdi_generation or t.generation
+        own, channels = t.orbits, {"A": t.A, "E": t.E, "T": t.T}
+        t = t.t
     data = _settings("<arrays>", orbits, tdi_generation)
     config, band = _config(data, psd, duty_cycle, seed, galaxy), _band(galaxy_band)
-    recording = replace(recording_of(t, X=X, Y=Y, Z=Z, A=A, E=E, T=T), generation=tdi_generation)
-    return _data(config, recording.read(orbits_for(recording, data.orbits)), (), band)
+    given, recording = _given(psd), replace(recording_of(t, **channels), generation=tdi_generation)
+    series = recording.read(own if own and not orbits else orbits_for(recording, data.orbits))
+    return _data(config, series, given, (), band)
 
 
 def simulate(
@@ -145,11 +204,12 @@ def simulate(
 ) -> Data:
     """These sources, by default the Yorsh catalogue, in Sangria noise, ready to search.
 
-    None of them is subtracted as a Galactic binary, unless `galaxy` says so.
+    None of them is subtracted as a Galactic binary, unless `galaxy` says so. `psd` only weights them.
     """
     data = DataSettings(catalogue=None if sources is None else "<sources>", days=days, noise=noise)
     config = _config(data, psd, duty_cycle, seed, galaxy)
     sources = yorsh_catalogue() if sources is None else list(sources)
     for source in sources:
         check_limits(vars(source), source.name)
-    return _data(config, simulation.simulate(sources, days, seed, noise=noise), sources)
+    given = _given(psd)
+    return _data(config, simulation.simulate(sources, days, seed, noise=noise), given, sources)

@@ -1,12 +1,15 @@
 """The results of a search, as a notebook meets them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from raysearch.api.data import Channels, Data
+from raysearch.api.waveforms import residual
 from raysearch.common import OutputError, require
 from raysearch.record import results as stored
 from raysearch.record.alerts import write_alerts
-from raysearch.record.figures import Figure
+from raysearch.record.drawing import Figure
 from raysearch.record.report import report_figures, write_report
 from raysearch.record.terminal import describe
 
@@ -23,6 +26,10 @@ class Results(stored.Results):
         tables = {name: getattr(self, name) for name in names} | self.posteriors
         require(table in tables, f"there is no table '{table}', only {', '.join(tables)}")
         return pandas.DataFrame(tables[table])
+
+    def residual(self, data: Data, names: str | Sequence[str] | None = None) -> Channels:
+        """t, A, E and T of the data less the detections, or the named candidates. Gaps are NaN."""
+        return residual(self, data, names)
 
     def figures(self) -> dict[str, Figure]:
         """The report's, by name."""

@@ -6,12 +6,11 @@ from typing import Any
 
 from raysearch.api.data import Data, check_data
 from raysearch.api.results import Results
-from raysearch.common import require
+from raysearch.api.settings import config_for
 from raysearch.device.backends import Backend, open_device
 from raysearch.families.template import COLUMNS
 from raysearch.jobs.local import LocalRunner
 from raysearch.pipeline.archive import read_events, run_archive
-from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.search import run_search
 from raysearch.rivals.candidate import Selection
 from raysearch.rivals.candidates import find_candidates
@@ -19,30 +18,6 @@ from raysearch.search.jobs import tile_jobs
 from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
-
-# The keys that `settings` can hold.
-GROUPS = "tiles", "ladder", "calibration", "population", "posterior", "follow", "archival"
-COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
-
-
-def _config(
-    data: Data,
-    seed: int | None,
-    arguments: Mapping[str, Any],
-    settings: Mapping[str, Any] | None,
-    **top: str,
-) -> Config:
-    for key in settings or ():
-        require(key not in arguments, f"settings: {key} is an argument of the function itself")
-        require(
-            key in COMPUTE or key.rpartition(".")[0] in GROUPS,
-            f"settings: {key} is not a key of {', '.join(GROUPS)}, nor {' or '.join(COMPUTE)}",
-        )
-    values: dict[str, Any] = data.config.as_dict() | top | ({} if seed is None else {"seed": seed})
-    for key, value in {**arguments, **(settings or {})}.items():
-        group, name = key.split(".")
-        values[group][name] = str(value) if isinstance(value, Path) else value
-    return parse(values)
 
 
 def find_sources(
@@ -73,7 +48,7 @@ def find_sources(
         "ladder.depth": depth,
         "compute.backend": backend,
     }
-    config = _config(data, seed, arguments, settings)
+    config = config_for(data, seed, arguments, settings)
     return Results(**vars(run_search(config, data, LocalRunner(config.compute), known=data.known)))
 
 
@@ -101,7 +76,7 @@ def find_events(
         "ladder.depth": depth,
         "compute.backend": backend,
     }
-    config = _config(data, seed, arguments, settings, task="archival", name="archival")
+    config = config_for(data, seed, arguments, settings, task="archival", name="archival")
     runner = LocalRunner(config.compute)
     return Results(**vars(run_archive(config, read_events(config), data, runner)))
 

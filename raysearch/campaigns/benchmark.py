@@ -22,7 +22,7 @@ from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.tracker import open_tracker
-from raysearch.record.figures import png
+from raysearch.record.drawing import png
 from raysearch.record.files import write_bytes, write_csv
 from raysearch.record.terminal import show_table
 from raysearch.search.chart import Chart

@@ -9,15 +9,9 @@ from raysearch.families.source import Source
 from raysearch.formats.ground import Ground
 from raysearch.physics.constants import YEAR
 from raysearch.physics.earth import earth_position, lead
-from raysearch.physics.newtonian import newtonian_lifetime
-from raysearch.physics.population import (
-    LOG_MASSES,
-    SPIN,
-    SPIN_WIDTH,
-    detectable_inclinations,
-    draw_mass_ratio,
-    expected,
-)
+from raysearch.physics.mass_models import RATIOS
+from raysearch.physics.newtonian import frequency_with_lifetime
+from raysearch.physics.population import GWTC3, SPIN, SPIN_WIDTH, detectable_inclinations
 from raysearch.physics.response import sky_angles, sky_basis
 from raysearch.simulation.simulate import random_orientation
 
@@ -27,13 +21,19 @@ AREA = 150.0  # deg², that holds 90%
 
 
 def draw_source(duration: float, rng: np.random.Generator) -> Source:
-    """One of the population's of a given SNR that merge 2.5 to 12 years after the start."""
-    masses = np.exp(rng.uniform(np.log(4), LOG_MASSES[-1], 2000))
+    """One of GWTC-3's binaries of a given SNR that merge 2.5 to 12 years after the start."""
+    masses = np.exp(rng.uniform(np.log(4), np.log(200), 2000))
     lives = YEAR * 2.5 * (12 / 2.5) ** rng.random(2000)
-    f = (newtonian_lifetime(masses, 1.0) / lives) ** (3 / 8)
-    weights = expected(masses, f, duration)
+    f = frequency_with_lifetime(masses, lives)
+    weights = GWTC3.expected(masses, f, duration)
     mass, f_in = rng.choice(np.column_stack([masses, f]), p=weights / weights.sum())
-    source = Source("", mass, f_in, draw_mass_ratio(mass, (0.1, 1), rng), rng.uniform(0, 0.01))
+    source = Source(
+        "",
+        mass,
+        f_in,
+        max(rng.choice(RATIOS, p=GWTC3.mass_ratios(mass)), 0.1),
+        rng.uniform(0, 0.01),
+    )
     spin1, spin2 = rng.normal(SPIN, SPIN_WIDTH, 2)
     angles: dict[str, Any] = random_orientation(rng) | {
         "inclination": detectable_inclinations(1, rng)[0]

@@ -53,7 +53,7 @@ def _timed(
     """Seconds for the jobs, with the journal and MLflow at work and every worker started."""
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         tracking = replace(config.tracking, enabled=True, uri=f"sqlite:///{folder}/mlflow.db")
-        mlflow = MlflowRun(tracking, "scaling", config.as_dict())
+        mlflow = MlflowRun(tracking, "scaling", config.as_dict(), time.time())
         mlflow.log_series({"started": {0: 1.0}})
         runner = stack.enter_context(RayRunner(ComputeSettings("cpu", workers)))
         queue = JobQueue(runner, setup, stack.enter_context(open_journal(Path(folder))))

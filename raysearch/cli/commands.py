@@ -44,9 +44,12 @@ def _log(options: argparse.Namespace) -> None:
     results = read_results(options.results)
     stored = results.config["tracking"]
     settings = TrackingSettings(True, options.uri or stored["uri"], stored["experiment"])
-    mlflow = MlflowRun(settings, results.about["search_id"], results.config)
+    # Results from Python, or from an earlier release, have only the seconds that their tiles took.
+    ended = results.about.get("ended", options.results.stat().st_mtime)
+    began = results.about.get("began", ended - sum(results.about["stages"].values()))
+    mlflow = MlflowRun(settings, results.about["search_id"], results.config, began)
     mlflow.log_results(results, _folder(options.results))
-    mlflow.close("FAILED" if results.about["failures"] else "FINISHED")
+    mlflow.close("FAILED" if results.about["failures"] else "FINISHED", ended=ended)
     if mlflow.error:
         raise OutputError(f"tracking.uri: MLflow was not updated ({mlflow.error})")
     console.print("Logged.")

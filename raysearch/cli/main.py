@@ -22,8 +22,7 @@ from raysearch.cli.stopping import exit_on_fault, stoppable
 from raysearch.common import ConfigError, locate
 from raysearch.common.console import show_messages
 from raysearch.pipeline.config import Config, parse
-from raysearch.pipeline.releases import with_own_eccentricity
-from raysearch.search.tiles import Region
+from raysearch.pipeline.releases import with_own_defaults
 
 TASKS = {
     "search": search,
@@ -48,11 +47,10 @@ def _run(composed: DictConfig) -> int:
         config = parse(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
-    given = any("max_eccentricity" in override for override in HydraConfig.get().overrides.task)
-    if config.tiles.max_eccentricity == Region.max_eccentricity and not given:
-        config = with_own_eccentricity(config, _with_own_folder)
-    else:
-        config = _with_own_folder(config)
+    given = {
+        override.partition("=")[0].lstrip("+") for override in HydraConfig.get().overrides.task
+    }
+    config = with_own_defaults(config, given, _with_own_folder)
     with stoppable(config.compute.wall_time_minutes):
         return TASKS[config.task](config)
 

@@ -6,6 +6,8 @@ from raysearch.record.tracking import PLACES
 
 TEXT_KEYS = (
     *PLACES,
+    "noise.psd",
+    "population.model",
     "output_dir",
     "name",
     "tracking.uri",

@@ -13,10 +13,13 @@ from raysearch.conditioning.levels import follow_noise
 from raysearch.conditioning.mergers import cut_mergers
 from raysearch.conditioning.tranches import Tranches, cut_tranches, model_tranches
 from raysearch.conditioning.weighting import NoiseSettings, Weighted, weigh
+from raysearch.conditioning.whitening import Whitening, model_whitening
 from raysearch.formats.series import Series, runs
 from raysearch.physics.constants import DAY
+from raysearch.physics.noise import SangriaNoise
 
 MOST_NAMED = 10  # cuts in a note
+MODEL = model_whitening(SangriaNoise(), 2, 5.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Dataset:
     # (stretch, 4): the start, end, and lowest and highest frequency of what was gated or cut out
     given_up: Array = field(default_factory=lambda: np.empty((0, 4)))
     foreground: Foreground = field(default_factory=Foreground)
+    whitening: Whitening = MODEL
 
     def tranches(self, f_in: float) -> Tranches:
         return self.by_length[self.settings.seconds(f_in)]
@@ -141,6 +145,7 @@ def cut_up(
         noise_free=weighted.noise_free,
         catalogue_time=series.catalogue_time,
         given_up=np.reshape(sorted([*gates.tolist(), *cuts.tolist()]), (-1, 4)),
+        whitening=whitening,
     )
 
 

@@ -14,6 +14,7 @@ SHORTEST_PIECE = 450.0  # s: what decimation leaves of 500, with room to spare
 MOST_PIECES = 4000  # gives each bin to 2%
 JUDGED_BAND = (1e-3, 0.045)  # Hz: where levels and TDI generations are told apart
 FAR = 100.0  # a level this many times off the model's is taken for wrong units
+SCATTER = 2.3  # of a mean of `Spectrum`'s ln power, times the root of its pieces and bins
 TOP = 0.11  # Hz: nothing above this is kept
 
 

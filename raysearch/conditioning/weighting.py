@@ -1,13 +1,14 @@
 """Judge a series against the noise model, whiten it, and gate its glitches."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from raysearch.common import Array, DataError, require
 from raysearch.conditioning.arms import with_equal_arms
 from raysearch.conditioning.copies import copied_channels
+from raysearch.conditioning.given_noise import with_given
 from raysearch.conditioning.glitches import find_glitches
 from raysearch.conditioning.inpainting import whiten
 from raysearch.conditioning.spectrum import FAR, Spectrum, is_noise_free, measure_spectrum
@@ -24,11 +25,12 @@ UNLIKE = 2.0  # a level this many times off the model's is remarked on
 
 @dataclass(frozen=True)
 class NoiseSettings:
-    psd: Literal["estimate", "model"] = "estimate"
+    psd: str = "estimate"  # or "model", or where the series' own `psd` came from
     foreground_years: float = 2.0  # of the model, and of simulated data; 0 for no foreground
     gate_glitches: bool = True
 
     def __post_init__(self) -> None:
+        require(self.psd != "", "noise.psd is empty: give estimate, model or a file")
         require(
             self.foreground_years == 0 or 0.25 <= self.foreground_years <= 10,
             "noise.foreground_years must be 0, or 0.25 to 10",
@@ -126,6 +128,7 @@ class Weighted:
     noise_free: bool
     estimated: bool
     jointly: bool  # whether unequal arms and correlated channels are allowed for
+    spectrum: Spectrum  # as it was measured
 
     @property
     def gating(self) -> "Gating":
@@ -165,7 +168,12 @@ def _weigh(series: Series, noise: NoiseSettings, jointly: bool) -> Weighted:
         raise DataError(f"{series.origin}: {found.fault}")
     notes, whitening = list(found.notes), found.whitening
     estimate = noise.psd == "estimate" and not found.noise_free
-    if estimate:
+    if series.psd:
+        whitening, remarks = with_given(
+            whitening, series.psd, found.spectrum, noise_free=found.noise_free
+        )
+        notes += remarks
+    elif estimate:
         whitening = whitening.with_likeliest_foreground(found.spectrum).fitted(found.spectrum)
     elif not found.noise_free:
         whitening = whitening.with_measured_t(found.spectrum)
@@ -180,5 +188,14 @@ def _weigh(series: Series, noise: NoiseSettings, jointly: bool) -> Weighted:
     else:
         gates, white = np.empty((0, 2)), whiten(sound, whitening)
     return Weighted(
-        series, sound, white, whitening, gates, notes, found.noise_free, estimate, jointly
+        series,
+        sound,
+        white,
+        whitening,
+        gates,
+        notes,
+        found.noise_free,
+        estimate,
+        jointly,
+        found.spectrum,
     )

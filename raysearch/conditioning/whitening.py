@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from raysearch.common import Array
-from raysearch.conditioning.spectrum import Spectrum
+from raysearch.conditioning.spectrum import LONGEST_PIECE, SCATTER, Spectrum
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.response import tdi_factor
 
@@ -16,8 +16,8 @@ DOUBLE_NOTCH = 6e-5  # Hz, where two factors of TDI vanish together
 NEAR_NULL = 6e-4  # Hz: real noise does not vanish at a null, so here the estimate goes bin by bin
 LEAST_T = 0.01  # T's noise is taken as at least this share of A's; below it T holds no signal
 ANTI_ALIAS = 0.8  # share of the band above which a fall in power is taken as a filter
-SCATTER = 2.3  # of a mean of `Spectrum`'s ln power, times the root of its pieces and bins
 CONTRADICTED = 1.3  # T is weighted by its estimate where that exceeds the model this many times
+FINEST = np.arange(1, int(BAND[1] * LONGEST_PIECE) + 1) / LONGEST_PIECE  # Hz: the bins of long data
 
 
 def _ramp(x: Array) -> Array:
@@ -45,6 +45,15 @@ class Whitening:
         every = 1 if self.generation == 2 else 2
         order = every * np.maximum(np.rint(f / (every * spacing)), 1)
         return order, np.abs(f - order * spacing)
+
+    def is_near_null(self, f: Array) -> Array:
+        return self._nulls(f)[1] < NEAR_NULL
+
+    def spectrum(self) -> tuple[Array, Array]:
+        """Frequencies, and the (3, frequency) one-sided spectra that it whitens."""
+        f = FINEST[(BAND[0] <= FINEST) & (self.f_max >= FINEST)]
+        smooth = self.model.psd(f, self.generation) * self._on(f, self.ratio)
+        return f, smooth + self._on(f, self.excess)
 
     def passband(self, f: Array) -> Array:
         """One, except at the ends of the band and in a narrow notch at each null."""

@@ -45,7 +45,7 @@ COLUMNS = {
 # fmt: on
 REQUIRED = ("f_in", "inclination", "polarisation", "distance")
 LIMITS = {
-    "chirp_mass": (0.1, 200, "solar masses"),
+    "chirp_mass": (0.1, 1000, "solar masses"),
     "f_in": (1e-4, 0.1, "Hz"),
     "mass_ratio": (0.01, 1, ""),
     "eccentricity": (0, MOST_ECCENTRICITY, ""),

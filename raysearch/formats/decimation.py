@@ -36,3 +36,12 @@ def droop(f: Array) -> Array:
     """The filter's response, held beyond the band."""
     x = SHAPE * np.sqrt(1 - np.minimum(f / STOP, 0.5) ** 2)
     return np.sinh(x) / x * SHAPE / np.sinh(SHAPE)
+
+
+def undrooping_taps(dt: float) -> Array:
+    """A short filter for the reduced cadence `dt`, whose response in the band is 1 / `droop`."""
+    f, half = np.linspace(0, 0.5 / dt, 400), int(np.ceil(REACH / dt))
+    weights = np.where(f < 0.105, 1, 1e-5)  # beyond the band it need only stay moderate
+    cosines = np.cos(2 * np.pi * dt * np.outer(f, np.arange(half + 1)))
+    amounts = np.linalg.lstsq(weights[:, None] * cosines, weights / droop(f), rcond=None)[0]
+    return np.r_[amounts[:0:-1] / 2, amounts[0], amounts[1:] / 2]

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from raysearch.common import Array, DataError
 from raysearch.formats import decimation
@@ -14,6 +16,17 @@ from raysearch.physics.orbits import Orbits
 MAX_DURATION = 15 * YEAR
 MIN_DURATION = 3600.0  # s
 MAX_SAMPLES = 10**10  # as recorded: fifteen years at 20 Hz
+
+
+class GivenSpectrum(NamedTuple):
+    """A one-sided spectrum, of the power or of its root."""
+
+    f: Array  # Hz, rising
+    values: (
+        Array  # (channel, frequency), positive: one row for A and E alike, or A, E and perhaps T
+    )
+    label: str  # for messages
+    is_amplitude: bool | None = None  # if its titles tell
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +43,7 @@ class Series:
     catalogue_time: float = 0.0  # s: when a catalogue of this layout gives its frequencies
     notes: tuple[str, ...] = ()  # what a reader of the results should know about the inputs
     equal_nulls: bool = False  # whether its single nulls were moved to those of equal arms
+    psd: GivenSpectrum | None = None  # the noise that it is to be weighted by, if a user gave one
 
     @property
     def as_recorded(self) -> Grid:
@@ -39,9 +53,21 @@ class Series:
     def _factor(self) -> int:
         return round(self.dt / self.as_recorded.dt)
 
+    @property
+    def is_decimated(self) -> bool:
+        return self._factor > 1
+
+    def samples(self) -> Array:
+        """A copy of `aet` with NaN in the gaps. Any droop is undone, which widens them by 30 s."""
+        aet = np.where(self.trimmed().good, self.aet, np.nan)
+        if self.is_decimated:
+            taps = decimation.undrooping_taps(self.dt)
+            ndimage.convolve1d(aet, taps, output=aet, mode="constant", cval=np.nan)
+        return aet
+
     def droop(self, f: Array) -> Array:
         """What decimation has multiplied each frequency by."""
-        return decimation.droop(f) if self._factor > 1 else np.ones_like(f)
+        return decimation.droop(f) if self.is_decimated else np.ones_like(f)
 
     def trimmed(self) -> "Series":
         """With the gaps and ends widened over the samples that their decimation has spoilt."""

@@ -91,6 +91,10 @@ class Table:
     def title(self, key: str) -> str:
         return self.columns[self._known[key][0]].title
 
+    def unit(self, key: str) -> str:
+        """As it is stated apart from the title."""
+        return self.columns[self._known[key][0]].unit
+
     def cells(self, key: str) -> Sequence[str] | Array:
         self._used.add(self._known[key][0])
         return self.columns[self._known[key][0]].cells
@@ -129,6 +133,23 @@ class Table:
                 values[row] *= own
             except ValueError as error:
                 raise DataError(f"{self.place(row)}: {key} = '{cell}' {error}") from None
+        return values
+
+    def plain_numbers(self, key: str) -> Array:
+        """As they stand, whatever unit the column states. They may be infinite or NaN."""
+        cells = self.cells(key)
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiu":
+            return np.asarray(cells, float)
+        values = np.empty(len(cells))
+        marks = thousands_or_decimals(c.cells for c in self.columns if self.lines)
+        for row, cell in enumerate(map(str, cells)):
+            try:
+                is_special = cell.lower() in ("inf", "nan")
+                values[row] = float(cell) if is_special else parse_number(cell, marks)[0]
+            except ValueError as error:
+                raise DataError(
+                    f"{self.place(row)}: {self.title(key)} = '{cell}' {error}"
+                ) from None
         return values
 
     def require(self, keys: Collection[str]) -> None:

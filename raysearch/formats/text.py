@@ -3,7 +3,8 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from raysearch.formats.units import conversion, spelt
 DELIMITERS = (";", "\t", ",", "|", " ")
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)")  # but not a spreadsheet's #DIV/0!
 RULE = re.compile(r"\s*(```|~~~).*|[-=+:|,;\s]*")  # a Markdown fence, a drawn line, or nothing
+BARE_NUMBER = re.compile(r"[-+]?([\d.,]+([ed][-+]?\d+)?|inf|nan)", re.IGNORECASE)
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -98,6 +100,19 @@ def _header(
     return found[-1] if found else None
 
 
+def _without_header(
+    lines: Sequence[str], untitled: Mapping[int, list[str]]
+) -> tuple[list[str], Iterator[Record], int] | None:
+    """The same for bare numbers, whose titles go by how many columns they have."""
+    for delimiter in DELIMITERS:
+        records = _records(lines, delimiter)
+        first = next((record for record in records if not record.is_comment), None)
+        cells = [cell for cell in first.cells if cell] if first else []
+        if first and len(cells) in untitled and all(map(BARE_NUMBER.fullmatch, cells)):
+            return untitled[len(cells)], chain([first], records), first.line
+    return None
+
+
 def _holds_units(record: Record, wanted: Sequence[str | None]) -> bool:
     pairs = [(cell, unit) for cell, unit in zip(record.cells, wanted, strict=False) if unit]
     if record.is_comment and any(spelt(cell) is None for cell, _ in pairs):
@@ -106,8 +121,17 @@ def _holds_units(record: Record, wanted: Sequence[str | None]) -> bool:
     return len(named) == len(pairs) and any(spelt(c) and conversion(c, u) for c, u in named)
 
 
-def read_text(path: Path, label: str, vocabulary: Vocabulary, least: int) -> Table:
-    """The rows under the header. Titles, comments, rules and repeated headers are passed over."""
+def read_text(
+    path: Path,
+    label: str,
+    vocabulary: Vocabulary,
+    least: int,
+    untitled: Mapping[int, list[str]] | None = None,
+) -> Table:
+    """The rows under the header. Titles, comments, rules and repeated headers are passed over.
+
+    With `untitled`, the titles for each number of columns, the file needs no header.
+    """
     notes: list[str] = []
     lines = re.split(r"\r*\n|\r", _decode(path.read_bytes(), label, notes))
     stated = {}
@@ -115,7 +139,7 @@ def read_text(path: Path, label: str, vocabulary: Vocabulary, least: int) -> Tab
         top = next((i for i, line in enumerate(lines) if line.strip()[:1] not in "#"), len(lines))
         stated = ecsv_units((x.strip()[2:] for x in lines[:top] if "%ECSV" not in x), label)
         lines[:top] = [""] * top
-    if not (found := _header(lines, vocabulary, least)):
+    if not (found := _header(lines, vocabulary, least) or _without_header(lines, untitled or {})):
         known = ", ".join(vocabulary)
         raise DataError(f"{label} has no header line with the columns needed (known: {known})")
     titles, records, top = found

@@ -19,6 +19,11 @@ FAINTEST = 20.0  # Υ₁: the expansion of the odds fails below it
 SCATTERED = 28.0  # noise lifts more sources to a Υ₁ than it lowers, by exp(this / Υ₁)
 
 
+def log_sources_at(upsilon: Array) -> Array:
+    """The logarithm of the sources' peaks per unit of Υ₁, for one source above COUNTED_SNR."""
+    return np.log(1.5 * COUNTED_SNR**3) + SCATTERED / upsilon - 2.5 * np.log(upsilon)
+
+
 class Census:
     """Of these tiles. Its arrays have one value for each, in their order."""
 
@@ -35,6 +40,7 @@ class Census:
         shares = weights / weights.sum(axis=0) @ [0.7, 0.3]
         counts = 6 + (np.clip(60 * len(tiles), 2000, 12_000) * shares).astype(int)
         places, ends = spread_over(boxes, counts, dataset, region), np.cumsum(counts)
+        self.all_places = places
         self.places = [
             places.part(slice(end - n, end)) for end, n in zip(ends, counts, strict=True)
         ]
@@ -74,7 +80,6 @@ class Census:
     def log_odds(self, peaks: Peaks, upsilon: Array) -> Array:
         """The density of sources' peaks over the Kac-Rice density of noise's."""
         loud = np.maximum(upsilon, FAINTEST)
-        counted = self.prior.mixed(peaks.chirp_mass, peaks.f_in, peaks.reach_cubed)
-        sources = np.log(1.5 * COUNTED_SNR**3 * counted * peaks.preference * peaks.area)
-        sources = sources + SCATTERED / loud - 2.5 * np.log(loud)
+        counted = self.prior.mixed(peaks.chirp_mass, peaks.f_in, peaks.reach_cubed, loud**0.5)
+        sources = np.log(counted * peaks.preference * peaks.area) + log_sources_at(loud)
         return sources - peaks.log_density(loud) + (upsilon - loud) / 2

@@ -13,10 +13,11 @@ from raysearch.device.cpu import CpuDevice
 from raysearch.families.family import Signal
 from raysearch.families.template import SEARCHED, chirp_of, with_values
 from raysearch.inference import vetoes
+from raysearch.inference.amplitude import distance_and_phase
 from raysearch.inference.noise_check import check_near
 from raysearch.physics.constants import DAY
 from raysearch.rivals.candidate import Candidate
-from raysearch.rivals.explanation import Explanation
+from raysearch.rivals.explanation import OTHER_CHIRP, Explanation
 from raysearch.search.chart import Chart
 from raysearch.search.tiles import Region
 from raysearch.statistic.compiled import Table
@@ -41,6 +42,7 @@ class Diagnostics:
     flags: list[str]
     arrays: dict[str, Array]  # see docs/results.md
     misfit: str | None  # how the noise around it differs from what its background assumes
+    amplitude: dict[str, float]  # the distance and the phase, if it is a binary
 
 
 def _accumulation(
@@ -122,7 +124,8 @@ def diagnose_candidate(
 
     seconds, count = dataset.duration * dataset.duty_cycle, NEIGHBOURS[bool(fap > 0.5)]
     misfit = None if dataset.noise_free else check_near(template, rest, seconds, count)
-    return Diagnostics([*flags, "noise_misfit"] if misfit else flags, arrays, misfit)
+    amplitude = {} if OTHER_CHIRP in flags else distance_and_phase(found.signal, overlap, norm)
+    return Diagnostics([*flags, "noise_misfit"] if misfit else flags, arrays, misfit, amplitude)
 
 
 def diagnose_all(

@@ -117,8 +117,8 @@ def spread_over(tiles: Sequence[Tile], counts: Array, dataset: Dataset, region: 
     """So many places in each tile, even in ln chirp_mass, ln f_in, e², the sky and `direction`."""
     owners = np.repeat(np.arange(len(tiles)), counts)
     u = ((0.5 + np.arange(1, len(owners) + 1)[:, None] * STEPS) % 1).T
-    low, high = np.log([(tile.chirp_mass, tile.f_in) for tile in tiles])[owners].T
-    mass, f = np.exp(low + u[:2] * (high - low))
+    shares = np.split(u[:2], np.cumsum(counts)[:-1], axis=1)
+    mass, f = np.hstack([tile.places(*own) for tile, own in zip(tiles, shares, strict=True)])
     sky = {"longitude": 2 * np.pi * u[2], "latitude": np.arcsin(2 * u[3] - 1)}
     least, most = _limits(np.array([tile.eccentric for tile in tiles])[owners], region) ** 2
     e = np.sqrt(least + (most - least) * (np.arange(len(owners)) * GOLDEN % 1))

@@ -11,6 +11,7 @@ from raysearch.families.template import named
 from raysearch.inference.eccentric_posterior import EccentricPosterior
 from raysearch.inference.likelihood import Posterior
 from raysearch.jobs.job import HostJob, Record, digest
+from raysearch.physics.cosmology import source_frame
 from raysearch.rivals.candidate import Candidate
 from raysearch.search.jobs import InTile, tile_around
 from raysearch.search.searcher import Searcher
@@ -113,6 +114,12 @@ class PosteriorJob(InTile, HostJob):
             self._posterior(searcher.on_cores(), rng), self.settings.steps, rng
         )
         return {"samples": {k: v.tolist() for k, v in columns.items()}, "effective": effective}
+
+
+def samples_of(record: Record) -> dict[str, Array]:
+    """Those of a finished job, with their redshifts and source-frame masses."""
+    samples = {key: np.array(values) for key, values in record["samples"].items()}
+    return samples | source_frame(samples)
 
 
 def posterior_job(candidate: Candidate, settings: PosteriorSettings) -> PosteriorJob:

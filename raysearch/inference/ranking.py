@@ -14,7 +14,7 @@ from raysearch.families.source import ONE_HARMONIC
 from raysearch.inference.census import FAINTEST, Census
 from raysearch.inference.peaks import Peaks, peaks_at
 from raysearch.inference.recovery import Recovery, features
-from raysearch.physics.population import COUNTED_SNR, eccentricities_between
+from raysearch.physics.population import eccentricities_between
 from raysearch.search.effort import PlannedTile
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Tile
@@ -22,9 +22,6 @@ from raysearch.search.tiles import Tile
 EDGES = np.arange(FAINTEST - 10, 280, 0.75)  # of Υ₁
 RANKS = np.arange(-80, 80, 0.05)
 RAREST = 1e-12  # false alarms, below which they are taken to fall as the inverse of the odds
-
-RATES = np.exp(np.linspace(-6, 7, 131))  # of sources, over the prior's
-RATE_PRIOR = -((np.log(RATES) / np.log(3)) ** 2) / 2
 
 
 def _count_above(ranks: Array, chances: Array) -> Array:
@@ -86,6 +83,16 @@ class Ranking:
         odds = census.log_odds(peaks, upsilon) - self.recovery.log_factor(described, upsilon)
         return odds[:, 0]
 
+    def without_broad(self, fits: Sequence[Fit], tiles: Sequence[Tile]) -> Array:
+        """What is added to their `log_odds` if the prior's broad component is left out."""
+        if not fits:
+            return np.empty(0)
+        census, templates = self.census, np.array([fit.template for fit in fits])
+        peaks = peaks_at(templates, tiles, census.dataset, census.region)
+        snr = np.sqrt([[max(fit.upsilon, FAINTEST)] for fit in fits])
+        where = peaks.chirp_mass, peaks.f_in, peaks.reach_cubed, snr
+        return np.log(census.prior.sources(*where) / census.prior.mixed(*where) + 1e-300)[:, 0]
+
     def false_alarms(self, log_odds: Real) -> Real:
         """The noise candidates expected above these ranks. The least that is given is 1e-300."""
         known = self.noise > RAREST
@@ -109,19 +116,3 @@ class Ranking:
         }
         total = sum(counts.values())
         return {tile: count / total + 1e-300 for tile, count in counts.items()}
-
-    def p_astro(self, log_odds: Array, complete_above: float) -> Array:
-        """For all the candidates of a search, which lists every one above the given rank.
-
-        They tell the rate of sources, which the prior knows to a factor of three (Farr et al.,
-        arXiv:1302.5341).
-        """
-        ratios = log_odds[:, None] + np.log(RATES)
-        log = RATE_PRIOR
-        if np.isfinite(complete_above):
-            # For each noise candidate there are as many sources as its odds.
-            middles = (RANKS[1:] + RANKS[:-1]) / 2
-            sources = (-np.diff(self.noise) * np.exp(middles))[middles > complete_above].sum()
-            sources += self.census.weights.sum() * (COUNTED_SNR**2 / EDGES[-1]) ** 1.5
-            log = log - sources * RATES + np.logaddexp(0, ratios[log_odds >= complete_above]).sum(0)
-        return np.minimum(special.expit(ratios) @ special.softmax(log), 1)

@@ -15,7 +15,8 @@ from raysearch.jobs.job import Record
 
 # Format 1 had no eccentric tiles, and no depth in its plan. Before 3, the channels were weighted
 # one by one, and no false alarms were measured. Before 4, the plan had no tiles of free chirps.
-FORMAT_VERSION = 4
+# Before 5, the default region ended at 100 M☉ and the default population was gwtc3.
+FORMAT_VERSION = 5
 
 
 class Journal:

@@ -11,6 +11,11 @@ def newtonian_lifetime(chirp_mass: Real, f: Real) -> Real:
     return 5 / 256 * (chirp_mass * SOLAR_MASS) ** (-5 / 3) * (pi * f) ** (-8 / 3)
 
 
+def frequency_with_lifetime(chirp_mass: Real, lifetime: Real) -> Real:
+    """The inverse of `newtonian_lifetime`."""
+    return (newtonian_lifetime(chirp_mass, 1.0) / lifetime) ** (3 / 8)
+
+
 def newtonian_fdot(chirp_mass: Real, f: Real) -> Real:
     return 3 * f / (8 * newtonian_lifetime(chirp_mass, f))
 

@@ -1,26 +1,20 @@
-"""How many binaries LISA should see, and where: a steady state that feeds GWTC-3's mergers.
+"""How many binaries LISA should see, and where: a steady state that feeds the mergers seen from the ground."""
 
-The masses are the power law + peak of Abbott et al. (arXiv:2111.03634). Space is Euclidean, since
-nearly all that LISA detects lie within 1 Gpc.
-"""
-
-from functools import cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import special
 
 from raysearch.common import Array, Real
+from raysearch.physics import mass_models
 from raysearch.physics.constants import YEAR
-from raysearch.physics.masses import heavier_mass
+from raysearch.physics.mass_models import LOG_MASSES, STEP
 from raysearch.physics.newtonian import newtonian_fdot, newtonian_lifetime, strain_amplitude
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits
 from raysearch.physics.response import mean_power
 
-RATE = 17e-9 / YEAR  # mergers per Mpc³ and second
-ALPHA, BETA = 3.40, 1.08  # the slopes in the heavier mass and the mass ratio
-LIGHTEST, HEAVIEST, TAPER = 5.08, 86.9, 4.83  # solar masses
-PEAK_SHARE, PEAK, PEAK_WIDTH = 0.039, 33.7, 3.56
 SPIN, SPIN_WIDTH = 0.05, 0.15
 # The one prior on eccentricity: uniform between these edges, with so many sources between each two
 # for one under 0.01. A third of all come from star clusters, and of those 46%, 15% and 5% have over
@@ -29,10 +23,11 @@ ECCENTRICITY_EDGES, ECCENTRICITY_SHARES = np.array([0, 0.01, 0.1, 0.3, 0.8]), (1
 ECCENTRIC_SHARE, HIGHLY_ECCENTRIC_SHARE = ECCENTRICITY_SHARES[1], sum(ECCENTRICITY_SHARES[2:])
 BROAD = 0.1  # the share of sources that may be anywhere: it bounds the price of a wrong prior
 
-LOG_MASSES = np.linspace(0, np.log(200), 266)  # of chirp masses: all that can be searched
-RATIOS = (np.arange(100) + 0.5) / 100
 COUNTED_SNR = 8.0  # numbers of sources are of those above it
 CUBED = 1.14  # the mean of SNR³ over directions and orientations, in units of its rms cubed
+# Sources of a given SNR are mostly those that are seen furthest. So their mean distance is this
+# many times the cube root of the mean of its cube: <SNR⁴> / <SNR³>^(4/3), over inclinations.
+FURTHER = 1.17
 
 
 def eccentricity_density(e: Real) -> Real:
@@ -47,54 +42,11 @@ def eccentricities_between(low: Real, high: Real) -> Real:
     return np.interp(high, ECCENTRICITY_EDGES, below) - np.interp(low, ECCENTRICITY_EDGES, below)
 
 
-def _taper(mass: Array) -> Array:
-    x = np.clip(mass - LIGHTEST, 1e-3, TAPER - 1e-3)
-    return special.expit(-TAPER / x - TAPER / (x - TAPER))
-
-
-@cache
-def _gwtc3() -> Array:
-    """The density in (LOG_MASSES, RATIOS), per unit of ln chirp_mass."""
-    heavier = heavier_mass(np.exp(LOG_MASSES)[:, None], RATIOS)
-    law = (1 - ALPHA) * heavier**-ALPHA / (HEAVIEST ** (1 - ALPHA) - LIGHTEST ** (1 - ALPHA))
-    peak = np.exp(-(((heavier - PEAK) / PEAK_WIDTH) ** 2) / 2) / (np.sqrt(2 * np.pi) * PEAK_WIDTH)
-    first = ((1 - PEAK_SHARE) * law * (heavier < HEAVIEST) + PEAK_SHARE * peak) * _taper(heavier)
-    nodes = np.geomspace(LIGHTEST, HEAVIEST, 400)
-    norms = (RATIOS**BETA * _taper(np.outer(nodes, RATIOS))).sum(axis=1)
-    second = RATIOS**BETA * _taper(heavier * RATIOS) / np.interp(heavier, nodes, norms + 1e-30)
-    joint = heavier * first * second
-    return joint / (joint.sum() * LOG_MASSES[1])
-
-
-@cache
-def gwtc3_masses() -> Array:
-    """The density of mergers at LOG_MASSES."""
-    return _gwtc3().sum(axis=1)
-
-
-def draw_mass_ratio(
-    chirp_mass: float, limits: tuple[float, float], rng: np.random.Generator
-) -> float:
-    weights = _gwtc3()[round(np.log(chirp_mass) / LOG_MASSES[1])] + 1e-30
-    return float(np.clip(rng.choice(RATIOS, p=weights / weights.sum()), *limits))
-
-
 def detectable_inclinations(count: int, rng: np.random.Generator) -> Array:
     """Of sources above some SNR. Most are seen nearly face on, where they are loudest."""
     cosines = np.linspace(-1, 1, 200)
     volumes = np.cumsum((1 + 6 * cosines**2 + cosines**4) ** 1.5)
     return np.arccos(np.interp(rng.uniform(volumes[0], volumes[-1], count), volumes, cosines))
-
-
-def counts(masses: Array, chirp_mass: Real, f: Real, reach_cubed: Real) -> Real:
-    """Sources above COUNTED_SNR per unit of ln chirp_mass and ln f_in.
-
-    `masses` is the density of mergers at LOG_MASSES, and `reach_cubed` the mean cube of the SNR
-    at 1 Mpc.
-    """
-    mergers = RATE * np.interp(np.log(chirp_mass), LOG_MASSES, masses)
-    volume = 4 * np.pi / 3 * reach_cubed / COUNTED_SNR**3
-    return mergers * f / newtonian_fdot(chirp_mass, f) * volume
 
 
 @cache
@@ -108,13 +60,64 @@ def sensitivity(duration: float) -> tuple[Array, Array]:
     return f, 1.6 * both.sum(axis=0)  # (1 + cos² i)² + 4 cos² i is 3.2 on average
 
 
-def expected(chirp_mass: Array, f: Array, duration: float) -> Array:
-    """`counts` of GWTC-3 in the Sangria noise, to a few per cent, without looking at any data."""
+def model_reach_cubed(chirp_mass: Array, f: Array, duration: float) -> Array:
+    """The mean cube of the SNR at 1 Mpc in the Sangria noise, to a few per cent."""
     life = newtonian_lifetime(chirp_mass, f)
     span = np.minimum(life, duration)
-    left = 1 - (span / life)[..., None] * (np.arange(12) + 0.5) / 12
-    power = np.interp(f[..., None] * left ** (-3 / 8), *sensitivity(duration), right=0) / np.sqrt(
-        left
-    )
-    reach = strain_amplitude(chirp_mass, f, 1.0) * np.sqrt(span * power.sum(axis=-1) / 12)
-    return counts(gwtc3_masses(), chirp_mass, f, CUBED * reach**3)
+    left = 1 - (span / life)[..., None] * (np.arange(12) + 0.5) / 12  # of the life, at 12 times
+    power = np.interp(f[..., None] * left ** (-3 / 8), *sensitivity(duration), right=0)
+    mean = (power / np.sqrt(left)).mean(axis=-1)
+    return CUBED * (strain_amplitude(chirp_mass, f, 1.0) * np.sqrt(span * mean)) ** 3
+
+
+@dataclass(frozen=True)
+class Population:
+    """Binaries in Euclidean space. The masses that its methods take are in the detector's frame."""
+
+    rate: float  # of mergers here and now, per Gpc³ and year
+    table: Callable[[], Array]  # as in mass_models.py
+
+    @cached_property
+    def _masses(self) -> Array:
+        return self.table().sum(axis=1)
+
+    def redshift(self, distance: Real) -> Real:
+        return 0.0
+
+    def mergers(self, chirp_mass: Real, distance: Real) -> Real:
+        """Per second of our clock, unit of ln chirp_mass and Mpc³ of luminosity distance."""
+        at_source = np.log(chirp_mass / (1 + self.redshift(distance)))
+        return self.rate * 1e-9 / YEAR * np.interp(at_source, LOG_MASSES, self._masses)
+
+    def binaries(self, chirp_mass: Real, f: Real, distance: Real) -> Real:
+        """Per unit of ln chirp_mass and ln f_in, and Mpc³ of luminosity distance."""
+        return self.mergers(chirp_mass, distance) * f / newtonian_fdot(chirp_mass, f)
+
+    def counts_at(self, chirp_mass: Real, f: Real, reach_cubed: Real, snr: Real) -> Real:
+        """What `counts` would be, were all space like the shell where sources have this SNR.
+
+        Its sources per unit of SNR are this times 3 COUNTED_SNR³ / SNR⁴.
+        """
+        volume = 4 * np.pi / 3 * reach_cubed / COUNTED_SNR**3
+        return volume * self.binaries(chirp_mass, f, FURTHER * np.cbrt(reach_cubed) / snr)
+
+    def counts(self, chirp_mass: Real, f: Real, reach_cubed: Real) -> Real:
+        """Sources above COUNTED_SNR per unit of ln chirp_mass and ln f_in.
+
+        `reach_cubed` is the mean cube of the SNR at 1 Mpc.
+        """
+        return self.counts_at(chirp_mass, f, reach_cubed, COUNTED_SNR)
+
+    def expected(self, chirp_mass: Array, f: Array, duration: float) -> Array:
+        """`counts` in the Sangria noise, without looking at any data."""
+        return self.counts(chirp_mass, f, model_reach_cubed(chirp_mass, f, duration))
+
+    def mass_ratios(self, chirp_mass: float, distance: float = 0.0) -> Array:
+        """The chance of each of the RATIOS."""
+        row = round(np.log(chirp_mass / (1 + self.redshift(distance))) / STEP)
+        weights = self.table()[max(row, 0)] + 1e-30
+        return weights / weights.sum()
+
+
+GWTC3 = Population(17.0, mass_models.gwtc3)
+GWTC5_EUCLIDEAN = Population(23.0, mass_models.gwtc5)

@@ -16,6 +16,7 @@ from raysearch.conditioning.prepare import TrancheSettings
 from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.families.eccentric import MOST_ECCENTRICITY
 from raysearch.formats.series import MAX_DURATION, MIN_DURATION
+from raysearch.formats.spectra import BUILT_IN
 from raysearch.galaxy.subtract import GalaxySettings
 from raysearch.inference.posterior import PosteriorSettings
 from raysearch.inference.prior import PopulationSettings
@@ -138,6 +139,7 @@ class SensitivitySettings:
     uniform: bool = False  # in ln chirp_mass and ln f_in, with strong spins; else the population's
     eccentricity: tuple[float, float] | None = None  # by default, that of the circular tiles
     f_in: tuple[float, float] | None = None  # by default, the region's
+    into: Literal["noise", "data"] = "noise"  # fresh Gaussian noise, or the data before cleaning
 
     def __post_init__(self) -> None:
         require(
@@ -206,6 +208,10 @@ class Config:
         else:
             require(self.archival.events is None, "archival.events needs +experiment=archival")
         require(
+            self.sensitivity.into == "noise" or not self.data.time_reversed,
+            "sensitivity.into=data cannot go with data.time_reversed, which would reverse the injections",
+        )
+        require(
             max(self.sensitivity.eccentricity or (0,)) <= self.tiles.max_eccentricity,
             "sensitivity.eccentricity goes beyond tiles.max_eccentricity, which is all that is searched",
         )
@@ -218,6 +224,7 @@ class Config:
         """Differs between searches, and stays the same for a search that is resumed."""
         files = [self.data.path, self.data.catalogue, self.data.orbits, self.gaps.file]
         files += [self.galaxy.catalogue] * bool(self.galaxy.catalogue)
+        files += [self.noise.psd] * (self.noise.psd not in BUILT_IN)
         files += self.archival.paths
         what = json.dumps([science_of(self.as_dict()), files, self.follow.results], sort_keys=True)
         return f"{self.name}-{hashlib.sha256(what.encode()).hexdigest()[:8]}"

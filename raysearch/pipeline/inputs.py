@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from raysearch.common import DataError, OutputError, log, require
+from raysearch.conditioning.given_noise import require_fits
 from raysearch.conditioning.prepare import Dataset, allow_for_fits, cut_up
 from raysearch.families.source import Source
 from raysearch.formats.catalogue import catalogue_in, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import read_series
 from raysearch.formats.galactic import read_galaxy
 from raysearch.formats.series import Series
+from raysearch.formats.spectra import given_spectrum
 from raysearch.formats.times import BLOCK
 from raysearch.galaxy.cleaning import Cleaner, Request, band_of_region, clean
 from raysearch.galaxy.subtract import GalaxySettings
@@ -124,9 +126,15 @@ def _cleaner(
         "galaxy.subtract": settings.subtract,
         "galaxy.catalogue": None if listed is None else digest(listed.astype(np.float32)),
     }
+    if series.psd:
+        marks["noise.psd"] = digest(series.psd.f, series.psd.values)
     searched = series.reversed() if config.data.time_reversed else series
     journal.require_same("data", fingerprint(searched) | marks)
     return Cleaner(runner, journal, listed, stored_lines(journal, series)) if runner else None
+
+
+def with_gaps(config: Config, series: Series) -> Series:
+    return inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
 
 
 def condition(
@@ -141,7 +149,7 @@ def condition(
     A journal refuses other data. Without a runner, no Galactic binary is subtracted. They are sought
     in the `band`, which by default is all that the config's region will read.
     """
-    series = inject_gaps(series, config.gaps, np.random.default_rng([config.seed, 1]))
+    series = with_gaps(config, series)
     days = series.duration / DAY
     log.info("Data: %s, %.6g days, duty cycle %.1f%%", series.origin, days, 100 * series.duty_cycle)
     journal = journal or memory_journal()
@@ -159,6 +167,8 @@ def condition(
     )
     request = Request(config.galaxy, config.noise, lightest, band, backwards, rules.weights_jointly)
     weighted, foreground = clean(request, series, cleaner)
+    if series.psd and cleaner and not weighted.noise_free:
+        require_fits(weighted.whitening, weighted.spectrum, band, series.psd.label)
     dataset = cut_up(
         weighted,
         config.tranche,
@@ -173,9 +183,18 @@ def condition(
     return dataset
 
 
+def series_for(config: Config, journal: Journal | None = None) -> Series:
+    """As the search in this journal reads it, with the spectrum that the config names."""
+    psd, rules = (
+        given_spectrum(config.noise.psd, "noise.psd"),
+        Rules.of(journal) if journal else TODAY,
+    )
+    return replace(
+        load_series(config.data, config.noise.foreground_years, config.seed, rules), psd=psd
+    )
+
+
 def load_dataset(
     config: Config, journal: Journal | None = None, runner: Runner | None = None
 ) -> Dataset:
-    rules = Rules.of(journal) if journal else TODAY
-    series = load_series(config.data, config.noise.foreground_years, config.seed, rules)
-    return condition(config, series, journal, runner)
+    return condition(config, series_for(config, journal), journal, runner)

@@ -1,12 +1,12 @@
 """All that lets a search from an earlier release go on under the rules and defaults of its time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
-from raysearch.common import Array, DataError, log
+from raysearch.common import Array, ConfigError, DataError, log
 from raysearch.families.inspiral import Binary
 from raysearch.families.source import Source
 from raysearch.families.template import COLUMNS
@@ -18,18 +18,27 @@ from raysearch.inference.diagnostics import Diagnostics, diagnose_all
 from raysearch.jobs.journal import Journal, memory_journal, stored_settings
 from raysearch.jobs.queue import JobQueue
 from raysearch.physics.response import direction_of
-from raysearch.pipeline.config import Config
+from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.selection import TRIGGER
 from raysearch.pipeline.tracker import Tracker
 from raysearch.record.results import Results, read_results, rows
+from raysearch.record.tracking import flatten
 from raysearch.rivals.candidate import Selection
 from raysearch.rivals.candidates import Findings, find_candidates
 from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.searcher import SearchSetup
 from raysearch.search.stages.polish import Fit
-from raysearch.search.tiles import Tile
+from raysearch.search.tiles import PAPER_MASSES, Tile
 
-MAX_ECCENTRICITIES = {1: 0.01, 2: 0.1, 3: 0.1}  # the default, by the format of the journal
+# The defaults that have changed, by the format of the journal in which they held.
+EARLIER_DEFAULTS = {
+    began: {
+        "tiles.max_eccentricity": limit,
+        "tiles.chirp_mass": [*PAPER_MASSES],
+        "population.model": "gwtc3",
+    }
+    for began, limit in {1: 0.01, 2: 0.1, 3: 0.1, 4: 0.8}.items()
+}
 NOTE = (
     "These false alarms are an earlier release's, and assume Gaussian noise. To measure them, "
     "move results.h5 away and run again."
@@ -44,9 +53,7 @@ class Rules:
     decimates: bool  # and reads the orbits of an LDC file
     subtracts_galaxy: bool  # and cuts out mergers
     simulates_beyond_e2: bool
-    weights_jointly: (
-        bool  # by the cross-spectrum of A, E and T. Such a search also measures its false alarms
-    )
+    weights_jointly: bool  # by the cross-spectrum of A, E and T, and measures its false alarms
     has_rivals: bool  # else each peak is taken for the template that found it, or for a line
 
     @classmethod
@@ -100,21 +107,37 @@ def with_own_trigger(config: Config, journal: Journal) -> Config:
     return replace(config, background=replace(config.background, trigger=TRIGGER))
 
 
-def with_own_eccentricity(config: Config, placed: Callable[[Config], Config]) -> Config:
-    """For a config with today's default limit: that of its folder, if it began with an earlier one.
+def with_own_defaults(
+    config: Config, given: Collection[str], placed: Callable[[Config], Config]
+) -> Config:
+    """If its folder began under earlier defaults, with those in place of today's.
 
-    The limit is part of a folder's default name. `placed` gives a config its folder in a sweep.
+    Keys that were `given` stay. Some defaults are part of a folder's own name, so each format's folder
+    is looked for. `placed` gives a config its folder in a sweep.
     """
-    for began, limit in MAX_ECCENTRICITIES.items():
-        if max(config.sensitivity.eccentricity or (0,)) > limit:  # no such search could have begun
+    now, today = dict(flatten(config.as_dict())), dict(flatten(Config().as_dict()))
+    for began, defaults in EARLIER_DEFAULTS.items():
+        kept = {k: v for k, v in defaults.items() if k not in given and now[k] == today[k] != v}
+        values = config.as_dict()
+        for key, value in kept.items():
+            group, name = key.split(".")
+            values[group][name] = value
+        try:
+            earlier = placed(parse(values))
+        except ConfigError:  # no such search could have begun
             continue
-        earlier = placed(replace(config, tiles=replace(config.tiles, max_eccentricity=limit)))
         stored_format, settings = stored_settings(earlier.folder)
-        if (stored_format, settings.get("tiles.max_eccentricity")) == (began, limit):
+        # The population is no setting of the journal, since a folder can be ranked anew.
+        if (
+            stored_format == began
+            and kept
+            and all(settings.get(k, v) == v for k, v in kept.items())
+        ):
+            described = ", ".join(f"{key}={value}" for key, value in kept.items())
             log.info(
-                "%s began with tiles.max_eccentricity=%g, and keeps it. For a new search, give that key.",
+                "%s began with %s, and keeps them. For a new search, give those keys.",
                 earlier.folder,
-                limit,
+                described,
             )
             return earlier
     return placed(config)
@@ -166,7 +189,7 @@ def kept_findings(
     chances = Chances(
         {key: stored.candidates[key] for key in (*RANKED, "extrapolated")},
         {key: stored.data[key] for key in ("log_odds", "false_alarms")},
-        {"noise_scale": stored.about["noise_scale"]},
+        {"noise_scale": stored.about["noise_scale"], "rate": None},
         [NOTE],
     )
     return findings, diagnostics, chances

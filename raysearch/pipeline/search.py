@@ -1,20 +1,19 @@
 """A search from start to finish. The command line and `find_sources` both call `run_search`."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from dataclasses import replace
-from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
 from raysearch.families.source import Source
-from raysearch.inference.census import Census
-from raysearch.inference.chances import Chances, chances_of
+from raysearch.inference.chances import Band, Chances, Threshold, chances_of
 from raysearch.inference.diagnostics import Diagnostics, diagnose_all
 from raysearch.inference.posterior import posterior_job
 from raysearch.inference.prior import Prior
+from raysearch.inference.ranking import Ranking
 from raysearch.jobs.job import Job, Record
 from raysearch.jobs.journal import memory_journal
 from raysearch.jobs.queue import JobQueue
@@ -54,9 +53,14 @@ def run_search(
     census = begin_census(config, dataset, prior, plan.tiles)
     maxima = search_tiles(jobs, queue, tracker)
     if kept := kept_findings(config, tracker, jobs, queue):
-        findings, diagnostics, chances = kept
+        judged = Judgement(*kept)
     else:
-        findings, diagnostics, chances = judge(config, census, jobs, plan, maxima, queue)
+        ranking = (
+            measure_ranking(config, census.result(), maxima, queue.run)
+            if census and maxima
+            else None
+        )
+        judged = judge(config, ranking, jobs, plan, maxima, queue)
     assembly = Assembly(
         config=config.as_dict(),
         search_id=journal.search_id,
@@ -65,9 +69,9 @@ def run_search(
         overview=overview,
         jobs=jobs,
         plan=plan,
-        findings=findings,
-        chances=chances,
-        diagnostics=diagnostics,
+        findings=judged.findings,
+        chances=judged.chances,
+        diagnostics=judged.diagnostics,
         truth=sources_to_score(config.data, dataset) if known is None else known,
     )
     if tracker and config.posterior.enabled and not (tracker.folder / "results.h5").exists():
@@ -97,25 +101,29 @@ def search_tiles(
     return {job.planned: fit_of(done[job.key]) for job in jobs if job.key in done}
 
 
+class Judgement(NamedTuple):
+    findings: Findings
+    diagnostics: list[Diagnostics]
+    chances: Chances
+    bands: Sequence[Band] = ()  # what the surrogates measured of the real noise
+
+
 def judge(
     config: Config,
-    census: Future[Census] | None,
+    ranking: Ranking | None,
     jobs: Sequence[TileJob | FollowJob],
     plan: Plan,
     maxima: Maxima,
     queue: JobQueue[SearchSetup],
-) -> tuple[Findings, list[Diagnostics], Chances]:
+) -> Judgement:
     """Candidates are listed by their rank in Gaussian noise, and then judged in the real noise."""
-    dataset, ranking = queue.setup.dataset, None
-    if census and maxima:
-        ranking = measure_ranking(config, census.result(), maxima, queue.run)
-    selection = selection_of(config, ranking, maxima)
+    dataset, selection = queue.setup.dataset, selection_of(config, ranking, maxima)
     selection = replace(selection, has_rivals=Rules.of(queue.journal).has_rivals)
     findings = find_candidates(jobs, dataset, selection, queue.run, plan.chirp_tiles)
     found = findings.candidates
     if ranking is None:
         diagnostics = diagnose_all(found, dataset, config.tiles, np.zeros(len(found)))
-        return findings, diagnostics, Chances.unknown(len(found))
+        return Judgement(findings, diagnostics, Chances.unknown(len(found)))
 
     odds = ranking.log_odds([c.fit for c in found], [c.planned.tile for c in found])
     faps = np.asarray(ranking.fap(odds))
@@ -124,9 +132,11 @@ def judge(
         (found[i], diagnostics[i]) for i in np.flatnonzero((odds > 0) | (faps <= DOUBTFUL_FAP))
     ]
     bands = measure_bands(config, ranking, maxima, likely, queue.run)
-    sound = np.array([not each.misfit for each in diagnostics], bool)
-    complete_above = selection.listed if config.background.trigger is None else inf
-    return findings, diagnostics, chances_of(found, sound, ranking, bands, complete_above)
+    trigger = config.background.trigger
+    threshold = Threshold(upsilon=trigger) if trigger else Threshold(rank=selection.listed)
+    has_sources = not config.data.time_reversed
+    chances = chances_of(found, diagnostics, ranking, bands, threshold, with_rate=has_sources)
+    return Judgement(findings, diagnostics, chances, bands)
 
 
 def sample_posteriors(

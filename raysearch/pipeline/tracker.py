@@ -1,5 +1,6 @@
 """Keep a search in its output folder and in MLflow, as it goes."""
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ class Tracker:
     exit_code: int = 0
 
     def save(self, results: Results, *, report: bool) -> None:
+        results.about.update(began=self.mlflow.began, ended=time.time())
         write_results(results, self.folder)
         if report:
             write_alerts(results, self.folder)
@@ -43,7 +45,7 @@ def open_tracker(config: Config) -> Iterator[Tracker]:
     """The folder is locked, and refused if it holds a search with other settings."""
     with open_journal(config.folder) as journal:
         journal.require_same("settings", science_of(config.as_dict()) | {"task": config.task})
-        mlflow = MlflowRun(config.tracking, journal.search_id, config.as_dict())
+        mlflow = MlflowRun(config.tracking, journal.search_id, config.as_dict(), time.time())
         tracker = Tracker(config.folder, journal, mlflow)
         try:
             yield tracker

@@ -18,18 +18,19 @@ from raysearch.families.template import COLUMNS, PARAMETERS
 from raysearch.inference.chances import RANKED, Chances
 from raysearch.inference.diagnostics import Diagnostics
 from raysearch.inference.false_alarm import Significance, significance
-from raysearch.inference.posterior import ENOUGH
+from raysearch.inference.posterior import ENOUGH, samples_of
 from raysearch.inference.scoring import score
 from raysearch.inference.sky import sky_map
 from raysearch.jobs.job import Record
 from raysearch.physics.newtonian import newtonian_fdot
-from raysearch.record.results import BOUNDS, GIVEN_UP, Columns, Results, rows, with_verdicts
+from raysearch.record.results import BOUNDS, GIVEN_UP, LIVES, Columns, Results, rows, with_verdicts
 from raysearch.record.verdicts import may_be_real
 from raysearch.rivals.candidate import Candidate
 from raysearch.rivals.candidates import Findings
 from raysearch.rivals.explanation import OTHER_CHIRP, Explanation
 from raysearch.search.jobs import FollowJob, TileJob
 from raysearch.search.plan import Plan
+from raysearch.search.strips import StripTile
 from raysearch.search.tiles import Tile
 
 TEXT = ("name", "flags", "tile", "fap_note", "harmonics")
@@ -45,6 +46,7 @@ TILE_KEYS = (
         "eccentric",
         "crowded",
         "galaxy_loss",
+        *LIVES,
     ),
 )
 CANDIDATE_KEYS = (
@@ -52,7 +54,7 @@ CANDIDATE_KEYS = (
     *RANKED,
     *(each.name for each in fields(Significance)),
     *POSTERIOR_SUMMARY,
-    *("spin", "extrapolated", "harmonics", "anomaly", "upsilon_joint"),
+    *("spin", "extrapolated", "harmonics", "anomaly", "upsilon_joint", "distance", "phase"),
 )
 
 
@@ -62,7 +64,8 @@ def _columns(rows: Sequence[dict[str, Any]], keys: Iterable[str]) -> Columns:
 
 
 def _bounds(tile: Tile) -> dict[str, float]:
-    return dict(zip(BOUNDS, (*tile.chirp_mass, *tile.f_in), strict=True))
+    life = dict(zip(LIVES, tile.life, strict=True)) if isinstance(tile, StripTile) else {}
+    return dict(zip(BOUNDS, (*tile.chirp_mass, *tile.f_in), strict=True)) | life
 
 
 def _crowding(tiles: Columns, *, cleaned: bool) -> list[str]:
@@ -110,7 +113,9 @@ def about_of(
         "start": dataset.start,
         "duration": dataset.duration,
         "duty_cycle": dataset.duty_cycle,
+        "tdi_generation": dataset.whitening.generation,
         "stages": dict(stages),
+        "rate": None,
     }
 
 
@@ -220,7 +225,7 @@ class Assembly:
         return self._fits[key]
 
     def _samples(self, name: str) -> Columns:
-        return {key: np.array(values) for key, values in self.posteriors[name]["samples"].items()}
+        return samples_of(self.posteriors[name])
 
     def _posterior_summary(self, name: str) -> dict[str, float]:
         if name in self.posteriors and name not in self._summaries:
@@ -242,6 +247,7 @@ class Assembly:
             "upsilon": found.upsilon,
             "upsilon_joint": candidate.joint,
             **found.signal.described(),
+            **self.diagnostics[index].amplitude,
             "harmonics": "" if OTHER_CHIRP in flags else ";".join(map(str, found.signal.numbers)),
             "flags": ";".join(flags),
             "tile": candidate.planned.tile.name,
@@ -279,7 +285,7 @@ class Assembly:
             self.config,
             with_verdicts(listed),
             self._tiles,
-            _columns([_bounds(tile) for tile in self.plan.left_out], BOUNDS),
+            _columns([_bounds(tile) for tile in self.plan.left_out], (*BOUNDS, *LIVES)),
             _columns(scored, scored[0] if scored else ()),
             details=details,
             other_chirps=_other_chirps(found),

@@ -5,16 +5,10 @@ from typing import Any
 import numpy as np
 
 from raysearch.archival.significance import DETECTION, false_alarm
-from raysearch.record.figures import (
-    ACCENT,
-    CORNER,
-    GREY,
-    MOST_DRAWN,
-    SECOND,
-    Figure,
-    corner,
-    data_figures,
-)
+from raysearch.record.candidate_figures import CORNER, corner
+from raysearch.record.data_figures import data_figures
+from raysearch.record.drawing import ACCENT, GREY, SECOND, Figure
+from raysearch.record.figures import MOST_DRAWN
 from raysearch.record.results import Columns, Results, rows
 
 COLOURS = {"ground": GREY, "LISA": SECOND, "joint": ACCENT}

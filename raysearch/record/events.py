@@ -11,7 +11,7 @@ from raysearch.archival.search import tile_of
 from raysearch.archival.significance import DETECTION, SNR_DRAWS, excluded, snr_at_1_mpc
 from raysearch.conditioning.prepare import Dataset
 from raysearch.families.template import COLUMNS, PARAMETERS, chirp_of
-from raysearch.inference.posterior import ENOUGH
+from raysearch.inference.posterior import ENOUGH, samples_of
 from raysearch.record.assemble import about_of, data_tables
 from raysearch.record.results import Columns, Results
 from raysearch.search.searcher import fit_of
@@ -91,7 +91,7 @@ def event_results(
         sources={},
         details={o.name: _details(o, dataset) for o in outcomes if np.isfinite(o.fap)},
         posteriors={
-            f"{outcome.name}_{kind}": {k: np.array(v) for k, v in record["samples"].items()}
+            f"{outcome.name}_{kind}": samples_of(record)
             for outcome in outcomes
             for kind, record in outcome.posteriors.items()
         },

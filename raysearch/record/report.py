@@ -8,11 +8,12 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from raysearch.physics.constants import DAY, YEAR
-from raysearch.record import figures
+from raysearch.record.drawing import Figure, png
 from raysearch.record.event_figures import event_figures
+from raysearch.record.figures import search_figures
 from raysearch.record.files import write_bytes
 from raysearch.record.results import Results, rows
-from raysearch.record.verdicts import headline, may_be_real, split
+from raysearch.record.verdicts import headline, may_be_real, rate_statement, split
 
 FLAGS = {
     "uneven_snr": "its SNR does not accumulate along the track as predicted",
@@ -32,15 +33,15 @@ def _number(value: float, spec: str) -> str:
     return "" if isnan(value) else format(value, spec)
 
 
-def report_figures(results: Results) -> dict[str, figures.Figure]:
-    return event_figures(results) if results.events else figures.search_figures(results)
+def report_figures(results: Results) -> dict[str, Figure]:
+    return event_figures(results) if results.events else search_figures(results)
 
 
 def write_report(results: Results, folder: Path) -> None:
     """report.html, and each of its figures under figures/."""
     images = {}
     for name, figure in report_figures(results).items():
-        content = figures.png(figure)
+        content = png(figure)
         write_bytes(folder / "figures" / f"{Path(name).name}.png", content)
         images[name] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
@@ -57,6 +58,7 @@ def write_report(results: Results, folder: Path) -> None:
         config=results.config,
         config_text=json.dumps(results.config, indent=2, ensure_ascii=False),
         headline=headline(results),
+        rate=rate_statement(results),
         detections=detections,
         others=others,
         described=[c for c in detections + others if may_be_real(c, results.config)],

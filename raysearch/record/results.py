@@ -3,6 +3,7 @@
 import io
 import json
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,17 +24,23 @@ CANDIDATE_COLUMNS = (
     *("name", "upsilon", *PARAMETERS, "time_to_merger"),
     *("fap_gumbel", "fap_power_law", "fap_global", "flags", "log_odds", "false_alarms", "p_astro"),
     *("spin", "detection", "extrapolated", "harmonics", "upsilon_joint"),
+    *("anomaly", "distance", "phase"),
 )
 BOUNDS = ("chirp_mass_low", "chirp_mass_high", "f_in_low", "f_in_high")
+LIVES = ("life_low", "life_high")  # of a tile that is a strip of its rectangle
 TABLES = ("candidates", "tiles", "left_out", "sources", "data")
 OPTIONAL = "galactic_binaries", "given_up", "events", "other_chirps"  # these are often empty
 GIVEN_UP = ("start", "end", "f_low", "f_high")
 UNITS = {
-    "solar mass": ("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
+    "solar mass": (
+        *("chirp_mass", "chirp_mass_low", "chirp_mass_high"),
+        *("chirp_mass_source", "mass1_source", "mass2_source"),
+    ),
+    "1 / (Gpc3 yr)": ("rate",),
     "Hz": ("f_in", "f_in_low", "f_in_high", "frequency", "f_low", "f_high", "spectrum_edges"),
     "Hz/s": ("fdot",),
     "rad": (
-        *("longitude", "latitude", "inclination", "polarisation", "anomaly", "sky_error"),
+        *("longitude", "latitude", "inclination", "polarisation", "anomaly", "phase", "sky_error"),
         *("sky_longitude", "sky_latitude", "zoom_longitude", "zoom_latitude"),
     ),
     "s": (
@@ -45,6 +52,7 @@ UNITS = {
         "gaps",
         "start",
         "end",
+        *LIVES,
     ),
     "Mpc": ("distance", "excluded_distance"),
     "deg2": ("sky_area",),
@@ -127,9 +135,9 @@ def write_results(results: Results, folder: Path) -> None:
             write_csv(folder / f"{name}.csv", table, map(dict.values, rows(table)))
 
 
-def _complete(candidates: Columns, tiles: Columns, *, was_cleaned: bool) -> None:
+def _complete(candidates: Columns, tiles: Columns, left_out: Columns, *, was_cleaned: bool) -> None:
     """With the columns that earlier releases lacked."""
-    for key in (*RANKED, "anomaly", "upsilon_joint"):
+    for key in (*RANKED, "anomaly", "upsilon_joint", "distance", "phase"):
         candidates.setdefault(key, np.full(len(candidates["name"]), np.nan))
     candidates.setdefault("extrapolated", np.isfinite(candidates["fap_global"]))
     candidates.setdefault("harmonics", np.full(len(candidates["name"]), "2"))
@@ -137,6 +145,8 @@ def _complete(candidates: Columns, tiles: Columns, *, was_cleaned: bool) -> None
         table.setdefault("spin", 0 * table["chirp_mass"])
     for key in ("eccentric", "crowded"):
         tiles.setdefault(key, np.zeros(len(tiles["name"]), bool))
+    for table, key in product((tiles, left_out), LIVES):
+        table.setdefault(key, np.full(len(table["f_in_low"]), np.nan))
     tiles.setdefault("galaxy_loss", np.where(tiles["crowded"] | was_cleaned, np.nan, 0))
 
 
@@ -155,11 +165,13 @@ def read_results(path: str | Path) -> Results:
         }
         if version == 1:
             was_cleaned = bool(tables.get("galactic_binaries"))
-            _complete(tables["candidates"], tables["tiles"], was_cleaned=was_cleaned)
+            _complete(
+                tables["candidates"], tables["tiles"], tables["left_out"], was_cleaned=was_cleaned
+            )
         if tables["candidates"] and "detection" not in tables["candidates"]:
             tables["candidates"] = with_verdicts(tables["candidates"])
         return Results(
-            json.loads(file["about"][()]),
+            {"rate": None} | json.loads(file["about"][()]),
             json.loads(file["config"][()]),
             **tables,
             details={name: _load(group) for name, group in file["details"].items()},

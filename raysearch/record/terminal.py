@@ -16,7 +16,7 @@ from raysearch.common.console import console
 from raysearch.physics.constants import YEAR
 from raysearch.record.results import Results, rows
 from raysearch.record.tracking import TrackingSettings
-from raysearch.record.verdicts import headline, may_be_real, split
+from raysearch.record.verdicts import headline, may_be_real, rate_statement, split
 
 LEAST_SHOWN = 3  # of the candidates that are no detections
 HEADER = (
@@ -42,7 +42,7 @@ OF_EVENTS = {
 }
 
 
-def _table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
+def as_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
     table, text = Table(*header, box=box.SIMPLE_HEAD, pad_edge=False), io.StringIO()
     for line in lines:
         table.add_row(*line)
@@ -55,7 +55,7 @@ def _table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
 
 
 def show_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> None:
-    console.print(_table(header, lines))
+    console.print(as_table(header, lines))
 
 
 def _candidate_line(c: dict[str, Any]) -> tuple[str, ...]:
@@ -82,21 +82,21 @@ def _event_lines(results: Results) -> list[str]:
         for e in events
     ]
     notes = [f"{event['event']}: {event['note']}." for event in events if event["note"]]
-    return [_table(("event", "status", *OF_EVENTS), cells), *notes]
+    return [as_table(("event", "status", *OF_EVENTS), cells), *notes]
 
 
 def _candidate_lines(results: Results) -> list[str]:
     found, lines = rows(results.candidates), []
     detections, others = split(found)
     if detections:
-        lines.append(_table(HEADER, [*map(_candidate_line, detections)]))
+        lines.append(as_table(HEADER, [*map(_candidate_line, detections)]))
     if others:
         shown = [
             c for i, c in enumerate(others) if i < LEAST_SHOWN or may_be_real(c, results.config)
         ]
         part = f", of which these {len(shown)} rank highest" * (len(shown) < len(others))
         lines.append(f"Candidates that are no detections: {len(others)}{part}")
-        lines.append(_table(HEADER, [*map(_candidate_line, shown)]))
+        lines.append(as_table(HEADER, [*map(_candidate_line, shown)]))
     if any(c["extrapolated"] for c in detections):
         searches = results.about.get("surrogate_searches")
         which = f"below {-expm1(-1 / searches):.2g} " if searches else ""
@@ -120,6 +120,8 @@ def _candidate_lines(results: Results) -> list[str]:
 def describe(results: Results) -> str:
     about, own = results.about, _event_lines if results.events else _candidate_lines
     lines = [f"{about['origin']}: {headline(results)}", *own(results)]
+    if rate := rate_statement(results):
+        lines.append(rate)
     if about["failures"]:
         lines.append(f"The search is incomplete: {len(about['failures'])} of its jobs failed.")
     return "\n".join([*lines, *about["notes"]])

@@ -15,6 +15,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from raysearch.formats.spectra import BUILT_IN
 from raysearch.record.artifacts import artifact_folder, follow_move, local_database
 from raysearch.record.results import Results, rows
 
@@ -76,7 +77,8 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def science_of(config: Mapping[str, Any]) -> dict[str, Any]:
     items = (item for item in flatten(config) if item not in UNSET)
-    return {k: v for k, v in items if k.split(".")[0] in SCIENCE and k not in PLACES}
+    science = {k: v for k, v in items if k.split(".")[0] in SCIENCE and k not in PLACES}
+    return science if science["noise.psd"] in BUILT_IN else science | {"noise.psd": "given"}
 
 
 def _key(name: str) -> str:
@@ -120,6 +122,10 @@ def _series(results: Results) -> Series:
         "duty_cycle": results.about["duty_cycle"],
         **{f"seconds/{stage}": value for stage, value in results.about["stages"].items()},
     }
+    if rate := results.about["rate"]:
+        summary |= dict(zip(("rate/low", "rate/median", "rate/high"), rate, strict=True))
+        series["rate/posterior_at"] = dict(enumerate(results.data["rate"].tolist()))
+        series["rate/posterior"] = dict(enumerate(results.data["rate_density"].tolist()))
     upsilon = {}
     for row in rows(results.candidates):
         prefix, upsilon[row["name"]] = f"candidate/{_key(row['name'])}", row["upsilon"]
@@ -144,8 +150,9 @@ class MlflowRun:
     """One MLflow run for a search. It logs from a thread, so that workers never wait for it."""
 
     def __init__(
-        self, settings: TrackingSettings, search_id: str, config: Mapping[str, Any]
+        self, settings: TrackingSettings, search_id: str, config: Mapping[str, Any], began: float
     ) -> None:
+        self.began = began  # Unix seconds
         self._settings, self._search_id, self._config = settings, search_id, config
         self._thread = ThreadPoolExecutor(1)
         self._last: Future[None] | None = None
@@ -173,7 +180,8 @@ class MlflowRun:
             experiment = found.experiment_id if found else client.create_experiment(name, artifacts)
         runs = client.search_runs([experiment], f"tags.search_id = '{self._search_id}'")
         tags = {"search_id": self._search_id}
-        run = runs[0] if runs else client.create_run(experiment, None, tags, self._config["name"])
+        name = self._config["task"] if self._config["name"] == "search" else self._config["name"]
+        run = runs[0] if runs else client.create_run(experiment, int(1000 * self.began), tags, name)
         science = science_of(self._config)
         client.log_batch(
             run.info.run_id,
@@ -216,7 +224,9 @@ class MlflowRun:
         for path in sorted(folder.iterdir()):
             if path.name in ("figures", "posteriors", "alerts"):
                 client.log_artifacts(run, str(path), path.name)
-            elif path.suffix in (".csv", ".html", ".h5") and not path.name.startswith("."):
+            elif path.name == "results.h5" or (
+                path.suffix in (".csv", ".html") and path.name[0] != "."
+            ):
                 client.log_artifact(run, str(path))
 
     def _submit(self, work: Callable[[], None]) -> None:
@@ -244,13 +254,16 @@ class MlflowRun:
     def log_file(self, path: Path) -> None:
         self._submit(lambda: self._run[0].log_artifact(self._run[1], str(path)))
 
-    def close(self, status: str, patience: float | None = None) -> None:
-        """End the run as FINISHED, FAILED or KILLED, waiting at most `patience` seconds."""
+    def close(self, status: str, patience: float | None = None, ended: float | None = None) -> None:
+        """End the run as FINISHED, FAILED or KILLED, waiting at most `patience` seconds.
+
+        `ended` is in Unix seconds, and by default now.
+        """
 
         def end() -> None:
             if failed := self.error:
                 raise RuntimeError(failed)
-            self._run[0].set_terminated(self._run[1], status)
+            self._run[0].set_terminated(self._run[1], status, int(1000 * (ended or time.time())))
 
         if self._last:  # a search that never began leaves no run
             self._submit(end)

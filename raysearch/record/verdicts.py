@@ -1,4 +1,4 @@
-"""Which candidates may be real, and the sentence that sums up a search."""
+"""Which candidates may be real, and the sentences that sum up a search."""
 
 from collections.abc import Mapping
 from math import isnan
@@ -52,3 +52,14 @@ def headline(results: Results) -> str:
     if results.config["data"].get("time_reversed"):
         text += " Reversed data hold no chirp, so each candidate is noise or a defect."
     return text + f" Candidates that cannot be judged: {unjudged}." * (unjudged > 0)
+
+
+def rate_statement(results: Results) -> str:
+    """The local merger rate, or its upper limit if nothing was detected. Empty if there is none."""
+    if not results.about["rate"]:
+        return ""
+    low, middle, high = (f"{float(f'{value:.2g}'):g}" for value in results.about["rate"])
+    model = results.config["population"]["model"]
+    if results.candidates["detection"].any():
+        return f"Local merger rate of {model}: {middle} per Gpc³ and year ({low} to {high} at 90%)."
+    return f"Local merger rate of {model}: below {high} per Gpc³ and year, at 95%."

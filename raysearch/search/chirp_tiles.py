@@ -18,10 +18,10 @@ from raysearch.families.source import ONE_HARMONIC
 from raysearch.search.effort import PlannedTile, plan_if_worthwhile
 from raysearch.search.observation import Observation
 from raysearch.search.stages.ladder import LadderSettings
-from raysearch.search.tiles import WHOLE, ChirpTile, Region, cut
+from raysearch.search.tiles import PAPER_MASSES, ChirpTile, Region, cut
 
 # Low harmonics look heavier than their binary, and those of an EMRI far heavier. So a region that
-# reaches the default's heaviest mass is extended by this factor.
+# reaches the paper's heaviest mass is extended by this factor.
 HEAVIER = 8.0
 WIDTHS = 0.35, 0.2  # of a tile at most, in ln chirp_mass and ln f_in
 TYPICAL_UPSILON = 100.0  # of a harmonic that can be found
@@ -39,7 +39,7 @@ def _ranges(low: float, high: float, width: float) -> Iterator[tuple[float, floa
 def _tiles(region: Region, split: float) -> Iterator[ChirpTile]:
     index = float(braking_index(region.max_eccentricity)), float(braking_index(ONE_HARMONIC))
     low, high = region.chirp_mass
-    masses = _ranges(low, HEAVIER * high if high >= WHOLE.chirp_mass[1] else high, WIDTHS[0])
+    masses = _ranges(low, HEAVIER * high if high >= PAPER_MASSES[1] else high, WIDTHS[0])
     bands = [part for band in cut(region.f_in, split) for part in _ranges(*band, WIDTHS[1])]
     return (ChirpTile(mass, band, index=index) for mass, band in product(masses, bands))
 

@@ -18,15 +18,17 @@ from raysearch.physics.population import BROAD, ECCENTRIC_SHARE
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation, is_shallow, longest_segment, span_used
 from raysearch.search.stages.ladder import CLIMBING, MOST_SEGMENTS, LadderSettings
+from raysearch.search.strips import StripTile
 from raysearch.search.tiles import WHOLE, ChirpTile, Region, Tile
 
-PRICE = 8e-4  # sources per second at depth 1
-EVERYWHERE = 0.65  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
+PRICE = 1e-3  # sources per second at depth 1
+EVERYWHERE = 0.72  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
 # Sources in the broad part of the prior are given more weight, since they include those that merge
 # soonest. Those that merge within the data get the most: telescopes can be warned of them.
 BROAD_WEIGHT, MERGER_WEIGHT = 33.0, 100.0
 # The harmonics that only a tile of free chirps can find, for each circular binary.
 CHIRP_SHARE = 0.06
+STRIP_SHARE = 0.05  # the same for eccentric strips. It is less than their due, to save time
 WEIGHTED_UPSILON = 130.0  # only sources above this Υ₁ get those weights
 FEWEST_SEGMENTS, FEWEST_SEEDS, MOST_SEEDS = 8, 400, 300_000
 CYCLES = 2e4  # in a typical segment: a first guess
@@ -131,11 +133,11 @@ class Effort:
         broad = BROAD * EVERYWHERE * prod(tile.widths)
         if isinstance(tile, ChirpTile):
             return CHIRP_SHARE * likely, CHIRP_SHARE * broad, weight
-        if tile.eccentric:
-            likely, broad = (
-                ECCENTRIC_SHARE * likely,
-                (ECCENTRIC_SHARE if is_shallow(tile) else 1) * broad,
-            )
+        if is_shallow(tile):
+            share = STRIP_SHARE if isinstance(tile, StripTile) else ECCENTRIC_SHARE
+            likely, broad = share * likely, share * broad
+        elif tile.eccentric:
+            likely *= ECCENTRIC_SHARE
         elif tile.shortest_life < self.seen.duration:
             weight = MERGER_WEIGHT
         return likely, broad, weight

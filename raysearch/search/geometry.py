@@ -19,9 +19,11 @@ from raysearch.device.signatures import constant
 from raysearch.families.inspiral import pn_coefficient
 from raysearch.families.template import slowing
 from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.newtonian import frequency_with_lifetime
 from raysearch.physics.orbits import in_the_ecliptic
 from raysearch.search.chart import meeting, rate_range
 from raysearch.search.observation import Observation, span_used
+from raysearch.search.strips import StripTile
 from raysearch.search.tiles import WHOLE, ChirpTile, Region, Tile
 from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import DOPPLER, ROEMER
@@ -89,6 +91,8 @@ class Geometry:
     @lazy_property
     def growth_range(self) -> tuple[float, float]:
         (slowest, fastest), (f0, f1) = self._rates, self.tile.f_in
+        if isinstance(self.tile, StripTile):  # where its lightest and heaviest sources begin
+            f0, f1 = map(frequency_with_lifetime, self.tile.chirp_mass, self.tile.life[::-1])
         return slowest * f0 ** (8 / 3), fastest * f1 ** (8 / 3)
 
     @lazy_property

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from raysearch.conditioning.tranches import Tranches
 from raysearch.physics.constants import YEAR
 from raysearch.physics.orbits import Orbits
+from raysearch.search.strips import StripTile
 from raysearch.search.tiles import ChirpTile, Tile
 
 LIFE_USED = 0.85  # of the tile's shortest life. The rest holds 9% of SNR², and most of the cost
 # Eccentric tiles read less. Above SHALLOW Hz their bends are so many that they read only half.
 ECCENTRIC_LIFE_USED, SHALLOW, SHALLOW_LIFE_USED = 0.8, 0.02, 0.55
+STRIP_LIFE_USED = 0.95  # of a circular strip. Eccentric strips are shallow at any frequency
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,15 @@ class Observation:
 
 
 def is_shallow(tile: Tile) -> bool:
-    return tile.eccentric and tile.f_in[0] >= SHALLOW and not isinstance(tile, ChirpTile)
+    is_fast = tile.f_in[0] >= SHALLOW or isinstance(tile, StripTile)
+    return tile.eccentric and is_fast and not isinstance(tile, ChirpTile)
 
 
 def life_used(tile: Tile) -> float:
     if is_shallow(tile):
         return SHALLOW_LIFE_USED
+    if isinstance(tile, StripTile):
+        return STRIP_LIFE_USED
     return ECCENTRIC_LIFE_USED if tile.eccentric else LIFE_USED
 
 

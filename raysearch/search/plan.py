@@ -4,7 +4,7 @@ The plan depends on the settings and the length of the data, never on the machin
 """
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,10 @@ from raysearch.search.effort import (
 )
 from raysearch.search.observation import SHALLOW, Observation, is_shallow, life_used, span_used
 from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.strips import StripTile
 from raysearch.search.tiles import (
     MOST_TILES,
+    PAPER_MASSES,
     ChirpTile,
     Region,
     Tile,
@@ -39,6 +41,9 @@ WIDEST = 0.22, 0.45
 EVEN_LIFE = 0.76, 0.5  # the lattice reads at least this share of what a tile's longest track offers
 NARROWEST = 0.5  # in ln chirp_mass: slow chirps of such masses differ, so tiles share no peak
 EVEN_STAY = 2.0, 4.0  # tracks of one tile stay in band for times within this factor
+# For strips, the widest range of ln chirp_mass, and EVEN_LIFE. The second of each is for eccentric
+# ones, and for those whose sources merge within BRIEF, which are one heavy source in a hundred.
+WIDEST_STRIP, EVEN_STRIP, BRIEF = (0.4, 0.6), (0.88, 0.65), 80 * DAY
 MOST_SOURCES = 0.05  # expected in a tile above SNR 8: a tile gives one peak, so few must hold two
 LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}  # s on the reference core, for random swarms
@@ -62,8 +67,9 @@ class Plan:
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Plan":
-        def tile(masses: list[float], band: list[float], eccentric: bool = False) -> Tile:
-            return Tile((masses[0], masses[1]), (band[0], band[1]), eccentric)
+        def tile(masses: list, band: list, eccentric: bool = False, life: Any = None) -> Tile:
+            sides = (masses[0], masses[1]), (band[0], band[1]), eccentric
+            return StripTile(*sides, (life[0], life[1])) if life else Tile(*sides)
 
         def chirp_tile(
             masses: list[float], band: list[float], _: bool, index: list[float], __: list
@@ -80,8 +86,21 @@ class Plan:
         )
 
 
+def _uneven_strip(tile: StripTile, seen: Observation) -> bool | None:
+    """Whether to halve it along the mass (True) or the lifetime; None to keep it."""
+    kind = tile.eccentric or tile.life[1] < BRIEF
+    if tile.widths[0] > WIDEST_STRIP[kind]:
+        return True
+    wanted = min(seen.duration, life_used(tile) * tile.life[1], tile.longest_in_band(seen.f_max))
+    is_uneven = span_used(tile, seen) < EVEN_STRIP[kind] * wanted or tile.widths[1] > WIDEST[kind]
+    is_full = tile.sources(seen.duration) > MOST_SOURCES and not tile.eccentric
+    return False if is_uneven or is_full else None
+
+
 def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     """Whether to halve the tile along the mass (True) or the frequency; None to keep it."""
+    if isinstance(tile, StripTile):
+        return _uneven_strip(tile, seen)
     kind = is_shallow(tile)
     if tile.widths[1] > WIDEST[kind]:
         return False
@@ -137,16 +156,23 @@ def plan_swarms(tile: Tile, seen: Observation, ladder: LadderSettings) -> Planne
     return PlannedTile(tile, ladder.segments[0], 0, 0, seconds, 300e6 + 600 * ladder.particles)
 
 
+def _eccentric(tile: Tile) -> list[Tile]:
+    """The same place, for the higher eccentricities."""
+    bands = [tile.f_in] if isinstance(tile, StripTile) else cut(tile.f_in, SHALLOW)
+    return [replace(tile, f_in=band, eccentric=True) for band in bands]
+
+
 def _first_tiles(region: Region, ladder: LadderSettings, split: float) -> list[Tile]:
     if region.grid == "paper":
         tiles = paper_grid(region)
     elif region.grid == "regular" or ladder.seeding == "random":
         tiles = regular_grid(region, split)
     else:
-        tiles = [Tile(region.chirp_mass, band) for band in cut(region.f_in, split)]
-    if not region.has_eccentric_tiles:
-        return tiles
-    return tiles + [Tile(t.chirp_mass, band, True) for t in tiles for band in cut(t.f_in, SHALLOW)]
+        tiles = []
+        for masses in cut(region.chirp_mass, PAPER_MASSES[1]):
+            make = StripTile.within if masses[0] >= PAPER_MASSES[1] else Tile
+            tiles += [make(masses, band) for band in cut(region.f_in, split)]
+    return tiles + [own for tile in tiles if region.has_eccentric_tiles for own in _eccentric(tile)]
 
 
 def cut_region(
@@ -179,7 +205,7 @@ def plan_parts(
 
 
 def _costliest_first(tiles: list[PlannedTile]) -> tuple[PlannedTile, ...]:
-    return tuple(sorted(tiles, key=lambda part: (-round(part.seconds, 6), part.tile)))
+    return tuple(sorted(tiles, key=lambda part: (-round(part.seconds, 6), astuple(part.tile))))
 
 
 def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:

@@ -9,6 +9,7 @@ import numpy as np
 
 from raysearch.common import Array
 from raysearch.device.memory import Buffer
+from raysearch.families.template import named, with_values
 from raysearch.search.chart import Chart, points_of
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation
@@ -18,10 +19,13 @@ from raysearch.search.stages.lattice import Lattice
 from raysearch.search.stages.polish import SPIN_PRICE, Fit, polish
 from raysearch.search.stages.random_swarms import run_random_swarms
 from raysearch.search.stages.seeds import best_points
+from raysearch.search.strips import StripTile
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.compiled import FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
+
+STRIP_ROOM = 1e-3  # of f_in: how far beyond a strip its table reaches
 
 
 class TileSearch:
@@ -48,6 +52,14 @@ class TileSearch:
         self.resident.device.wait()
         self.stages[name] += time.perf_counter() - start
 
+    def footprint(self) -> Footprint:
+        box = Footprint.box(*self.bounds)
+        if not isinstance(self.tile, StripTile):
+            return box
+        low, high = self.tile.band_at(named(box.corners).chirp_mass[:, 0])
+        f = np.column_stack([low, low, high, high]) * (1 + STRIP_ROOM * np.array([-1, -1, 1, 1]))
+        return Footprint(with_values(box.corners, f_in=f))
+
     def seeded(self, geometry: Geometry, footprint: Footprint, seeds: int) -> tuple[Table, Buffer]:
         """The table of blocks, and the lattice's best points."""
         with self.stage("maps"):
@@ -66,7 +78,7 @@ class TileSearch:
     def with_lattice(self, segments: int, seeds: int, ladder: LadderSettings) -> Fit:
         optimiser, seen = self.optimiser, Observation.of(self.resident.tranches)
         geometry = Geometry(self.tile, seen, segments, ladder.mismatch, self.region)
-        blocks, points = self.seeded(geometry, Footprint.box(*self.bounds), seeds)
+        blocks, points = self.seeded(geometry, self.footprint(), seeds)
         with self.stage("ladder"):
             first = len(geometry.times)
             fits = climb_ladder(optimiser, blocks, points, first, seeds, ladder.segments)

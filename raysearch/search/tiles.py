@@ -4,7 +4,7 @@ import zlib
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise, product
-from math import ceil, log
+from math import ceil, log, prod
 from typing import Literal
 
 import numpy as np
@@ -17,10 +17,11 @@ from raysearch.families.inspiral import Binary
 from raysearch.families.source import ONE_HARMONIC
 from raysearch.families.template import Template
 from raysearch.physics.newtonian import newtonian_lifetime
-from raysearch.physics.population import expected
+from raysearch.physics.population import GWTC5_EUCLIDEAN, Population
 
 MOST_TILES = 200_000
-HEAVIEST = 200.0  # solar masses: heavier binaries sweep the top of the band within a tranche
+HEAVIEST = 1000.0  # solar masses: heavier binaries sweep much of the band within a tranche
+PAPER_MASSES = 5.0, 100.0
 # How far a fit may leave its tile: relatively in mass and frequency, and in the braking index.
 PAD = 3e-3, 2e-4, 0.01
 # Eccentricities above NEARLY_CIRCULAR get tiles of their own, if the region goes beyond ONE_TIER.
@@ -41,13 +42,10 @@ def _time_in_band(chirp_mass: float, f_in: float, f_max: float) -> float:
 
 
 @lru_cache(maxsize=1 << 14)  # the plan and the ranking ask for each tile several times
-def _sources_in(masses: tuple[float, float], band: tuple[float, float], duration: float) -> float:
-    nodes, area = [], 1.0
-    for low, high in (masses, band):
-        count, area = ceil(log(high / low) / 0.1), area * log(high / low)
-        nodes.append(np.array([low * (high / low) ** ((i + 0.5) / count) for i in range(count)]))
-    density = expected(nodes[0], nodes[1][:, None], duration)
-    return float(density.sum() / density.size * area)
+def _sources_in(tile: "Tile", duration: float, population: Population) -> float:
+    u, v = ((np.arange(n) + 0.5) / n for n in (ceil(width / 0.1) for width in tile.widths))
+    density = population.expected(*tile.places(u, v[:, None]), duration)
+    return float(density.sum() / density.size * prod(tile.widths))
 
 
 @dataclass(frozen=True, order=True)
@@ -68,6 +66,11 @@ class Tile:
         (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
         return log(m1 / m0), log(f1 / f0)
 
+    def places(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """Chirp masses and frequencies. Even points of the unit square become even in their logarithms."""
+        (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
+        return m0 * (m1 / m0) ** u, f0 * (f1 / f0) ** v
+
     def rng(self, *keys: int) -> np.random.Generator:
         """Random numbers that depend on the keys and the tile, never on who runs it or when."""
         return np.random.default_rng([*keys, zlib.crc32(self.name.encode())])
@@ -76,9 +79,9 @@ class Tile:
         (m0, m1), (f0, f1) = self.chirp_mass, self.f_in
         return m0 <= chirp_mass <= m1 and f0 <= f_in <= f1
 
-    def sources(self, duration: float) -> float:
-        """How many the default population holds here above SNR 8, in the model's noise."""
-        return _sources_in(tuple(self.chirp_mass), tuple(self.f_in), duration)
+    def sources(self, duration: float, population: Population = GWTC5_EUCLIDEAN) -> float:
+        """How many lie here above SNR 8, in the model's noise. The default steers every plan."""
+        return _sources_in(self, duration, population)
 
     def lifetimes(self) -> Array:
         """Newtonian seconds to merger at the corners: (mass, frequency), the longest first."""
@@ -142,7 +145,7 @@ class ChirpTile(Tile):
 class Region:
     """The config group `tiles`."""
 
-    chirp_mass: tuple[float, float] = (5.0, 100.0)
+    chirp_mass: tuple[float, float] = (5.0, 300.0)
     f_in: tuple[float, float] = (0.001, 0.1)
     mass_ratio: tuple[float, float] = (0.1, 1.0)
     max_eccentricity: float = MOST_ECCENTRICITY

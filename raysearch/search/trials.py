@@ -39,7 +39,7 @@ class PlantedJob(InTile):
     def _template(self, searcher: Searcher, rng: np.random.Generator) -> Array:
         low, high = searcher.region.bounds(self.planned.tile)
         latitude, inclination = np.arcsin(rng.uniform(-1, 1, 2)) + np.array([0, np.pi / 2])
-        mass, f = rng.uniform(*np.transpose([self.planned.tile.chirp_mass, self.planned.tile.f_in]))
+        mass, f = self.planned.tile.places(*rng.random(2))
         place = {"chirp_mass": mass, "f_in": f, "latitude": latitude, "inclination": inclination}
         return with_values(rng.uniform(low, high), **place, spin=0)
 

@@ -10,21 +10,11 @@ from raysearch.common import Array, require
 from raysearch.families.source import Source
 from raysearch.formats.series import Series, check_size
 from raysearch.physics.constants import ARM, DAY, YEAR
-from raysearch.physics.newtonian import strain_amplitude
 from raysearch.physics.noise import SangriaNoise
 from raysearch.physics.orbits import AnalyticOrbits, Orbits
-from raysearch.physics.response import (
-    AET_FROM_XYZ,
-    Harmonic,
-    Track,
-    observe,
-    polarisation_weights,
-    tdi_factor,
-)
+from raysearch.physics.response import AET_FROM_XYZ, tdi_factor
+from raysearch.simulation.waves import DT, FADE, Recorder, Wave
 
-DT = 5.0  # s, the LDC's cadence
-NODE = 200  # samples between exact evaluations of the track and the response
-FADE = (0.097, 0.0995)  # Hz: a signal fades out below the Nyquist frequency
 GLITCH_SAMPLES = 8192
 
 
@@ -40,21 +30,14 @@ class Disturbances:
             require(0 <= getattr(self, key) <= most, f"data.disturbances.{key} must be 0 to {most}")
 
 
-def _envelope(source: Source, harmonic: Harmonic, orbits: Orbits, t: Array) -> tuple[Track, Array]:
-    """The track, and the complex amplitude in A, E, T over `tdi_factor`: (time, 3)."""
-    track, response = observe(harmonic, source.longitude, source.latitude, orbits, t)
-    fade = np.sin(np.pi / 2 * np.clip((FADE[1] - track.f) / (FADE[1] - FADE[0]), 0, 1)) ** 2
-    amplitude = strain_amplitude(source.chirp_mass, source.f_in, source.distance) * fade
-    projected = response @ polarisation_weights(source.inclination, source.polarisation)
-    return track, projected * (amplitude * np.exp(-2j * source.phase))[:, None]
-
-
 def harmonic_powers(source: Source, duration: float, noise: SangriaNoise, orbits: Orbits) -> Array:
     """The optimal SNR² of each, in A, E and T together and without gaps."""
-    powers = []
-    for harmonic in source.harmonics.values():
+    wave, powers = Wave.of(source), []
+    for harmonic in wave.harmonics:
         life = min(duration, max(float(harmonic.time_at(FADE[1])), 0.0))
-        track, envelope = _envelope(source, harmonic, orbits, (np.arange(2000) + 0.5) * life / 2000)
+        track, envelope = Recorder(orbits).envelope(
+            wave, harmonic, (np.arange(2000) + 0.5) * life / 2000
+        )
         powers.append(life * (np.abs(envelope.T) ** 2 / noise.reduced(track.f)).sum(0).mean())
     return np.array(powers)
 
@@ -64,24 +47,7 @@ def optimal_snr(source: Source, duration: float, noise: SangriaNoise, orbits: Or
 
 
 def add_source(aet: Array, source: Source, orbits: Orbits) -> None:
-    for harmonic in source.harmonics.values():
-        _add_harmonic(aet, source, harmonic, orbits)
-
-
-def _add_harmonic(aet: Array, source: Source, harmonic: Harmonic, orbits: Orbits) -> None:
-    """Between nodes the phase is a cubic and the envelope a straight line."""
-    step, x = NODE * DT, np.arange(NODE) / NODE
-    n = min(aet.shape[1], int(max(harmonic.time_at(FADE[1]) + 2 * step, 0) / DT))
-    for begin in range(0, n, 1000 * NODE):
-        count = min(1000 * NODE, n - begin)
-        t = begin * DT + step * np.arange(-(-count // NODE) + 1)
-        track, envelope = _envelope(source, harmonic, orbits, t)
-        envelope = (envelope * tdi_factor(track.f, ARM, 2)[:, None]).T[..., None]
-        rise, slope = np.diff(track.phase)[:, None], 2 * np.pi * step * track.f[:, None]
-        bow = (slope[:-1] - rise) * (1 - x) - (slope[1:] - rise) * x
-        carrier = np.exp(1j * (track.phase[:-1, None] + x * (rise + (1 - x) * bow)))
-        signal = (envelope[:, :-1] + np.diff(envelope, axis=1) * x) * carrier
-        aet[:, begin : begin + count] += signal.real.reshape(3, -1)[:, :count]
+    Recorder(orbits).add(aet, [Wave.of(source)])
 
 
 def _add_noise(

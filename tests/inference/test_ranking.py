@@ -10,8 +10,6 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import raysearch
-from raysearch.campaigns.efficiency import effective_snr
-from raysearch.campaigns.injections import Injections
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.inference.census import SCATTERED, Census
 from raysearch.inference.prior import SPACE, PopulationSettings, Prior
@@ -32,6 +30,8 @@ from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import Region, Tile
+from raysearch.sensitivity.efficiency import effective_snr
+from raysearch.sensitivity.injections import Injections
 from raysearch.simulation.simulate import optimal_snr, simulate
 
 DAYS = 60

@@ -4,10 +4,9 @@ from itertools import product
 
 import numpy as np
 import scipy
-from matplotlib.figure import Figure
 
+from raysearch.common import Array
 from raysearch.families.source import Source
-from raysearch.record.figures import ACCENT, SECOND
 
 REGIONS = ("all", "below 10 mHz", "light binaries", "fast chirps", "the rest", "all mergers")
 LIGHT = 12.0  # solar masses
@@ -21,13 +20,17 @@ def region_of(source: Source, duration: float) -> str:
     return "fast chirps" if source.time_to_merger < duration else "the rest"
 
 
+def _is_in(region: str, trial: dict) -> bool:
+    return trial["merges"] if region == "all mergers" else region in ("all", trial["region"])
+
+
 def efficiencies(trials: list[dict]) -> list[dict]:
     """With 68% Wilson intervals."""
     table = []
     methods, snrs = (sorted({trial[key] for trial in trials}) for key in ("method", "snr"))
     for method, region, snr in product(methods, REGIONS, snrs):
         own = [t for t in trials if (t["method"], t["snr"]) == (method, snr)]
-        own = [t for t in own if region in ("all", t["region"], "all mergers" * t["merges"])]
+        own = [t for t in own if _is_in(region, t)]
         if own:
             found = sum(trial["found"] for trial in own)
             low, high = scipy.stats.binomtest(found, len(own)).proportion_ci(0.68, "wilson")
@@ -39,33 +42,25 @@ def efficiencies(trials: list[dict]) -> list[dict]:
     return table
 
 
-def plot(table: list[dict]) -> Figure:
-    figure = Figure((14, 3.2), layout="constrained")
-    panels = figure.subplots(1, len(REGIONS), sharex=True, sharey=True)
-    colours = {"lattice": ACCENT, "swarm": SECOND}.items()
-    for (axes, region), (method, colour) in product(zip(panels, REGIONS, strict=True), colours):
-        own = [row for row in table if (row["method"], row["region"]) == (method, region)]
-        snr, value, low, high = ([r[k] for r in own] for k in ("snr", "efficiency", "low", "high"))
-        errors = np.abs(np.subtract([low, high], value))
-        axes.errorbar(snr, value, errors, color=colour, marker="o", capsize=3, label=method)
-        axes.set(title=region, xlabel="optimal SNR", ylim=(-0.03, 1.03))
-    panels[0].set_ylabel("share found")
-    panels[0].legend()
-    return figure
+def snr_weights(snrs: Array) -> Array:
+    """The w for which Σ w ε = ∫ 3 ε dρ / ρ⁴, which is the sensitive volume over that at SNR 1.
+
+    The efficiency ε is linear between these rising SNRs ρ, nothing below them and level above.
+    """
+    # By parts: each interval's rise in efficiency counts with the interval's mean of SNR⁻³.
+    means = np.r_[snrs[0] ** -3, -np.diff(snrs**-2) / (2 * np.diff(snrs)), 0]
+    return -np.diff(means)
 
 
 def effective_snr(rows: list[dict]) -> tuple[float, float]:
     """The sharp threshold that finds as many sources uniform in volume, and its standard error.
 
-    The efficiency is linear between the rows' SNRs, nothing below them and level above. NaN if
-    nothing was found.
+    NaN if nothing was found.
     """
     snr, share, count = np.transpose(
         sorted((r["snr"], r["efficiency"], r["injections"]) for r in rows)
     )
-    # By parts: each interval's rise in efficiency counts with the interval's mean of SNR⁻³.
-    means = np.r_[snr[0] ** -3, -np.diff(snr**-2) / (2 * np.diff(snr)), 0]
-    weights = -np.diff(means)
+    weights = snr_weights(snr)
     volume = weights @ share
     if volume == 0:
         return np.nan, np.nan

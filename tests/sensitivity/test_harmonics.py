@@ -2,7 +2,6 @@ from dataclasses import replace
 
 from helpers import SOURCE
 
-from raysearch.campaigns.harmonics import harmonics_job, judged
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.inference.census import Census
 from raysearch.inference.prior import PopulationSettings, Prior
@@ -14,6 +13,7 @@ from raysearch.search.plan import make_plan
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
+from raysearch.sensitivity.harmonics import harmonics_job, judged
 
 
 def test_an_injection_is_found_by_its_harmonics_and_their_trials_are_counted(device):

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.families.free_chirp import CIRCULAR_INDEX, appearance_of, index_width
 from raysearch.families.source import Source
@@ -37,6 +38,22 @@ FURTHEST = 60.0  # for the templates' tiles: its braking index from theirs, over
 LISTED, HIDING = 1.0, 8.0
 
 
+def loud_harmonics(source: Source, snr: float, dataset: Dataset) -> list[Harmonic]:
+    powers = harmonic_powers(source, dataset.duration, SangriaNoise(), dataset.finest.orbits)
+    return list(compress(source.harmonics.values(), powers / powers.sum() * snr**2 > LEAST_UPSILON))
+
+
+def tiles_holding(harmonics: Sequence[Harmonic], plan: Plan, duration: float) -> list[PlannedTile]:
+    """The tiles of templates and of free chirps that could find one of them."""
+    chosen = []
+    for harmonic in harmonics:
+        mass, f, index = appearance_of(harmonic)
+        is_near = abs(index - CIRCULAR_INDEX) < FURTHEST * index_width(mass, f, duration, 100)
+        own = (plan.tiles + plan.chirp_tiles) if is_near else plan.chirp_tiles
+        chosen += [planned for planned in own if planned.tile.contains(mass, f)]
+    return list(dict.fromkeys(chosen))
+
+
 def _even(tiles: Sequence[Tile], ranking: Ranking) -> dict[Tile, float]:
     """The Υ₁ at which the odds are even, for a source seen nearly face on in the middle of each."""
     middles = ([np.mean(t.chirp_mass), np.mean(t.f_in), 1, 0, 1, 0.5, 0.5, 0, 0] for t in tiles)
@@ -55,16 +72,16 @@ class PartOfSearch:
 
     @classmethod
     def holding(cls, harmonics: Sequence[Harmonic], plan: Plan, ranking: Ranking) -> "PartOfSearch":
-        duration, chosen, ranked = ranking.census.dataset.duration, list[PlannedTile](), []
-        for harmonic in harmonics:
-            mass, f, index = appearance_of(harmonic)
-            is_near = abs(index - CIRCULAR_INDEX) < FURTHEST * index_width(mass, f, duration, 100)
-            own = [p for p in plan.tiles + plan.chirp_tiles if p.tile.contains(mass, f)]
-            chosen += [p for p in own if is_near or isinstance(p.tile, ChirpTile)]
-            ranked += [p for p in own if not p.tile.eccentric]
-        chirps = tuple(p for p in dict.fromkeys(chosen) if isinstance(p.tile, ChirpTile))
+        chosen = tiles_holding(harmonics, plan, ranking.census.dataset.duration)
+        places = [appearance_of(harmonic)[:2] for harmonic in harmonics]
+        ranked = [
+            p
+            for p in plan.tiles
+            if not p.tile.eccentric and any(p.tile.contains(*at) for at in places)
+        ]
+        chirps = tuple(p for p in chosen if isinstance(p.tile, ChirpTile))
         # A search begins with at least one tile of templates. The last is the cheapest.
-        tiles = tuple(p for p in dict.fromkeys(chosen) if p not in chirps) or plan.tiles[-1:]
+        tiles = tuple(p for p in chosen if p not in chirps) or plan.tiles[-1:]
         boxes = [planned.tile for planned in (*tiles, *ranked)]
         return cls(tiles, chirps, _even(boxes, ranking), selection_by_rank(ranking).followed)
 
@@ -134,8 +151,5 @@ class HarmonicsJob:
 def harmonics_job(
     source: Source, snr: float, index: int, plan: Plan, ranking: Ranking
 ) -> HarmonicsJob:
-    dataset = ranking.census.dataset
-    powers = harmonic_powers(source, dataset.duration, SangriaNoise(), dataset.finest.orbits)
-    loud = powers / powers.sum() * snr**2 > LEAST_UPSILON
-    part = PartOfSearch.holding(list(compress(source.harmonics.values(), loud)), plan, ranking)
-    return HarmonicsJob(part, source, snr, index)
+    loud = loud_harmonics(source, snr, ranking.census.dataset)
+    return HarmonicsJob(PartOfSearch.holding(loud, plan, ranking), source, snr, index)
