@@ -28,6 +28,11 @@ ifeq ($(shell uname),Linux)
 endif
 	mkdir -p $(@D) && touch $@
 
+# For the example of a global fit. It asks for Python 3.12, but only because of an extra that we omit.
+build/enchilada/installed: | setup
+	$(call UV_PIP,install) --target $(@D) --no-deps --python-version 3.12 enchilada==0.1.0
+	touch $@
+
 compile-cuda: build/cuda/installed
 	$(BIN)/python experiments/validation/compile_cuda.py
 
@@ -35,7 +40,7 @@ demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart
 
 # Three workers on two cores, since the cluster's tests mostly wait for Ray. tests/conftest.py orders the files.
-test: build/cuda/installed
+test: build/cuda/installed build/enchilada/installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 10
 
 lint: setup

@@ -78,6 +78,8 @@ hydra:
         python -m raysearch summary FILE                         describe a data file
         python -m raysearch report FOLDER                        rebuild a search's report
         python -m raysearch log FOLDER                           log a finished search to MLflow
+        python -m raysearch residual FOLDER FILE                 copy its data, less its detections
+        python -m raysearch export FOLDER                        write it in the layout of global fits
         python -m raysearch ui                                   serve the MLflow UI
         python -m raysearch check                                test the CPU and each GPU
     footer: docs/configuration.md explains every key. --hydra-help lists Hydra's own flags.

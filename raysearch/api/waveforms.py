@@ -10,6 +10,7 @@ from raysearch.common import ConfigError
 from raysearch.families.source import Source
 from raysearch.formats.catalogue import check_limits
 from raysearch.pipeline.inputs import with_gaps
+from raysearch.pipeline.residual import less
 from raysearch.record.results import Results
 from raysearch.record.waves import Row, chosen_rows, require_searched, wave_of
 from raysearch.simulation.waves import Recorder, Wave
@@ -26,10 +27,6 @@ def _as_row(source: Any) -> Row:
     raise ConfigError(f"source must be a Source or one row of the candidates, not a {kind}")
 
 
-def _recorder(data: Data) -> Recorder:
-    return Recorder.of(data.series, data.whitening.generation)
-
-
 def waveform(source: Source | Row, data: Data) -> Channels:
     """t, A, E and T of a `Source` or a candidate's row, as the data would record it without gaps.
 
@@ -39,13 +36,14 @@ def waveform(source: Source | Row, data: Data) -> Channels:
     if isinstance(source, Source):
         check_limits(vars(source), source.name)
     wave = Wave.of(source) if isinstance(source, Source) else wave_of(_as_row(source), data)
-    return Channels.of(_recorder(data).record([wave], len(data.series.good)), data)
+    recorder = Recorder.of(data.series, data.whitening.generation)
+    return Channels.of(recorder.record([wave], len(data.series.good)), data)
 
 
 def residual(results: Results, data: Data, names: str | Sequence[str] | None) -> Channels:
     check_data(data)
     require_searched(results, data.start, data.duration, data.dt)
     waves = [wave_of(row, data) for row in chosen_rows(results, names)]
-    aet = with_gaps(data.config, data.series).samples()
-    _recorder(data).add(aet, [wave._replace(strain=-wave.strain) for wave in waves])
-    return Channels.of(aet if data.series.has_t else aet[:2], data)
+    return Channels.of(
+        less(with_gaps(data.config, data.series), data.whitening.generation, waves), data
+    )

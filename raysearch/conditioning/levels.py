@@ -31,11 +31,12 @@ def interpolation(nodes: Sequence[float] | Array, places: Array) -> Array:
     return np.array([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))], np.float32)
 
 
-def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
+def follow_noise(tranches: Tranches, whitening: Whitening, *, keep_mean: bool = False) -> None:
     """Rescale data and weights, in place, by the noise level as it changes over the weeks.
 
     The level is measured in bands a fifth of their frequency wide, each averaged over as short
-    a time as gives SAMPLES powers, and interpolated between the bands.
+    a time as gives SAMPLES powers, and interpolated between the bands. With `keep_mean`, only its
+    changes are followed, and its mean over time stays the whitening's.
     """
     count, n_bins = tranches.gain.shape[:2]
     for channel, is_white in enumerate(whitening.is_white(np.arange(n_bins) / tranches.length)):
@@ -47,6 +48,8 @@ def follow_noise(tranches: Tranches, whitening: Whitening) -> None:
         power = np.abs(tranches.spectra[..., channel]) ** 2 / 2
         power[in_skirts(power)] = 1  # the mean level
         levels = [_level(power[:, band], present) for band in bands]
+        if keep_mean:
+            levels = [level / np.average(level, weights=present) for level in levels]
         blend = interpolation([band.mean() for band in bands], np.arange(n_bins))
         amplitude = np.transpose(levels).astype(np.float32) ** -0.5
         for first in range(0, count, 512):

@@ -106,8 +106,8 @@ def _tranches_of(
         cut.gain[..., 2] = 0
     if not cut.gain.any():
         raise DataError(f"{series.origin}: no tranche of {seconds / 3600:g} h has usable data")
-    if weighted.estimated:
-        follow_noise(cut, whitening)
+    if weighted.estimated or (series.psd and not weighted.noise_free):
+        follow_noise(cut, whitening, keep_mean=not weighted.estimated)
     if weighted.jointly and not weighted.noise_free:
         return decorrelated(cut, whitening)
     return cut, []

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,20 @@ DECORATION = re.compile(r"^(\w+:)?(tdi[-_ ]?)?|[-_]?[12]$", re.IGNORECASE)  # as
 WANTED = "the columns t, X, Y, Z or t, A, E and optionally T"
 
 
-def _sorted_out(names: Collection[str]) -> tuple[str | None, dict[str, str]]:
-    """The name of the times, and those of the channels; none if these are not TDI."""
+def _time_in(names: Collection[str]) -> str | None:
     time = next((name for name in names if name.lower() in ("time", "times")), None)
-    if "t" in names and not (time and "a" in names):
-        time = "t"
-    plain = {DECORATION.sub("", name).upper(): name for name in sorted(names) if name != time}
-    return time, {c: plain[c] for c in next((c for c in CHANNELS if set(c) <= set(plain)), "")}
+    return "t" if "t" in names and not (time and "a" in names) else time
+
+
+def channel_sets(names: Collection[str]) -> list[dict[str, str]]:
+    """For each whole set of CHANNELS among these names, in that order: the name of each channel."""
+    plain = {DECORATION.sub("", n).upper(): n for n in sorted(names) if n != _time_in(names)}
+    return [{c: plain[c] for c in own} for own in CHANNELS if set(own) <= set(plain)]
+
+
+def _sorted_out(names: Collection[str]) -> tuple[str | None, dict[str, str]]:
+    """The name of the times, and those of the channels to read; none if these are not TDI."""
+    return _time_in(names), next(iter(channel_sets(names)), {})
 
 
 def _check_numbers(label: str, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> None:
@@ -118,4 +126,8 @@ def find_channels(arrays: Arrays, path: str) -> Recording:
         )
     label = f"{path}: {places[0]}" if places[0] else path
     part = table_part(arrays[tables[0]], label) if tables else arrays_part(groups[places[0]], label)
-    return Recording([part], part.grid, f"{label} (channels {', '.join(part.channels)})")
+    return Recording(
+        [replace(part, place=places[0])],
+        part.grid,
+        f"{label} (channels {', '.join(part.channels)})",
+    )

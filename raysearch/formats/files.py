@@ -1,7 +1,7 @@
 """Hand a user's files to the reader of their layout, and find their orbits."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import h5py
@@ -32,14 +32,11 @@ def orbits_for(
     return ldc.analytic_orbits(files[0], grid.start) if files else AnalyticOrbits(grid.start)
 
 
-def read_series(
+@contextmanager
+def recorded_in(
     paths: Sequence[str | Path], orbits: str | Path | None = None, *, as_first_release: bool = False
-) -> Series:
-    """One file, or Mojito bricks; `orbits` replaces the files' own.
-
-    The first release kept the cadence, and gave any LDC file the analytic orbits. Its searches
-    must resume on the same data.
-    """
+) -> Iterator[tuple[Recording, Orbits, list[str]]]:
+    """The open files' recording, its orbits, and notes. The arguments are those of `read_series`."""
     if len({Path(path).expanduser().resolve() for path in paths}) < len(paths):
         raise DataError("data.path lists a file twice, which would double what it holds")
     kinds, path = [kind_of(each, "data.path") for each in paths], str(paths[0])
@@ -71,5 +68,16 @@ def read_series(
             if not as_first_release:
                 raise DataError(f"data.path: {path} was made on other orbits ({other}); {ASK}")
             notes.append(f"This search began on analytic orbits, but the file says {other}.")
-        series = recording.read(orbits_for(recording, orbits, files), decimate=not as_first_release)
-    return series.noting(notes)
+        yield recording, orbits_for(recording, orbits, files), notes
+
+
+def read_series(
+    paths: Sequence[str | Path], orbits: str | Path | None = None, *, as_first_release: bool = False
+) -> Series:
+    """One file, or Mojito bricks; `orbits` replaces the files' own.
+
+    The first release kept the cadence, and gave any LDC file the analytic orbits. Its searches
+    must resume on the same data.
+    """
+    with recorded_in(paths, orbits, as_first_release=as_first_release) as (recording, own, notes):
+        return recording.read(own, decimate=not as_first_release).noting(notes)

@@ -1,6 +1,7 @@
 """LISA Data Challenge files: the Radler, Sangria, Spritz and Yorsh layouts."""
 
 import re
+from dataclasses import replace
 
 import h5py
 
@@ -33,7 +34,7 @@ def _part(file: h5py.File, name: str) -> Part:
 
 def recording(file: h5py.File) -> Recording:
     names = parts_of(file)
-    parts = [_part(file, name) for name in names]
+    parts = [replace(_part(file, name), place=name) for name in names]
     layout = (
         names[0] if names[0] in ("obs/tdi", RADLER) else f"Yorsh layout, {len(parts)} parts summed"
     )

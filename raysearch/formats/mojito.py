@@ -25,15 +25,16 @@ def _brick(file: h5py.File) -> Part:
     columns, flags = [tdis[f"{c}2"] for c in channels], tdis.get("tdi_flags")
     if any(each is not None and each.size != grid.size for each in (*columns, flags)):
         raise DataError(f"{file.filename}: tdis/sampling gives another size than the datasets")
+    laser = float(file.attrs["laser_frequency"])
 
     def values(rows: slice) -> Array:
         read = np.stack([np.ravel(column[rows]) for column in columns], dtype=float)
-        read /= float(file.attrs["laser_frequency"])
+        read /= laser
         if flags is not None:
             read[:, np.ravel(flags[rows]) != 0] = np.nan
         return read
 
-    return Part(file.filename, channels, grid.size, values, grid)
+    return Part(file.filename, channels, grid.size, values, grid, "tdis", laser)
 
 
 def recording(files: Sequence[h5py.File]) -> Recording:

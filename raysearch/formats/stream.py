@@ -26,6 +26,8 @@ class Part:
     size: int
     values: Rows  # (channel, row), fractional frequency; NaN where flagged
     times: Rows | Grid
+    place: str = ""  # in its file: the path of its table, or of the group of its arrays
+    unit: float = 1.0  # its stored values are this many times the fractional frequency
 
     @property
     def grid(self) -> Grid:
@@ -34,8 +36,8 @@ class Part:
         check_size(grid.size, grid.dt, self.label)
         return grid
 
-    def blocks(self, grid: Grid, step: int) -> Iterator[Array]:
-        """A, E and T of each `step` samples of the grid, with NaN where a row is missing."""
+    def rows(self, grid: Grid, step: int) -> Iterator[tuple[slice, Array]]:
+        """For each `step` samples of the grid: the rows that hold them, and which samples have one."""
         edges, row = np.empty(0, int), 0
         if not isinstance(self.times, Grid):
             edges = missing_samples(self.times, self.size, grid, self.label).ravel()
@@ -47,12 +49,15 @@ class Part:
         for begin in range(0, grid.size, step):
             samples = np.arange(begin, min(begin + step, grid.size))
             present = edges.searchsorted(samples, "right") % 2 == 0
-            count = int(present.sum())
-            values = self.values(slice(row, row + count)).astype(float, copy=False)
-            row += count
-            if count < len(samples):
-                values, rows = np.full((len(values), len(samples)), np.nan), values
-                values[:, present] = rows
+            yield slice(row, row := row + int(present.sum())), present
+
+    def blocks(self, grid: Grid, step: int) -> Iterator[Array]:
+        """A, E and T of each `step` samples of the grid, with NaN where a row is missing."""
+        for rows, present in self.rows(grid, step):
+            values = self.values(rows).astype(float, copy=False)
+            if not present.all():
+                values, stored = np.full((len(values), len(present)), np.nan), values
+                values[:, present] = stored
             if self.channels == "AE":
                 values = np.pad(values, ((0, 1), (0, 0)))
             yield AET_FROM_XYZ @ values if self.channels == "XYZ" else values

@@ -76,11 +76,16 @@ class EccentricPosterior:
         )
         allowed &= np.abs(shapes[:, 5] - self.signal["anomaly"]) < np.pi
         x, points, shapes = x[allowed], points[allowed], shapes[allowed]
+        density[allowed] = self._log_prior(x, points, shapes) + self._log_likelihood(x, shapes)
+        return density
+
+    def _log_likelihood(self, x: Array, shapes: Array) -> Array:
         sums = self.frame.heterodyne.sums(shapes, x[:, [LON, LAT]])
         products = self._products(sums, shapes, np.arccos(x[:, COS_I]), x[:, PSI])
-        likelihood = coherent_log_likelihood(*products, np.exp(x[:, LOG_DISTANCE]))
-        density[allowed] = self._log_prior(x, points, shapes) + likelihood
-        return density
+        return coherent_log_likelihood(*products, np.exp(x[:, LOG_DISTANCE]))
+
+    def log_likelihood_at(self, x: Array) -> Array:
+        return self._log_likelihood(x, ECCENTRIC.shapes(self._points(x)))
 
     def start(self, count: int, rng: np.random.Generator) -> Array:
         """Walkers around the fit, its mirror image in the ecliptic, and any other place that does as well."""

@@ -140,6 +140,9 @@ class Posterior:
         density[allowed] = self.log_prior(x, t) + self.log_likelihood(t, np.exp(x[:, LOG_DISTANCE]))
         return density
 
+    def log_likelihood_at(self, x: Array) -> Array:
+        return self.log_likelihood(self.templates(x), np.exp(x[:, LOG_DISTANCE]))
+
     def _origins(self, count: int, rng: np.random.Generator) -> Array:
         """Where walkers may start: at the fit, and wherever else on the sky does nearly as well.
 

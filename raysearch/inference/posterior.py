@@ -83,7 +83,9 @@ def sample(
     columns["longitude"] = columns["longitude"] % (2 * np.pi)
     columns["polarisation"] = columns["polarisation"] % (np.pi / 2)
     chosen = rng.choice(len(chain), min(SAMPLES, len(chain)), replace=False)
-    return {name: values[chosen] for name, values in columns.items()}, float(effective)
+    parts = np.array_split(chain[chosen], -(-len(chosen) // WALKERS))
+    likelihood = {"log_likelihood": np.concatenate([posterior.log_likelihood_at(x) for x in parts])}
+    return {name: values[chosen] for name, values in columns.items()} | likelihood, float(effective)
 
 
 @dataclass(frozen=True, eq=False)

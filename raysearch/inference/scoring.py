@@ -1,6 +1,6 @@
 """Compare a finished search with the sources that are known to be in the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,16 +13,23 @@ SAME_TRACK = 6.0  # cycles: the rms phase difference within which a fit is the s
 DOPPLER_SLACK = 1000.0  # s: a wrong sky position moves the barycentre phase by up to this delay
 
 
+def cycles_apart(
+    harmonic: Harmonic, others: Iterable[Harmonic], duration: float, f_max: float
+) -> float:
+    """Its rms phase difference from the one that starts nearest, over 90% of that one's time in band."""
+    f = harmonic.track(0.0).f
+    own = min(others, key=lambda each: abs(each.track(0.0).f - f))
+    t = np.linspace(0, 0.9 * min(duration, max(own.time_at(f_max), 0)), 50)
+    return float(np.std(harmonic.track(t).phase - own.track(t).phase) / (2 * np.pi))
+
+
 def is_same(harmonic: Harmonic, source: Source, duration: float, f_max: float) -> bool:
-    """Whether it follows one of the source's harmonics, for nine tenths of that one's time in band.
+    """Whether it follows one of the source's harmonics.
 
     Parameters would not do: at low frequency the data do not fix the chirp mass.
     """
-    f = harmonic.track(0.0).f
-    own = min(source.harmonics.values(), key=lambda each: abs(each.track(0.0).f - f))
-    t = np.linspace(0, 0.9 * min(duration, max(own.time_at(f_max), 0)), 50)
-    difference = (harmonic.track(t).phase - own.track(t).phase) / (2 * np.pi)
-    return bool(difference.std() < SAME_TRACK + DOPPLER_SLACK * f / 10)
+    apart = cycles_apart(harmonic, source.harmonics.values(), duration, f_max)
+    return bool(apart < SAME_TRACK + DOPPLER_SLACK * harmonic.track(0.0).f / 10)
 
 
 def score(

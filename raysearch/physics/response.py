@@ -72,14 +72,21 @@ def equatorial_direction(longitude: Real, latitude: Real) -> Array:
     return direction_of(longitude, latitude) @ ECLIPTIC_FROM_EQUATORIAL
 
 
+def rotated_angles(
+    rotation: Array, longitude: Real, latitude: Real, polarisation: Real
+) -> tuple[Array, Array, Array]:
+    """The same three angles in the axes that this matrix leads to."""
+    k, u, v = (axis @ rotation.T for axis in sky_basis(longitude, latitude))
+    longitude, latitude = sky_angles(-k)
+    axis = u * np.cos(polarisation)[..., None] + v * np.sin(polarisation)[..., None]
+    _, u, v = sky_basis(longitude, latitude)
+    return longitude, latitude, np.arctan2((axis * v).sum(-1), (axis * u).sum(-1)) % np.pi
+
+
 def ecliptic_angles(ra: float, dec: float, polarisation: float) -> tuple[float, float, float]:
     """Longitude, latitude and polarisation, from the same angles in equatorial axes."""
-    k, u, v = (ECLIPTIC_FROM_EQUATORIAL @ axis for axis in sky_basis(ra, dec))
-    longitude, latitude = sky_angles(-k)
-    axis = u * np.cos(polarisation) + v * np.sin(polarisation)
-    _, u, v = sky_basis(longitude, latitude)
-    turned = np.arctan2(axis @ v, axis @ u)
-    return float(longitude), float(latitude), float(turned % np.pi)
+    longitude, latitude, turned = rotated_angles(ECLIPTIC_FROM_EQUATORIAL, ra, dec, polarisation)
+    return float(longitude), float(latitude), float(turned)
 
 
 def polarisation_weights(inclination: Real, polarisation: Real) -> Array:

@@ -18,10 +18,11 @@ from raysearch.formats.series import Series
 from raysearch.inference.chances import real_log_odds
 from raysearch.inference.diagnostics import diagnose_all
 from raysearch.inference.ranking import Ranking
-from raysearch.inference.scoring import is_same
+from raysearch.inference.scoring import cycles_apart, is_same
 from raysearch.jobs.job import digest
 from raysearch.jobs.journal import Journal, memory_journal
 from raysearch.jobs.runner import Runner
+from raysearch.physics.response import Harmonic
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.jobs import queue_for
 from raysearch.pipeline.search import Judgement
@@ -121,16 +122,26 @@ class SearchedData:
         gaussian = ranking.log_odds([c.fit for c in found], [c.planned.tile for c in found])
         odds = real_log_odds(found, gaussian, ranking, self.judged.bands)
         diagnostics = diagnose_all(found, dataset, self.config.tiles, np.asarray(ranking.fap(odds)))
-        return [
-            [
-                Outcome.of(found[i].found, odds[i], True, diagnostics[i].flags)
-                for i in np.argsort(-odds)
-                if is_same(
-                    found[i].found.harmonic, each.source, dataset.duration, dataset.finest.f_max
+        outcomes: list[list[Outcome]] = [[] for _ in batch]
+        for i in np.argsort(-odds):
+            if (owner := self._owner(found[i].found.harmonic, batch)) is not None:
+                outcomes[owner].append(
+                    Outcome.of(found[i].found, odds[i], True, diagnostics[i].flags)
                 )
-            ]
-            for each in batch
-        ]
+        return outcomes
+
+    def _owner(self, harmonic: Harmonic, batch: Sequence[Injection]) -> int | None:
+        """The index of the injection that it follows, unless a candidate of the plain data is nearer."""
+        dataset = self.ranking.census.dataset
+        span = dataset.duration, dataset.finest.f_max
+        tracks = [list(each.source.harmonics.values()) for each in batch]
+        tracks += [list(c.found.signal.harmonics) for c in self.judged.findings.candidates]
+        nearest = int(np.nanargmin([cycles_apart(harmonic, own, *span) for own in tracks]))
+        return (
+            nearest
+            if nearest < len(batch) and is_same(harmonic, batch[nearest].source, *span)
+            else None
+        )
 
     def trials(
         self, injections: Sequence[Injection], journal: Journal, failures: dict[str, str]

@@ -221,6 +221,7 @@ def test_bad_templates_are_refused(template, data):
     ("name", "argument", "expected", "written"),
     [
         ("search/file_to_posterior", "own.h5", "time_to_merger", "SOBHB_11.43mHz_posterior.png"),
+        ("search/file_to_rate", "own.h5 0.011 0.012", "mergers per Gpc³", "SOBHB_11.43mHz_sky.png"),
         ("search/own_arrays", "own.h5", "duty cycle 95.0%", "own_arrays/report.html"),
         ("search/one_tile", None, "11.43 mHz", "."),
         ("statistic/scan_frequency", None, "at 0.0150000 Hz", "."),
@@ -228,10 +229,11 @@ def test_bad_templates_are_refused(template, data):
     ],
 )
 def test_the_examples(name, argument, expected, written, tmp_path):
-    if argument == "own.h5":
+    arguments = argument.split() if isinstance(argument, str) else [*filter(None, [argument])]
+    if "own.h5" in arguments:
         source = at_snr(replace(SOURCE, f_in=0.01143), 20, 20)
-        write_h5(tmp_path / argument, {"obs/tdi": ldc_table(simulate([source], 20))})
+        write_h5(tmp_path / "own.h5", {"obs/tdi": ldc_table(simulate([source], 20))})
     script = ROOT / "experiments" / "examples" / f"{name}.py"
-    command = [sys.executable, script, *filter(None, [argument])]
+    command = [sys.executable, script, *arguments]
     assert expected in subprocess.check_output(command, text=True, cwd=tmp_path)
     assert (tmp_path / written).exists() and len(script.read_text().splitlines()) <= 25

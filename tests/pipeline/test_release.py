@@ -3,6 +3,9 @@
 import inspect
 import runpy
 import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -13,7 +16,7 @@ from helpers import DATA, ROOT, SMALL, configured, run
 import raysearch
 from raysearch.cli import commands
 from raysearch.pipeline.config import parse
-from raysearch.pipeline.releases import MAX_ECCENTRICITIES, with_own_eccentricity
+from raysearch.pipeline.releases import EARLIER_DEFAULTS, with_own_defaults
 from raysearch.record.tracking import flatten
 
 RELEASE = yaml.safe_load((DATA / "release1.yaml").read_text())
@@ -47,9 +50,11 @@ def test_the_other_names():
 def test_a_choice_gives_the_same_keys_and_folder(choice):
     values, then = configured(choice), RELEASE["choices"][choice]
     keys = RELEASE["keys"] | dict.fromkeys(AUTOMATIC) | then["changes"]
-    values["tiles"]["max_eccentricity"] = MAX_ECCENTRICITIES[
-        1
-    ]  # as a folder of the release is sought
+    today = dict(flatten(configured()))
+    for key, value in EARLIER_DEFAULTS[1].items():  # as a folder of the release is sought
+        group, name = key.split(".")
+        if values[group][name] == today[key]:
+            values[group][name] = value
     earlier = parse(values)
     assert keys.items() <= dict(flatten(values)).items()
     assert str(earlier.folder) == then["folder"]
@@ -108,8 +113,13 @@ def test_format_2_keeps_its_candidates_and_their_numbers(tmp_path):
     assert "Running on" not in shown and "an earlier release's" in shown
     again = raysearch.read_results(folder)
     assert again.config["tiles"]["max_eccentricity"] == 0.1
-    for table in ("candidates", "tiles"):
-        np.testing.assert_equal(getattr(again, table), getattr(stored, table))
+    assert again.config["population"]["model"] == "gwtc3"
+    added = {key: again.candidates[key] for key in ("distance", "phase")}  # that release had none
+    assert all(
+        np.isnan(stored.candidates[key]).all() and np.isfinite(added[key]).all() for key in added
+    )
+    np.testing.assert_equal(again.candidates, stored.candidates | added)
+    np.testing.assert_equal(again.tiles, stored.tiles)
     np.testing.assert_equal(again.data["false_alarms"], stored.data["false_alarms"])
 
 
@@ -127,4 +137,18 @@ def test_a_search_of_fast_data_resumes_on_its_own_cadence_and_orbits(tmp_path):
 
 def test_earlier_defaults_do_not_refuse_a_new_campaign():
     config = parse(configured("+experiment=sensitivity", "sensitivity.eccentricity=[0.1,0.6]"))
-    assert with_own_eccentricity(config, lambda placed: placed) == config
+    assert with_own_defaults(config, (), lambda placed: placed) == config
+
+
+@pytest.mark.parametrize("began", [1, 2])
+def test_an_old_folder_keeps_the_region_and_the_population_of_its_time(began, tmp_path):
+    folder = shutil.copytree(DATA / f"format{began}", tmp_path / "out")
+    with closing(sqlite3.connect(folder / "journal.sqlite")) as journal, journal:
+        journal.execute("UPDATE entries SET value = replace(value, '[30.0, 50.0]', '[5.0, 100.0]')")
+    config = parse(configured(f"output_dir={folder}"))
+    kept = with_own_defaults(config, (), lambda placed: placed)
+    assert (kept.tiles.chirp_mass, kept.population.model) == ((5, 100), "gwtc3")
+    asked = with_own_defaults(config, ["population.model"], lambda placed: placed)
+    assert (asked.tiles.chirp_mass, asked.population.model) == ((5, 100), "gwtc5")
+    new = with_own_defaults(replace(config, output_dir="new"), (), lambda placed: placed)
+    assert (new.tiles.chirp_mass, new.population.model) == ((5, 300), "gwtc5")
