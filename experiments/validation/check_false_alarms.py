@@ -18,7 +18,7 @@ import raysearch
 from raysearch.device.backends import open_device
 from raysearch.families.template import signal_of
 from raysearch.inference.census import Census
-from raysearch.inference.chances import chances_of
+from raysearch.inference.chances import real_log_odds
 from raysearch.inference.prior import Prior
 from raysearch.pipeline.config import CalibrationSettings, Config
 from raysearch.pipeline.selection import measure_ranking
@@ -97,8 +97,8 @@ def false_alarms(case, first_seed, surrogates):
             Candidate(Explanation((signal_of(fit.template),), (fit.upsilon,)), fit, planned)
             for planned, fit in maxima.items()
         ]
-        chances = chances_of(peaks, np.ones(len(peaks), bool), ranking, bands, np.inf)
-        yield chances.candidates["false_alarms"].min()
+        gaussian = ranking.log_odds(list(maxima.values()), [planned.tile for planned in maxima])
+        yield ranking.false_alarms(real_log_odds(peaks, gaussian, ranking, bands).max())
 
 
 def main(first_seed, searches, surrogates, cases):

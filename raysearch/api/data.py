@@ -82,7 +82,7 @@ class Data(Dataset):
 
 def check_data(data: object) -> None:
     message = f"data must come from load, from_arrays or simulate, not be a {type(data).__name__}"
-    require(isinstance(data, Data), message)
+    require(isinstance(data, Dataset), message)
 
 
 def _settings(

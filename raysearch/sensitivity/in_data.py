@@ -171,4 +171,4 @@ class SearchedData:
                 trials.append(
                     Trial(each, "lattice", [Outcome(*o) for o in outcomes], record["seconds"])
                 )
-        return trials
+        return sorted(trials, key=lambda trial: (trial.injection.snr, trial.injection.index))

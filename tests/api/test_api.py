@@ -133,7 +133,7 @@ def test_results_print_tabulate_draw_and_save(data, tmp_path, monkeypatch, capsy
     with pytest.raises(raysearch.RaysearchError, match="only candidates, tiles"):
         results.to_dataframe("posteriors")
     figures = results.figures()
-    assert list(figures) == ["spectrogram", "tiles", "ranks", row.name]
+    assert list(figures) == ["spectrogram", "tiles", "ranks", "rate", row.name]
     assert figures["tiles"]._repr_png_().startswith(b"\x89PNG")
 
     results.save("out")

@@ -12,9 +12,11 @@ from scipy import integrate
 import raysearch
 from raysearch.conditioning.prepare import model_dataset
 from raysearch.inference.census import SCATTERED, Census
-from raysearch.inference.prior import SPACE, PopulationSettings, Prior
+from raysearch.inference.prior import PAPER_SPACE, PopulationSettings, Prior
 from raysearch.inference.ranking import RANKS, Ranking
+from raysearch.inference.rate import Listed, p_astro
 from raysearch.inference.recovery import EVERY_PEAK
+from raysearch.inference.selection_function import SelectionFunction
 from raysearch.inference.tracks import Tracks
 from raysearch.jobs.local import LocalRunner
 from raysearch.physics import population
@@ -59,16 +61,18 @@ def ranking(model, plan):
 
 def test_the_population_has_the_reference_counts_and_shares(monkeypatch):
     """The figures are those of ASTROPHYSICS.md, which were computed by other code."""
-    assert Tile(SPACE.chirp_mass, (1e-3, 3e-3)).sources(4.5 * YEAR) == pytest.approx(0.42, abs=0.01)
+
+    def count(years, band=PAPER_SPACE.f_in):
+        return Tile(PAPER_SPACE.chirp_mass, band).sources(years * YEAR, population.GWTC3)
+
+    assert count(4.5, (1e-3, 3e-3)) == pytest.approx(0.42, abs=0.01)
     # The totals there are for one noise, so the longer data get the foreground of two years too.
     two_years = population.sensitivity(2 * YEAR)
     monkeypatch.setattr(population, "sensitivity", lambda _: two_years)
     monkeypatch.setattr(tiles, "_sources_in", tiles._sources_in.__wrapped__)  # without its cache
-    total = SPACE.sources(2 * YEAR)
-    assert (total, SPACE.sources(4.5 * YEAR)) == pytest.approx((9.2, 30), rel=0.05)
+    assert (count(2), count(4.5)) == pytest.approx((9.2, 30), rel=0.05)
     for band, share in {(3, 5): 0.18, (7, 10): 0.23, (14, 20): 0.125, (20, 30): 0.05}.items():
-        own = Tile(SPACE.chirp_mass, tuple(1e-3 * f for f in band)).sources(2 * YEAR)
-        assert own / total == pytest.approx(share, abs=0.025)
+        assert count(2, tuple(1e-3 * f for f in band)) / count(2) == pytest.approx(share, abs=0.025)
 
 
 @pytest.mark.parametrize("f_in", [0.004, 0.0163, 0.06])
@@ -90,9 +94,9 @@ def test_the_preference_for_an_orientation_averages_to_one(model, rng):
 def test_a_louder_peak_ranks_higher_and_is_rarer(ranking, values):
     tile = next(p.tile for p in ranking.census.tiles if p.tile.contains(38, SOURCE.f_in))
     odds = ranking.log_odds([Fit(v, SOURCE.template) for v in sorted(values)], [tile] * len(values))
-    fap, p_astro = ranking.fap(odds), ranking.p_astro(odds, odds[0])
-    assert (np.diff([odds, -fap, p_astro]) >= -1e-12).all()
-    assert ((fap > 0) & (fap <= 1) & (p_astro >= 0) & (p_astro <= 1)).all()
+    fap, real = ranking.fap(odds), p_astro(odds, Listed(odds, 1.0))
+    assert (np.diff([odds, -fap, real]) >= -1e-12).all()
+    assert ((fap > 0) & (fap <= 1) & (real >= 0) & (real <= 1)).all()
 
 
 def test_noise_and_sources_are_in_the_ratio_of_the_odds(model, plan):
@@ -111,18 +115,19 @@ def test_noise_and_sources_are_in_the_ratio_of_the_odds(model, plan):
 
 
 def test_many_sources_make_a_marginal_one_likelier(ranking):
-    alone, among = (ranking.p_astro(np.r_[-1.0, [50.0] * n], -5)[0] for n in (0, 20))
+    expected = SelectionFunction(ranking, -5).sources(ranking.census.prior.mixed)
+    lists = (np.r_[-1.0, [50.0] * n] for n in (0, 20))
+    alone, among = (p_astro(odds, Listed(odds, expected))[0] for odds in lists)
     assert alone < 0.5 < among
 
 
-def test_injections_follow_the_population(ranking, plan, rng):
-    source, planned = Injections(ranking.census, (0.05, 0.1), (0, 0.01), 0.9).draw(
-        rng, uniform=True
-    )
+def test_injections_follow_the_population(ranking, plan):
+    drawn = Injections(ranking.census, (0.05, 0.1), (0, 0.01), 0.9).draw(1, 9, 0, uniform=True)
+    source, planned = drawn.source, drawn.planned
     assert planned.tile.eccentric and planned.tile.contains(source.chirp_mass, source.f_in)
     assert source.f_in < 0.01 and source.eccentricity > 0.05
     injections = Injections(ranking.census, (0, 0.01), (0, 0.1), 0.9)
-    sources = [injections.draw(rng, uniform=False)[0] for _ in range(80)]
+    sources = [injections.draw(1, 9, index, uniform=False).source for index in range(80)]
     low = sum(
         n for n, p in zip(ranking.census.sources, plan.tiles, strict=True) if p.tile.f_in[1] < 0.011
     )
@@ -150,7 +155,7 @@ def test_a_users_samples_move_the_prior_at_a_bounded_price(tmp_path, rng):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (None, "not gwtc3, flat or a file"),
+        (None, "not gwtc5, gwtc3, flat or a file"),
         ("chirp_mass\n30\n", "at least 10"),
         ("f_in,weight\n" + "0.01,1\n" * 10, "chirp_mass"),
         ("chirp_mass,f_in\n" + "30,12\n" * 10, "f_in"),

@@ -65,7 +65,8 @@ def test_the_source_is_found_and_written(finished):
     assert ", ".join(row) == (
         "name, upsilon, chirp_mass, f_in, mass_ratio, eccentricity, longitude, latitude, "
         "inclination, polarisation, time_to_merger, fap_gumbel, fap_power_law, fap_global, flags, "
-        "log_odds, false_alarms, p_astro, spin, detection, extrapolated, harmonics, upsilon_joint"
+        "log_odds, false_alarms, p_astro, spin, detection, extrapolated, harmonics, upsilon_joint, "
+        "anomaly, distance, phase"
     )
     assert row["extrapolated"] == "true" and "is extrapolated" in output
     assert float(row["f_in"]) == pytest.approx(SOURCE.f_in, rel=2e-4)
@@ -134,7 +135,7 @@ def test_the_report_in_a_browser(finished, tmp_path, need):
         )
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "report.html").as_uri())
-        assert page.evaluate("[...document.images].map(i => i.naturalWidth)") == [1100] * 5
+        assert page.evaluate("[...document.images].map(i => i.naturalWidth)") == [1100] * 6
         assert page.locator("#detections tbody tr").count() == 1
         assert page.inner_text("#answer").startswith("1 detection at")
         assert page.locator("#sources td").first.inner_text() == "=<img src=x onerror=alert(1)>"
