@@ -1,4 +1,4 @@
 # @package _global_
-# Detection efficiency against SNR, and the effective SNR. Only the data's noise level and gaps are used.
+# Detection efficiency, the effective SNR and the sensitive volume. sensitivity.into=data uses the data's own noise.
 name: sensitivity
 task: sensitivity
