@@ -46,16 +46,13 @@ def _name_tracks(axes: Any, tracks: dict[str, Array]) -> None:
         )
 
 
-def _draw_power(axes: Any, results: Results, tracks: dict[str, Array], limits: Array) -> Any:
+def _draw_power(axes: Any, results: Results, tracks: dict[str, Array], limits: Array) -> None:
     days, millihertz = results.data["time"] / DAY, 1e3 * results.data["frequency"]
-    mesh = axes.pcolormesh(
-        days, millihertz, results.data["spectrogram"].T, vmin=0, vmax=2, cmap="Blues"
-    )
+    axes.pcolormesh(days, millihertz, results.data["spectrogram"].T, vmin=0, vmax=2, cmap="Blues")
     axes.set(yscale="log", ylabel="frequency (mHz)", ylim=limits, xlim=days[[0, -1]])
     plain_log(axes.yaxis, *limits)
     for track in tracks.values():
         axes.plot(*track.T, color=ACCENT, lw=1)
-    return mesh
 
 
 def _crowd(tracks: dict[str, Array], limits: Array) -> list[str]:
@@ -81,11 +78,13 @@ def spectrogram(results: Results, names: list[str]) -> Figure:
     figure = Figure((11, sum(heights) + 0.8), layout="constrained")
     *images, strip = figure.subplots(len(panels) + 1, sharex=True, height_ratios=[*heights, 0.22])
     for axes, (own, named) in zip(images, panels, strict=True):
-        mesh = _draw_power(axes, results, tracks, own)
+        _draw_power(axes, results, tracks, own)
         if named:
             _name_tracks(axes, named)
     if crowd:
         images[1].set_title("Close-up of the crowded tracks", size=10)
+        images[1].collections[0].set_alpha(0.3)  # its few coarse pixels would hide the tracks
+    mesh = images[0].collections[0]
     figure.colorbar(
         mesh,
         ax=[*images, strip],

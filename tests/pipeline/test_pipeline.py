@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -166,7 +167,7 @@ def test_a_second_run_adds_to_the_background_and_logs_nothing_twice(finished, tm
     assert len({point[0] for point in points}) == 1
     keys = [point[1] for point in points]
     assert keys.count("tile_upsilon") == 16
-    assert {"detections", "candidate/simulated_16p30mHz/p_astro"} <= set(keys)
+    assert {"detections", "rate/median", "candidate/simulated_16p30mHz/p_astro"} <= set(keys)
     assert min(keys) == "by_source/__img src_x onerror_alert_1__/upsilon"
     assert keys.count("candidate/simulated_16p30mHz/background") == 22
     assert {"report.html", "tiles.png", "config.yaml"} <= {
@@ -252,13 +253,13 @@ def test_the_duty_cycle_sweep_gives_a_run_for_each(tmp_path):
 
 
 def test_the_sensitivity_campaign(tmp_path):
-    run(
-        tmp_path,
-        "+experiment=sensitivity",
-        *ALONE,
-        "sensitivity.snrs=[4,16]",
-        "sensitivity.injections=2",
-        "tracking.enabled=true",
+    began, keys = time.time(), ["sensitivity.snrs=[4,16]", "sensitivity.injections=2"]
+    run(tmp_path, "task=sensitivity", *ALONE, *keys, "tracking.enabled=true")
+    with closing(sqlite3.connect(tmp_path / "mlflow.db")) as db:
+        ((name, start),) = db.execute("SELECT name, start_time FROM runs")
+    assert (
+        name == "sensitivity"
+        and began < start / 1000 < (tmp_path / "out" / "injections.csv").stat().st_mtime
     )
     table = read_csv(tmp_path / "out" / "sensitivity.csv")
     assert [r["found"] for r in table if (r["method"], r["region"]) == ("lattice", "all")] == [
