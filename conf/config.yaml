@@ -44,6 +44,7 @@ archival:
   events: null
   start_gps: null
   shifts: [20, 100]
+  merger_gps: null
 
 sensitivity:
   snrs: null

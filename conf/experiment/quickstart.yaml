@@ -3,10 +3,9 @@
 defaults:
   - override /tiles: regular
   - override /ladder: quick
+  - override /background: few
 
 name: quickstart
 tiles:
   chirp_mass: [30.0, 45.0]
   f_in: [0.011, 0.012]
-background:
-  realisations: 24

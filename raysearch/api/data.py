@@ -1,6 +1,6 @@
 """Data to search: from files, arrays or a simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raysearch.common import Array, require
+from raysearch.common.quantities import plain
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.weighting import NoiseSettings
 from raysearch.families.source import Source
 from raysearch.formats.arrays import recording_of
-from raysearch.formats.catalogue import check_limits, yorsh_catalogue
+from raysearch.formats.catalogue import Catalogue, check_limits, read_catalogue, yorsh_catalogue
 from raysearch.formats.files import orbits_for
 from raysearch.formats.series import GivenSpectrum, Series
 from raysearch.formats.spectra import given_spectrum, spectrum_of
@@ -98,7 +99,7 @@ def _config(data: DataSettings, psd: Psd, duty_cycle: float, seed: int, galaxy: 
     else:
         lines = GalaxySettings(catalogue=None if galaxy == "auto" else str(galaxy))
     gaps, noise = (
-        GapSettings(duty_cycle),
+        GapSettings(plain(duty_cycle, "", "duty_cycle")),
         NoiseSettings(str(psd) if isinstance(psd, str | Path) else "<arrays>"),
     )
     return Config(seed=seed, data=data, gaps=gaps, noise=noise, galaxy=lines)
@@ -111,7 +112,7 @@ def _given(psd: Psd) -> GivenSpectrum | None:
 def _band(band: Band) -> Band:
     if band is None:
         return None
-    values = np.asarray(band)
+    values = np.asarray(plain(band, "Hz", "galaxy_band"))
     require(
         values.shape == (2,) and values.dtype.kind in "fi" and 0 <= values[0] < values[1] <= 1,
         f"galaxy_band = {band!r} must be a lower and a higher frequency in Hz, such as (0.003, 0.005)",
@@ -192,8 +193,24 @@ def from_arrays(
     return _data(config, series, given, (), band)
 
 
+def _sources(sources: Sequence[Source] | Source | str | Path | None) -> Catalogue:
+    if sources is None:
+        return Catalogue(yorsh_catalogue(), [])
+    if isinstance(sources, str | Path):
+        return read_catalogue(sources)
+    listed = list(sources) if isinstance(sources, Iterable) else [sources]
+    for source in listed:
+        kind = type(source).__name__
+        require(
+            isinstance(source, Source),
+            f"sources must be Sources or a catalogue's path, not a {kind}",
+        )
+        check_limits(vars(source), source.name)
+    return Catalogue(listed, [])
+
+
 def simulate(
-    sources: Sequence[Source] | None = None,
+    sources: Sequence[Source] | Source | str | Path | None = None,
     *,
     days: float = 730.5,
     noise: bool = True,
@@ -202,14 +219,12 @@ def simulate(
     seed: int = 0,
     galaxy: Galaxy = False,
 ) -> Data:
-    """These sources, by default the Yorsh catalogue, in Sangria noise, ready to search.
+    """One source, several, or a catalogue's (by default Yorsh's), in Sangria noise, ready to search.
 
     None of them is subtracted as a Galactic binary, unless `galaxy` says so. `psd` only weights them.
     """
+    days, (listed, notes) = plain(days, "d", "days"), _sources(sources)
     data = DataSettings(catalogue=None if sources is None else "<sources>", days=days, noise=noise)
-    config = _config(data, psd, duty_cycle, seed, galaxy)
-    sources = yorsh_catalogue() if sources is None else list(sources)
-    for source in sources:
-        check_limits(vars(source), source.name)
-    given = _given(psd)
-    return _data(config, simulation.simulate(sources, days, seed, noise=noise), given, sources)
+    config, given = _config(data, psd, duty_cycle, seed, galaxy), _given(psd)
+    series = simulation.simulate(listed, days, seed, noise=noise).noting(notes)
+    return _data(config, series, given, listed)

@@ -33,7 +33,7 @@ class Results(stored.Results):
 
     def figures(self) -> dict[str, Figure]:
         """The report's, by name."""
-        return report_figures(self)
+        return {name: draw() for name, draw in report_figures(self).items()}
 
     def save(self, folder: str | Path) -> None:
         """Write the files that the command line does, report and alerts included."""

@@ -7,16 +7,17 @@ from typing import Any
 from raysearch.api.data import Data, check_data
 from raysearch.api.results import Results
 from raysearch.api.settings import config_for
+from raysearch.common.quantities import plain
 from raysearch.device.backends import Backend, open_device
 from raysearch.families.template import COLUMNS
 from raysearch.jobs.local import LocalRunner
 from raysearch.pipeline.archive import read_events, run_archive
+from raysearch.pipeline.config import parse
 from raysearch.pipeline.search import run_search
 from raysearch.rivals.candidate import Selection
 from raysearch.rivals.candidates import find_candidates
 from raysearch.search.jobs import tile_jobs
 from raysearch.search.searcher import Searcher, fit_of
-from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 
 
@@ -71,7 +72,7 @@ def find_events(
     paths = events if isinstance(events, list | tuple) else [events]
     arguments = {
         "archival.events": [str(path) for path in paths],
-        "archival.start_gps": start_gps,
+        "archival.start_gps": getattr(start_gps, "gps", start_gps),  # of an Astropy time
         "posterior.enabled": posterior,
         "ladder.depth": depth,
         "compute.backend": backend,
@@ -97,8 +98,12 @@ def search_tile(
     loudest template. No veto is applied.
     """
     check_data(data)
-    region, ladder = Region(chirp_mass, f_in), LadderSettings(depth=depth)
-    searcher = Searcher(open_device(backend), data, region, ladder, seed)
+    tiles = {
+        "chirp_mass": plain(chirp_mass, "solMass", "chirp_mass"),
+        "f_in": plain(f_in, "Hz", "f_in"),
+    }
+    config = parse({"tiles": tiles, "ladder": {"depth": depth}})
+    searcher = Searcher(open_device(backend), data, config.tiles, config.ladder, seed)
     jobs, selection = tile_jobs(searcher), Selection(trigger, trigger, has_rivals=False)
     findings = find_candidates(jobs, data, selection, searcher.run)
     fits = [fit_of(findings.first[job.key]) for job in jobs]

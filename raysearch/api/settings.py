@@ -6,6 +6,7 @@ from typing import Any
 
 from raysearch.api.data import Data
 from raysearch.common import require
+from raysearch.common.quantities import plain
 from raysearch.pipeline.config import Config, parse
 
 # The keys that `settings` can hold.
@@ -19,6 +20,14 @@ GROUPS = (
     "archival",
     "sensitivity",
 )
+# Those that a quantity is converted to.
+UNITS = {
+    **dict.fromkeys(("tiles.chirp_mass", "tiles.chirp_mass_step"), "solMass"),
+    **dict.fromkeys(("tiles.f_in", "tiles.f_in_steps", "sensitivity.f_in"), "Hz"),
+    **dict.fromkeys(("archival.start_gps", "archival.merger_gps"), "s"),
+    "tiles.least_days_in_band": "d",
+    "ladder.budget_minutes": "min",
+}
 COMPUTE = ("compute.workers", "compute.tiles_per_gpu")
 
 
@@ -38,5 +47,7 @@ def config_for(
     values: dict[str, Any] = data.config.as_dict() | top | ({} if seed is None else {"seed": seed})
     for key, value in {**arguments, **(settings or {})}.items():
         group, name = key.split(".")
-        values[group][name] = str(value) if isinstance(value, Path) else value
+        values[group][name] = (
+            str(value) if isinstance(value, Path) else plain(value, UNITS.get(key, ""), key)
+        )
     return parse(values)

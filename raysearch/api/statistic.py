@@ -1,13 +1,15 @@
 """Υ of a user's own templates."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from raysearch.api.data import Data, check_data
-from raysearch.common import Array, require
+from raysearch.common import Array, ConfigError, require
+from raysearch.common.quantities import plain
 from raysearch.device.backends import Backend, open_device
+from raysearch.families.source import UNITS
 from raysearch.families.template import COLUMNS, PARAMETERS, named
 from raysearch.search.tiles import HEAVIEST, WHOLE
 from raysearch.statistic.compiled import FresnelStatistic, Table
@@ -18,8 +20,25 @@ from raysearch.statistic.resident import Resident
 MASS_STEP, F_STEP = 5.0, 1e-3  # templates share a table within this much
 
 
+def _numbers(templates: Any) -> Array:
+    """The cells of a list may be quantities."""
+
+    try:
+        if isinstance(templates, list | tuple):
+            is_one = np.isscalar(templates[0]) or getattr(templates[0], "shape", None) == ()
+            rows = [templates] if is_one else templates
+            keys = (*COLUMNS, *[""] * max(map(len, rows)))
+            templates = [
+                [plain(x, UNITS.get(k, ""), k) for k, x in zip(keys, row, strict=False)]
+                for row in rows
+            ]
+        return np.array(templates, float, ndmin=2)
+    except (ValueError, TypeError, IndexError) as error:
+        raise ConfigError(f"templates must be rows of numbers: {error}") from error
+
+
 def _checked(templates: ArrayLike, f_max: float) -> Array:
-    t = np.array(templates, float, ndmin=2)
+    t = _numbers(templates)
     require(
         t.ndim == 2 and t.shape[1] in (8, 9),
         f"templates must have the columns {', '.join(PARAMETERS)}, and optionally spin",

@@ -26,6 +26,7 @@ class Outcome:
     record: Record | None = None  # of the search at the true time
     background: list[float] = field(default_factory=list)  # the ranks at shifted times
     posteriors: dict[str, Record] = field(default_factory=dict)  # "lisa" and "joint"
+    file_notes: list[str] = field(default_factory=list)  # on how its posterior was read
 
     @property
     def fap(self) -> float:

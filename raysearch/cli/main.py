@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 from raysearch.campaigns.benchmark import run_benchmark
 from raysearch.campaigns.sensitivity import run_sensitivity
 from raysearch.cli import commands
+from raysearch.cli.options import chosen_keys
 from raysearch.cli.quoting import HINT, quoted
 from raysearch.cli.search import archival, search
 from raysearch.cli.stopping import exit_on_fault, stoppable
@@ -24,6 +26,7 @@ from raysearch.common.console import show_messages
 from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.releases import with_own_defaults
 
+ABSENT = object()
 TASKS = {
     "search": search,
     "archival": archival,
@@ -42,15 +45,24 @@ def _with_own_folder(config: Config) -> Config:
     return replace(config, output_dir=str(Path(config.output_dir) / config.folder_name))
 
 
-def _run(composed: DictConfig) -> int:
+def _composed(composed: DictConfig, overrides: Sequence[str]) -> Config:
+    given = {
+        key.lstrip("+"): value for key, _, value in (each.partition("=") for each in overrides)
+    }
+    sources = HydraConfig.get().runtime.config_sources
+    folders = [Path(source.path) for source in sources if source.schema == "file"]
     try:
+        for key, value in chosen_keys(given, folders):
+            if OmegaConf.select(composed, key, default=ABSENT) is not ABSENT:
+                OmegaConf.update(composed, key, value)
         config = parse(OmegaConf.to_container(composed, resolve=True))  # type: ignore[arg-type]
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
-    given = {
-        override.partition("=")[0].lstrip("+") for override in HydraConfig.get().overrides.task
-    }
-    config = with_own_defaults(config, given, _with_own_folder)
+    return with_own_defaults(config, given, _with_own_folder)
+
+
+def _run(composed: DictConfig) -> int:
+    config = _composed(composed, HydraConfig.get().overrides.task)
     with stoppable(config.compute.wall_time_minutes):
         return TASKS[config.task](config)
 

@@ -1,19 +1,27 @@
 """Quote paths and names for Hydra, whose grammar refuses `~`, `=`, commas, brackets and accents."""
 
+from collections.abc import Iterator
+from dataclasses import is_dataclass
 from pathlib import Path
+from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from raysearch.record.tracking import PLACES
+from raysearch.pipeline.config import Config
 
-TEXT_KEYS = (
-    *PLACES,
-    "noise.psd",
-    "population.model",
-    "output_dir",
-    "name",
-    "tracking.uri",
-    "tracking.experiment",
-    "benchmark.pygwtf",
-)
+
+def _holds_text(kind: Any) -> bool:
+    inner = () if get_origin(kind) in (Literal, dict) else get_args(kind)
+    return kind is str or any(map(_holds_text, inner))
+
+
+def _text_keys(settings: Any, prefix: str = "") -> Iterator[str]:
+    for name, kind in get_type_hints(settings).items():
+        if is_dataclass(kind):
+            yield from _text_keys(kind, f"{prefix}{name}.")
+        elif _holds_text(kind):
+            yield prefix + name
+
+
+TEXT_KEYS = frozenset(_text_keys(Config))  # by their types, so that a new key cannot be forgotten
 HINT = """If the value holds = , ( ) [ ] or spaces, quote it twice, for the shell and for Hydra:
   "key='a,b.h5'"   or   "data.path=['a=1.h5','b=2.h5']\""""
 

@@ -54,6 +54,13 @@ def exit_on_fault(work: Callable[[], int]) -> None:
     except RaysearchError as error:
         print(f"raysearch: {error}", file=sys.stderr)
         code = BAD_INPUT
+    except MemoryError as error:
+        advice = "Allow the process more, or take less of the data with data.first_days"
+        print(
+            f"raysearch: out of memory ({error or 'the limit is too low'}). {advice}",
+            file=sys.stderr,
+        )
+        code = BAD_INPUT
     except Stopped as stop:
         print(f"raysearch: stopped ({stop}). Run the same command to resume.", file=sys.stderr)
         sys.stdout.flush()

@@ -4,13 +4,16 @@ import os
 import secrets
 import shutil
 import site
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 from raysearch.cluster import watchdog
 from raysearch.common import BackendError
+from raysearch.common.text import readable
 from raysearch.device.gpu import pin_kernel_cache
 
 QUIET = {
@@ -35,6 +38,14 @@ def _private_home(folder: Path) -> Iterator[None]:
         os.environ["HOME"] = str(home)
 
 
+def _readable_command() -> AbstractContextManager[object]:
+    """Ray records this process's command line, and fails if a file's name in it is not UTF-8."""
+    command = " ".join(sys.argv)
+    if readable(command) == command:
+        return nullcontext()
+    return patch("ray._private.utils.get_entrypoint_name", return_value=readable(command))
+
+
 @contextmanager
 def local_ray(cores: int, gpus: int, data_bytes: int) -> Iterator[None]:
     """A private Ray that listens on loopback alone. Ray reads its settings on import."""
@@ -48,7 +59,7 @@ def local_ray(cores: int, gpus: int, data_bytes: int) -> Iterator[None]:
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         stack.callback(ray.shutdown)
         others = watchdog.descendants()
-        with _private_home(folder):
+        with _private_home(folder), _readable_command():
             ray.init(
                 address="local",
                 num_cpus=cores,
@@ -75,7 +86,8 @@ def joined_ray(address: str) -> Iterator[None]:
     import ray
 
     try:
-        ray.init(address=address, logging_level="ERROR", log_to_driver=False)
+        with _readable_command():
+            ray.init(address=address, logging_level="ERROR", log_to_driver=False)
     except (ConnectionError, ValueError, RuntimeError, ray.exceptions.RayError) as error:
         reason = str(error).strip().splitlines()[0]
         raise BackendError(f"compute.address: cannot join Ray at {address} ({reason})") from error

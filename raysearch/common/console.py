@@ -7,6 +7,7 @@ import sys
 from rich.console import Console
 
 from raysearch.common import log
+from raysearch.common.text import readable
 
 console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
 
@@ -14,7 +15,9 @@ console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warns = record.levelno >= logging.WARNING
-        console.print(f"{'Warning: ' * warns}{record.getMessage()}", style="yellow" * warns or None)
+        console.print(
+            f"{'Warning: ' * warns}{readable(record.getMessage())}", style="yellow" * warns or None
+        )
 
 
 def show_messages() -> None:

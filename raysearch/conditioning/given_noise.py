@@ -133,6 +133,7 @@ def with_given(
         raise DataError(f"{given.label}: {fault}. {cause}")
 
     notes = [f"The data are weighted by the given {'ASD' if is_root else 'PSD'} ({given.label})."]
+    notes += given.notes
     if not noise_free and abs(np.log(level)) > _limit(NEAR, spectrum, compared.sum()):
         notes.append(
             f"They have {level:.3g} times its power, which scales Υ and spoils its false alarms."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.common.quantities import plain
 from raysearch.families.eccentric import (
     AMPLITUDE_STEPS,
     Orbit,
@@ -20,11 +21,13 @@ from raysearch.physics.response import Harmonic
 
 ONE_HARMONIC = 0.1  # up to this eccentricity, a source has only its second harmonic
 FAINTEST = 1e-4  # above it, all that hold this share of the squared strain at some time
+ANGLES = "longitude", "latitude", "inclination", "polarisation", "phase", "anomaly"
+UNITS = {"chirp_mass": "solMass", "f_in": "Hz", "distance": "Mpc"} | dict.fromkeys(ANGLES, "rad")
 
 
 @dataclass(frozen=True)
 class Source:
-    """A binary on the sky. Angles are in radians, in ecliptic axes."""
+    """A binary on the sky. Angles are in radians, in ecliptic axes. Astropy's quantities are converted."""
 
     name: str
     chirp_mass: float  # solar masses, detector frame
@@ -40,6 +43,11 @@ class Source:
     spin2: float = 0.0
     phase: float = 0.0  # orbital, at the start of the data
     anomaly: float = 0.0  # the mean anomaly then. It has no effect up to ONE_HARMONIC
+
+    def __post_init__(self) -> None:
+        for key, value in vars(self).items():
+            if hasattr(value, "to_value"):
+                object.__setattr__(self, key, plain(value, UNITS.get(key, ""), key))
 
     @property
     def binary(self) -> Binary:

@@ -11,21 +11,17 @@ from raysearch.families.chirp import ECCENTRIC_DECAY
 from raysearch.families.eccentric import MOST_ECCENTRICITY
 from raysearch.families.inspiral import decaying
 from raysearch.families.source import Source
+from raysearch.formats import frames
 from raysearch.formats.containers import arrays_in, text_of
-from raysearch.formats.table import Known, Table, heading
-from raysearch.formats.table_files import read_tables, tables_in
+from raysearch.formats.table import Known, Table, Tables, heading
+from raysearch.formats.table_files import tables_in, tables_of
 from raysearch.physics.constants import DAY
-from raysearch.physics.masses import chirp_mass_of, mass_ratio_of
 from raysearch.physics.response import ecliptic_angles
 
 # fmt: off
 COLUMNS = {
     "name": Known(None, "name id source sourcename sourceid label"),
-    "mass1": Known("solMass", "mass1 m1 primarymassssbframe primarymass mass1detector m1det"),
-    "mass2": Known("solMass", "mass2 m2 secondarymassssbframe secondarymass mass2detector m2det"),
-    "chirp_mass": Known("solMass", "chirpmass mc mchirp chirpmassssbframe"),
-    "mass_ratio": Known("", "massratio q"),
-    "eta": Known("", "symmetricmassratio eta"),
+    **frames.COLUMNS,
     "f_in": Known("Hz", "fin initialfrequency gw22frequencyssbframe f0 fgw f22 fstart frequency"),
     "eccentricity": Known("", "eccentricity initialeccentricity e0 ecc ecc0 ein e"),
     "longitude": Known("rad", "longitude eclipticlongitude lambda lamda lam lon"),
@@ -34,7 +30,6 @@ COLUMNS = {
     "dec": Known("rad", "declination dec"),
     "inclination": Known("rad", "inclination inclinationangle iota incl inc thetajn"),
     "polarisation": Known("rad", "polarisation polarization polarisationangle polarizationangle psi pol"),
-    "distance": Known("Mpc", "distance luminositydistance dl dist"),
     "spin1": Known("", "spin1 primaryspincompz chi1 chi1z spin1z s1z"),
     "spin2": Known("", "spin2 secondaryspincompz chi2 chi2z spin2z s2z"),
     "spin": Known("", "spin chieff"),
@@ -79,28 +74,24 @@ def _values(table: Table) -> dict[str, Array]:
     def either(*choices: tuple[str, ...]) -> tuple[str, ...]:
         return next((keys for keys in choices if all(key in table for key in keys)), choices[-1])
 
-    masses = either(
-        ("mass1", "mass2"), ("chirp_mass", "mass_ratio"), ("chirp_mass", "eta"), ("chirp_mass",)
-    )
     sky = either(("longitude", "latitude"), ("ra", "dec"), ("longitude", "latitude"))
     if all(key in table for key in ("ra", "dec", "polarisation")):  # Mojito's angle is equatorial
         sky = ("ra", "dec") if "angle" in table.title("polarisation").lower() else sky
-    table.require((*masses, *sky, *REQUIRED))
+    table.require((*sky, *REQUIRED))
+    masses = frames.read_masses(table, bodies_first=True)
+    values = {
+        "chirp_mass": masses.redshifted(table),
+        "mass_ratio": masses.ratio,
+        "distance": masses.distance,
+    }
     spins = [key for key in ("spin1", "spin2") if key in table] or ["spin"]
-    keys = (*masses, *sky, *REQUIRED, *spins, "eccentricity", "phase", "anomaly", "reference_time")
-    return {key: table.numbers(key) for key in keys if key in table}
+    keys = (*sky, *REQUIRED, *spins, "eccentricity", "phase", "anomaly", "reference_time")
+    return {key: table.numbers(key) for key in keys if key in table} | {
+        k: v for k, v in values.items() if v is not None
+    }
 
 
 def _source(name: str, values: dict[str, float], where: str) -> Source:
-    if "mass1" in values:
-        m1, m2 = values.pop("mass1"), values.pop("mass2")
-        if min(m1, m2) <= 0:
-            raise DataError(f"{where}: the masses must be positive")
-        values |= {"chirp_mass": chirp_mass_of(m1, m2), "mass_ratio": m2 / m1}
-    if "eta" in values:
-        if not 0 < (eta := values.pop("eta")) <= 0.2501:
-            raise DataError(f"{where}: eta = {eta:g} is not 0 to 0.25")
-        values["mass_ratio"] = float(mass_ratio_of(eta))
     if "spin" in values:
         values["spin1"] = values["spin2"] = values.pop("spin")
     if values.get("mass_ratio", 1) > 1:
@@ -138,21 +129,20 @@ def _later(source: Source, seconds: float) -> Source:
     )
 
 
-def _catalogue(tables: list[Table], start: float, default_time: float) -> Catalogue:
+def _catalogue(tables: Tables, start: float, default_time: float) -> Catalogue:
     sources: list[Source] = []
     gone: list[str] = []
-    notes = []
-    for table in tables:
+
+    def add(table: Table) -> None:
         columns, names = _values(table), table.cells("name") if "name" in table else None
         is_ours = getattr(heading(table.title("f_in"), COLUMNS), "rank", None) == 0
         assumed = start if is_ours else default_time
         times = columns.pop("reference_time", None)
         for row, time in enumerate(np.full(len(table), assumed) if times is None else times):
             name = text_of(names[row]) if names is not None else ""
+            name = name or f"source{len(sources) + len(gone) + 1}"
             values = {key: float(column[row]) for key, column in columns.items()}
-            source = _source(
-                name or f"source{len(sources) + len(gone) + 1}", values, table.place(row)
-            )
+            source = _source(name, values, table.place(row))
             if time != start and _has_left(source, start - time):
                 gone.append(source.name)
                 continue
@@ -160,17 +150,18 @@ def _catalogue(tables: list[Table], start: float, default_time: float) -> Catalo
             if sources[-1].has_harmonics:
                 check_limits({"eccentricity": sources[-1].eccentricity}, table.place(row))
         if times is None and start != 0:
-            notes.append(
+            table.notes.append(
                 f"{table.label} states no reference time, and the data start at t = {start:.10g} s. "
                 f"Its frequencies are taken to hold at t = {assumed:.10g} s; a column "
                 "reference_time sets another."
             )
         elif times is not None and (far := np.abs(times - start).max(initial=0)) > DAY:
-            notes.append(
+            table.notes.append(
                 f"{table.label}: its sources are evolved by up to {far / DAY:.4g} days, from their "
                 f"reference time to the first sample at t = {start:.10g} s."
             )
-        notes += table.final_notes()
+
+    notes = tables.read(add)[1]
     if gone:
         notes.append(
             f"These known sources leave the band before the data start: {', '.join(gone)}."
@@ -180,7 +171,7 @@ def _catalogue(tables: list[Table], start: float, default_time: float) -> Catalo
 
 def read_catalogue(path: str | Path, start: float = 0.0, default_time: float = 0.0) -> Catalogue:
     """For data whose first sample is at `start`, and whose layout has the `default_time`."""
-    return _catalogue(read_tables(path, "data.catalogue", COLUMNS, least=4), start, default_time)
+    return _catalogue(tables_of(path, "data.catalogue", COLUMNS, least=4), start, default_time)
 
 
 def yorsh_catalogue() -> list[Source]:
@@ -194,4 +185,6 @@ def catalogue_in(path: str | Path, start: float) -> list[Source]:
             k: a for k, a in arrays.items() if k == "sky/cat" or k.startswith("H5LISA/GWSources")
         }
         tables = list(tables_in(own, str(path), COLUMNS, least=4))
-    return _catalogue([t for t in tables if all(key in t for key in REQUIRED)], start, 0.0).sources
+    return _catalogue(
+        Tables(t for t in tables if all(key in t for key in REQUIRED)), start, 0.0
+    ).sources

@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 from raysearch.common import Array, DataError
 
 SIGNATURES = {b"PK\x03\x04": "npz", b"\x93NUMPY": "npy", b"SIMPLE  =": "fits"}
+SIGNATURES |= {b"ARROW1": "feather", b"FEA1": "feather", b"PAR1": "parquet"}
 LOCKED = ("unable to lock", "already open for write")  # in HDF5's messages
 
 Arrays = Mapping[str, Any]
@@ -22,7 +23,7 @@ Arrays = Mapping[str, Any]
 
 
 def kind_of(path: str | Path, key: str) -> str:
-    """By its content: hdf5, npz, npy, fits, or else other."""
+    """By its content: hdf5, npz, npy, fits, feather, parquet, or else other."""
     path = Path(path).expanduser()
     try:
         if not path.is_file():

@@ -5,7 +5,7 @@ import numpy as np
 from raysearch.common import Array, DataError
 from raysearch.formats import catalogue
 from raysearch.formats.table import Known, Table
-from raysearch.formats.table_files import read_tables
+from raysearch.formats.table_files import tables_of
 from raysearch.physics.response import ecliptic_position
 
 KEY = "galaxy.catalogue"
@@ -14,12 +14,15 @@ COLUMNS = {
     "frequency": Known("Hz", "fin frequency gw22frequencyssbframe f0 fgw f"),
     "fdot": Known("Hz/s", "fdot frequencyderivative gw22frequencyderivativessbframe gw22frequencyderivativesourceframe"),
     "amplitude": Known("", "amplitude amp"),
-    **{key: catalogue.COLUMNS[key] for key in ("longitude", "latitude", "ra", "dec", "reference_time")},
+    **{key: catalogue.COLUMNS[key] for key in ("latitude", "ra", "dec", "reference_time")},
+    "longitude": Known("rad", catalogue.COLUMNS["longitude"].names + " phi"),
+    "cos_colatitude": Known("", "costheta coscolatitude sinbeta sinlat sinlatitude"),
 }
 # fmt: on
 LIMITS = catalogue.LIMITS | {
     "frequency": (0, 0.1, "Hz"),
     "fdot": (-1e-9, 1e-9, "Hz/s"),
+    "cos_colatitude": (-1, 1, ""),
     "amplitude": (0, 1e-15, ""),
 }
 
@@ -32,9 +35,15 @@ def _checked(table: Table, key: str) -> Array:
 
 
 def _rows(table: Table, start: float, default_time: float) -> Array:
-    sky = ("ra", "dec") if "ra" in table and "longitude" not in table else ("longitude", "latitude")
+    sky = "longitude", "latitude"
+    if "latitude" not in table and "cos_colatitude" in table:
+        sky = "longitude", "cos_colatitude"
+    elif "latitude" not in table and "ra" in table:
+        sky = "ra", "dec"
     table.require(("frequency", "fdot", *sky))
     f, fdot, longitude, latitude = (_checked(table, key) for key in ("frequency", "fdot", *sky))
+    if "cos_colatitude" in sky:
+        latitude = np.arcsin(latitude.clip(-1, 1))
     if "ra" in sky:
         longitude, latitude = ecliptic_position(longitude, latitude)
         # From -π to π, which the fingerprint of a search that is resumed depends on.
@@ -50,8 +59,8 @@ def read_galaxy(path: str, start: float, default_time: float) -> tuple[Array, li
 
     The amplitude is infinite if it is not given. All such tables of a file are joined.
     """
-    tables = read_tables(path, KEY, COLUMNS, least=3, several=True)
-    rows = np.vstack([_rows(table, start, default_time) for table in tables])
-    if not len(rows):
+    tables = tables_of(path, KEY, COLUMNS, least=3, several=True)
+    parts, notes = tables.read(lambda table: _rows(table, start, default_time))
+    if not sum(map(len, parts)):
         raise DataError(f"{KEY}: {path} lists no binary")
-    return rows, [note for table in tables for note in table.notes]
+    return np.vstack(parts), notes

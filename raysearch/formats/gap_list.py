@@ -8,7 +8,7 @@ from raysearch.common import Array, DataError
 from raysearch.formats.containers import arrays_in, kind_of
 from raysearch.formats.series import runs
 from raysearch.formats.table import Known, Table
-from raysearch.formats.table_files import read_tables
+from raysearch.formats.table_files import tables_of
 from raysearch.formats.times import BLOCK, Grid
 
 KEY = "gaps.file"
@@ -59,5 +59,5 @@ def read_gaps(path: str | Path, data: Grid) -> tuple[Array, list[str]]:
     """(gap, 2) on the data's clock, and notes. `data` is their sampling as recorded."""
     if kind_of(path, KEY) in ("hdf5", "npz", "npy") and (gaps := _masked(path, data)) is not None:
         return gaps, []
-    table = read_tables(path, KEY, COLUMNS, least=2)[0]
-    return _listed(table), table.final_notes()
+    parts, notes = tables_of(path, KEY, COLUMNS, least=2).read(_listed)
+    return np.vstack(parts), notes

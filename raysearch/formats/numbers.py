@@ -3,12 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
+PLAIN = re.compile(r"[-+0-9.eE \t]*")  # numbers as programs write them, and the space between them
 DIGITS = r"[-+]?(?:\d[\d.,' _]*|[.,]\d+)"
 NUMBER = re.compile(rf"({DIGITS})(?:(?:[eEdD]|\s*[x×*]\s*10\^)([-+]?\d+))?\s*([^-+\d]*)")
 EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # a decimal, or thousands
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' _])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+UNUSUAL = re.compile(r",|\.\d{3}\.")  # without these, a point is a decimal point
 
 
 def _split(cell: str) -> tuple[str, str, str]:
@@ -19,8 +21,10 @@ def _split(cell: str) -> tuple[str, str, str]:
     return (found[1].strip(), found[2] or "", found[3]) if found else ("", "", "")
 
 
-def thousands_or_decimals(columns: Iterable[Iterable[str]]) -> dict[str, bool]:
+def thousands_or_decimals(columns: Sequence[Iterable[str]]) -> dict[str, bool]:
     """For each mark whose use in a table is clear, whether it separates thousands."""
+    if not any(UNUSUAL.search("\n".join(cells)) for cells in columns):
+        return {".": False}
     decimal, grouping = set(), set()
     for digits, exponent, _ in (_split(cell) for cells in columns for cell in cells):
         if EITHER.fullmatch(digits) and not exponent:

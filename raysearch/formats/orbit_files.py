@@ -1,27 +1,50 @@
-"""Numerical orbits, from Mojito files and those of lisaorbits 1 to 3."""
+"""Numerical orbits, from the files of Mojito, mojito-processor and lisaorbits 1 to 3."""
+
+import re
 
 import h5py
 import numpy as np
 
 from raysearch.common import Array, DataError
+from raysearch.formats.containers import Arrays
 from raysearch.formats.mojito import sampling
 from raysearch.formats.times import Grid
 from raysearch.physics.constants import AU, DAY, C
 from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL, Orbits, SampledOrbits
 
-MOJITO, LISAORBITS, LISAORBITS_1 = LAYOUTS = ("orbits/sc_position_1", "tcb/x", "tcb/sc_1")
+MOJITO, PROCESSED = "orbits/sc_position_1", "raw/orbits/sc_position_1"
+LISAORBITS, LISAORBITS_1 = "tcb/x", "tcb/sc_1"
+LAYOUTS = MOJITO, PROCESSED, LISAORBITS, LISAORBITS_1
 ORBIT_STEP = DAY / 2  # orbits are thinned to about this: a cubic through it is good to metres
+LIKE_ORBITS = re.compile(
+    r"orbit(?!al)|ephemer|spacecraft|(^|[\W_])(sc_?(pos|\d)|positions?\b|ltts?\b)", re.IGNORECASE
+)
 
 
 def has_orbits(file: h5py.File) -> bool:
     return any(name in file for name in LAYOUTS)
 
 
+def like_orbits(arrays: Arrays) -> str | None:
+    """The name of an array, or of a column, that may hold orbits in a layout that is not known."""
+    for name, array in arrays.items():
+        names = [name, *(f"{name}/{column}" for column in array.dtype.names or ())]
+        if (
+            array.size > 3
+            and array.dtype.kind in "fV"
+            and (found := [*filter(LIKE_ORBITS.search, names)])
+        ):
+            return found[0]
+    return None
+
+
 def _samples(file: h5py.File) -> tuple[Array, Array]:
     """Times on the file's clock, and positions (time, spacecraft, axis)."""
-    if MOJITO in file:
-        t0, dt, _ = sampling(file["orbits"])
-        x = np.stack([file[f"orbits/sc_position_{i}"][()] for i in (1, 2, 3)], axis=1)
+    for group in (file[name].parent for name in (MOJITO, PROCESSED) if name in file):
+        x = np.stack([group[f"sc_position_{i}"][()] for i in (1, 2, 3)], axis=1)
+        if "times" in group:
+            return group["times"][()], x
+        t0, dt, _ = sampling(group)
         return t0 + dt * np.arange(len(x)), x
     if LISAORBITS in file:
         x = file[LISAORBITS][()]

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from raysearch.common import Array, DataError, log
+from raysearch.formats import processed
 from raysearch.formats.channels import channel_sets
 from raysearch.formats.containers import datasets_in, groups_of, kind_of
 from raysearch.formats.stream import Part, Recording
@@ -63,7 +64,10 @@ def _copied(original: Path, copy: Path) -> Iterator[MutableMapping[str, Any]]:
 def _channels(arrays: MutableMapping[str, Any], place: str) -> list[dict[str, Stored]]:
     """Each set of channels there. The first is the one that is read."""
     every = datasets_in(arrays) if isinstance(arrays, h5py.File) else arrays
-    if place not in every and (group := groups_of(every).get(place)):
+    group = None if place in every else groups_of(every).get(place)
+    if place == processed.GROUP and isinstance(arrays, h5py.File) and processed.segments_of(arrays):
+        group = processed.joined(arrays)
+    if group:
         return [{c: Stored(group[n]) for c, n in own.items()} for own in channel_sets(group)]
     table = arrays[place]
     if isinstance(table, h5py.Group):  # it is reached by a link
@@ -77,7 +81,12 @@ def _channels(arrays: MutableMapping[str, Any], place: str) -> list[dict[str, St
 
 def _check_writable(sets: list[dict[str, Stored]], part: Part, copy: Path) -> None:
     stored = [each for own in sets for each in own.values()]
-    datasets = [each.array for each in stored if isinstance(each.array, h5py.Dataset)]
+    datasets = [
+        d
+        for each in stored
+        for d in getattr(each.array, "pieces", [each.array])
+        if isinstance(d, h5py.Dataset)
+    ]
     is_whole = bool(sets) and "".join(sets[0]) == part.channels
     if not is_whole or any(
         d.is_virtual or d.external or not copy.samefile(d.file.filename) for d in datasets

@@ -27,6 +27,7 @@ class GivenSpectrum(NamedTuple):
     )
     label: str  # for messages
     is_amplitude: bool | None = None  # if its titles tell
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

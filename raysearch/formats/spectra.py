@@ -9,22 +9,21 @@ import numpy as np
 from raysearch.common import Array, ConfigError, DataError
 from raysearch.formats.containers import kind_of
 from raysearch.formats.series import GivenSpectrum
-from raysearch.formats.table import Column, Known, Table
-from raysearch.formats.table_files import read_tables
-from raysearch.formats.text import read_text
+from raysearch.formats.table import Column, Known, Table, Tables
+from raysearch.formats.table_files import tables_of
 
 BUILT_IN = ("estimate", "model")
 FEWEST = 8  # frequencies
 LAYOUTS = "frequencies in Hz, and then one spectrum for A and E, or those of A, E and optionally T"
 COLUMNS = {
-    "f": Known("Hz", "f freq freqs frequency frequencies"),
+    "frequency": Known("Hz", "f freq freqs frequency frequencies"),
     **{
         c.upper(): Known(None, f"{c} {c}2 {c}{c} s{c} s{c}{c} psd{c} {c}psd asd{c} {c}asd tdi{c}")
         for c in "aet"
     },
     "both": Known(None, "psd asd s sn noise spectrum psdae asdae"),
 }
-UNTITLED = {2: ["f", "noise"], 3: ["f", "A", "E"], 4: ["f", "A", "E", "T"]}
+UNTITLED = {2: ["frequency", "noise"], 3: ["frequency", "A", "E"], 4: ["frequency", "A", "E", "T"]}
 
 
 def _checked(
@@ -45,23 +44,30 @@ def _checked(
 
 
 def _of_table(table: Table) -> GivenSpectrum:
-    table.require(["f"] if "both" in table else ["f", "A"])
+    table.require(["frequency"] if "both" in table else ["frequency", "A"])
     keys = [key for key in "AE" if key in table] or ["both"]
     if "T" in table:
         keys = [keys[0], keys[-1], "T"]
     titles = " ".join(f"{table.title(key)} {table.unit(key)}" for key in keys).lower()
     is_amplitude = True if re.search(r"asd|sqrt|√", titles) else False if "psd" in titles else None
     values = np.array([table.plain_numbers(key) for key in keys])
-    return _checked(table.numbers("f"), values, table.label, is_amplitude)
+    return _checked(table.numbers("frequency"), values, table.label, is_amplitude)
+
+
+def _of_tables(tables: Tables) -> GivenSpectrum:
+    spectra, notes = tables.read(_of_table)
+    return spectra[0]._replace(notes=tuple(notes))
 
 
 def _of_columns(columns: Any, label: str) -> GivenSpectrum:
     try:
+        if isinstance(columns, tuple | list) and hasattr(columns[0], "to_value"):  # Astropy's
+            columns = columns[0].to_value("Hz"), *columns[1:]
         array = np.array(
             [own for own in columns if own is not None] if isinstance(columns, tuple) else columns
         )
         array = np.real_if_close(array).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, IndexError):
         raise DataError(f"{label} must be equally long arrays of real numbers: {LAYOUTS}") from None
     if array.ndim != 2 or min(array.shape) not in UNTITLED:
         raise DataError(f"{label} has the shape {array.shape}, but must hold {LAYOUTS}")
@@ -84,7 +90,7 @@ def spectrum_of(arrays: Any, label: str = "psd") -> GivenSpectrum:
     ]
     if len({len(column.cells) for column in columns}) > 1:
         raise DataError(f"{label}: its columns differ in length")
-    return _of_table(Table(label, COLUMNS, columns))
+    return _of_tables(Tables([Table(label, COLUMNS, columns)]))
 
 
 def given_spectrum(psd: str, key: str) -> GivenSpectrum | None:
@@ -94,10 +100,8 @@ def given_spectrum(psd: str, key: str) -> GivenSpectrum | None:
     path, label = Path(psd).expanduser(), f"{key}: {psd}"
     if not path.exists():
         raise ConfigError(f"{key} = '{psd}' must be 'estimate', 'model' or a file that exists")
-    if (kind := kind_of(path, key)) == "other":
-        return _of_table(read_text(path, label, COLUMNS, 2, UNTITLED))
-    if kind != "npy":
-        return _of_table(read_tables(path, key, COLUMNS, 2)[0])
+    if kind_of(path, key) != "npy":
+        return _of_tables(tables_of(psd, key, COLUMNS, 2, untitled=UNTITLED))
     try:
         array = np.load(path)
     except (OSError, ValueError, EOFError) as error:

@@ -18,6 +18,8 @@ DELIMITERS = (";", "\t", ",", "|", " ")
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|//|%)")  # but not a spreadsheet's #DIV/0!
 RULE = re.compile(r"\s*(```|~~~).*|[-=+:|,;\s]*")  # a Markdown fence, a drawn line, or nothing
 BARE_NUMBER = re.compile(r"[-+]?([\d.,]+([ed][-+]?\d+)?|inf|nan)", re.IGNORECASE)
+LETTER = re.compile(r"[^-+0-9.eE,;| \t]")  # or any other sign that a line of bare numbers lacks
+NUMBERED = re.compile(r"\s*#\d")  # a name, such as #2
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,8 +56,16 @@ def _records(lines: Sequence[str], delimiter: str) -> Iterator[Record]:
         ended = (text + "\n" for text in plain)
         return csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
-    at = 0
+    at, plain = 0, re.compile(rf"[-+0-9.eE \t{re.escape(delimiter)}]*\d\s*")
     while at < len(lines):
+        if plain.fullmatch(lines[at]):  # most lines of a long table, and far quicker to split
+            line, at = lines[at], at + 1
+            yield Record(
+                at,
+                line.split() if delimiter == " " else [*map(str.strip, line.split(delimiter))],
+                False,
+            )
+            continue
         line, is_comment = lines[at], bool(COMMENT.match(lines[at]))
         line = line.lstrip("#/% ") if is_comment else line
         end = at + 1 if is_comment else len(lines)
@@ -86,9 +96,10 @@ def _header(
 ) -> tuple[list[str], Iterator[Record], int] | None:
     """The first titles with `least` known columns, the records after them, and their line."""
     found: list[tuple[list[str], Iterator[Record], int]] = []
+    last = next((n for n in range(len(lines), 0, -1) if LETTER.search(lines[n - 1])), 0)
     for delimiter in DELIMITERS:
         for line, cells, _ in (records := _records(lines, delimiter)):
-            if found and line >= found[-1][2]:
+            if line > last or (found and line >= found[-1][2]):
                 break
             if delimiter == " ":  # a unit in brackets belongs to the word before it
                 cells = re.split(r"\t(?![\[(])", "\t".join(cells))
@@ -113,12 +124,26 @@ def _without_header(
     return None
 
 
+def _body(records: Iterator[Record], width: int) -> list[Record]:
+    """The records under a header. Rows of numbers may have spaces where the header has a delimiter."""
+    body = list(records)
+    rows = [record.cells for record in body if not record.is_comment]
+    if all(len(cells) == 1 and len(cells[0].split()) == width for cells in rows):
+        return [r if r.is_comment else r._replace(cells=r.cells[0].split()) for r in body]
+    return body
+
+
 def _holds_units(record: Record, wanted: Sequence[str | None]) -> bool:
     pairs = [(cell, unit) for cell, unit in zip(record.cells, wanted, strict=False) if unit]
     if record.is_comment and any(spelt(cell) is None for cell, _ in pairs):
         return False
     named = [(cell, unit) for cell, unit in pairs if not re.match(r"\W*\d", cell)]
     return len(named) == len(pairs) and any(spelt(c) and conversion(c, u) for c, u in named)
+
+
+def _is_like_a_row(cells: Sequence[str], wanted: Sequence[str | None]) -> bool:
+    numbers = [cell for cell, unit in zip(cells, wanted, strict=False) if unit is not None]
+    return len(cells) == len(wanted) and all(map(BARE_NUMBER.match, numbers))
 
 
 def read_text(
@@ -141,16 +166,29 @@ def read_text(
         lines[:top] = [""] * top
     if not (found := _header(lines, vocabulary, least) or _without_header(lines, untitled or {})):
         known = ", ".join(vocabulary)
-        raise DataError(f"{label} has no header line with the columns needed (known: {known})")
+        first = next((f"; it begins: {line.strip():.300}" for line in lines if line.strip()), "")
+        raise DataError(
+            f"{label} has no header line with the columns needed (known: {known}{first})"
+        )
     titles, records, top = found
     headings = [heading(title, vocabulary) for title in titles]
     wanted = [each and vocabulary[each.key].unit for each in headings]
     needed = max(i for i, each in enumerate(headings) if each) + 1
     units, remarks = [stated.get(title, "") for title in titles], lines[: top - 1]
-    rows: dict[int, list[str]] = {}
-    for record in records:
+    rows, commented = dict[int, list[str]](), []
+    body = _body(records, len(titles))
+    # Where the first column is of names, and not of numbers, `#2` is a name.
+    has_names = wanted[0] is None and not any(
+        r.cells[0].isdigit() for r in body if not r.is_comment
+    )
+    for record in body:
         line, cells, is_comment = record
         is_units = not rows and _holds_units(record, wanted)
+        if is_comment and not is_units and _is_like_a_row(cells, wanted):
+            if has_names and NUMBERED.match(lines[line - 1]):
+                cells, is_comment = [f"#{cells[0]}", *cells[1:]], False
+            else:
+                commented.append(str(line))
         if is_comment and not is_units:
             remarks.append(lines[line - 1])
         elif normalise(cells[0]) in ("total", "totals", "sum"):
@@ -164,5 +202,10 @@ def read_text(
                 units = cells
             else:
                 rows[line] = cells
-    columns = [Column(t, units[i], [row[i] for row in rows.values()]) for i, t in enumerate(titles)]
+    if commented:
+        notes.append(
+            f"{label}: the rows in line {', '.join(commented)} are taken for comments. Quote a name that begins with #."
+        )
+    by_column = list(zip(*rows.values(), strict=False)) or [()] * len(titles)
+    columns = list(map(Column, titles, units, by_column))
     return Table(label, vocabulary, columns, list(rows), "\n".join(remarks), notes)

@@ -87,7 +87,7 @@ def real_log_odds(
 
 
 def _notes(ranking: Ranking, bands: Sequence[Band]) -> list[str]:
-    notes = []
+    notes = list(ranking.census.prior.notes)
     if not ranking.recovery.trials:
         notes.append(
             "No trials measured which peaks of noise the search reaches. All are counted, so "

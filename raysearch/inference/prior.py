@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from raysearch.common import Array, Real, require
+from raysearch.common import Array, Real, log, require
 from raysearch.formats.population import read_samples
 from raysearch.physics.mass_models import LOG_MASSES, STEP
 from raysearch.physics.population import BROAD, GWTC3, Population
@@ -48,7 +48,7 @@ class Prior:
     """Samples of masses alone are of mergers. With `f_in`, they are of detectable sources."""
 
     def __init__(self, settings: PopulationSettings, duration: float) -> None:
-        self.model, self._detectable = settings.model, None
+        self.model, self._detectable, self.notes = settings.model, None, list[str]()
         self.population, space = (GWTC5, SPACE) if self.model == "gwtc5" else (GWTC3, PAPER_SPACE)
         self._total = space.sources(duration, self.population)
         self._flat = self._total / np.prod(space.widths)
@@ -57,7 +57,9 @@ class Prior:
                 Path(self.model).expanduser().exists(),
                 f"population.model = {self.model} is not gwtc5, gwtc3, flat or a file that exists",
             )
-            mass, f, weight = read_samples(self.model)
+            (mass, f, weight), self.notes = read_samples(self.model)
+            for note in self.notes:
+                log.warning("%s", note)
             if f is None:
                 self.population = _with_masses(_smoothed(np.log([mass]), weight, [LOG_MASSES]))
             else:

@@ -1,5 +1,7 @@
 """The clock of ground-based detectors: GPS time at the Earth's centre."""
 
+import warnings
+
 import erfa
 import numpy as np
 
@@ -21,3 +23,13 @@ def earth_position(gps: Real) -> Array:
 def lead(earth: Array, longitude: Real, latitude: Real) -> Array:
     """Seconds by which a wave reaches the Earth before the barycentre."""
     return -np.sum(sky_basis(longitude, latitude)[0] * earth, axis=-1)
+
+
+def utc_of(gps: float) -> tuple[str, float]:
+    """In ISO form and as a modified Julian date, with the leap seconds that are known today."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)  # that those of the future are not
+        date = erfa.taiutc(*erfa.tttai(GPS_EPOCH, (gps + TT_AHEAD) / DAY))
+        year, month, day, (hour, minute, second, milli) = erfa.d2dtf("UTC", 3, *date)
+    text = f"{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}"
+    return text, float(date[0] - erfa.DJM0 + date[1])

@@ -9,11 +9,13 @@ from raysearch.archival.event import Event
 from raysearch.archival.joint import JointJob
 from raysearch.archival.outcome import Outcome, unsearchable
 from raysearch.archival.search import EventJob, shifts_of, tile_of
-from raysearch.common import DataError, log
+from raysearch.common import DataError, log, require
+from raysearch.common.text import readable
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.summary import spectrogram
 from raysearch.families.template import signal_of
-from raysearch.formats.ground import KEY, read_ground
+from raysearch.formats.ground import read_ground
+from raysearch.formats.ground_files import KEY
 from raysearch.inference.posterior import PosteriorJob
 from raysearch.jobs.job import Job
 from raysearch.jobs.journal import Journal, memory_journal
@@ -50,7 +52,7 @@ def _names(files: Sequence[Path]) -> list[str]:
     """Without their suffixes, and numbered where they would be the same."""
     seen: Counter[str] = Counter()
     names: list[str] = []
-    for stem in (Path(file.name.removesuffix(".gz")).stem for file in files):
+    for stem in (readable(Path(file.name.removesuffix(".gz")).stem) for file in files):
         name = stem
         while name in names:
             seen[stem] += 1
@@ -59,13 +61,32 @@ def _names(files: Sequence[Path]) -> list[str]:
     return names
 
 
+def _merger_times(given: float | dict[str, float] | None, names: Sequence[str]) -> dict[str, float]:
+    """By the name of the event."""
+    if given is None:
+        return {}
+    if not isinstance(given, dict):
+        example = f"{{{names[0]}:{given}}}"
+        require(
+            len(names) == 1, f"archival.merger_gps must name each of several events, as {example}"
+        )
+        return {names[0]: given}
+    unknown = ", ".join(name for name in given if name not in names)
+    require(
+        not unknown, f"archival.merger_gps names {unknown}, but the events are {', '.join(names)}"
+    )
+    return given
+
+
 def read_events(config: Config) -> list[Outcome]:
     """Before the data, so that a fault shows at once."""
     files, outcomes = _files(config.archival.paths), []
+    times = _merger_times(config.archival.merger_gps, _names(files))
     for name, file in zip(_names(files), files, strict=True):
         try:
-            ground, notes = read_ground(file)
-            outcomes.append(Outcome(name, Event(name, ground, config.archival.start_gps or 0)))
+            ground, notes = read_ground(file, times.get(name))
+            event = Event(name, ground, config.archival.start_gps or 0)
+            outcomes.append(Outcome(name, event, file_notes=notes))
         except DataError as error:
             notes = [str(error)]
             outcomes.append(Outcome(name, None, "unreadable", str(error)))
@@ -157,6 +178,7 @@ def run_archive(
     results = event_results(
         config.as_dict(), journal.search_id, queue.failures, queue.setup.dataset, overview, outcomes
     )
+    results.about["notes"] += [note for outcome in outcomes for note in outcome.file_notes]
     if tracker:
         tracker.save(results, report=True)
     return results

@@ -113,12 +113,18 @@ class ArchivalSettings:
     events: str | tuple[str, ...] | None = None  # posterior files, or folders of them
     start_gps: float | None = None  # of the data's first sample
     shifts: tuple[int, int] = (20, MOST_SHIFTS)  # for every event, and for one that is in doubt
+    merger_gps: float | dict[str, float] | None = None  # by event, where a file has no time
 
     def __post_init__(self) -> None:
         low, high = GPS_RANGE
         require(
             self.start_gps is None or low <= self.start_gps <= high,
             f"archival.start_gps must be GPS seconds, from {low:g} to {high:g}",
+        )
+        times = self.merger_gps.values() if isinstance(self.merger_gps, dict) else [self.merger_gps]
+        require(
+            all(time is None or low <= time <= high for time in times),
+            f"archival.merger_gps must be GPS seconds, from {low:g} to {high:g}",
         )
         require(
             FEWEST_SHIFTS <= self.shifts[0] <= self.shifts[1] <= MOST_SHIFTS,

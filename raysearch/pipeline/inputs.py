@@ -77,7 +77,7 @@ def load_series(
     if settings.catalogue is not None:
         read_catalogue(settings.catalogue)  # so that a fault shows now, not after a long read
     if settings.paths:
-        series = read_series(settings.paths, settings.orbits, as_first_release=not rules.decimates)
+        series = read_series(settings.paths, settings.orbits, rules.file_release)
     else:
         series = _simulated(settings, foreground_years, seed, rules)
     if settings.catalogue is not None:

@@ -10,6 +10,7 @@ from raysearch.common import Array, ConfigError, DataError, log
 from raysearch.families.inspiral import Binary
 from raysearch.families.source import Source
 from raysearch.families.template import COLUMNS
+from raysearch.formats import files
 from raysearch.formats.series import Series
 from raysearch.galaxy import lines
 from raysearch.galaxy.cleaning import STORED
@@ -47,10 +48,10 @@ NOTE = (
 
 @dataclass(frozen=True)
 class Rules:
-    """How a search is run. Each is true today, and false if it began before that was so."""
+    """How a search is run. Each switch is true today, and false if it began before that was so."""
 
     ranks: bool  # else its candidates are chosen by Υ₁ alone
-    decimates: bool  # and reads the orbits of an LDC file
+    file_release: int  # by whose rules its file is read: see `read_series`
     subtracts_galaxy: bool  # and cuts out mergers
     simulates_beyond_e2: bool
     weights_jointly: bool  # by the cross-spectrum of A, E and T, and measures its false alarms
@@ -62,7 +63,7 @@ class Rules:
         began = search.get("format", 1)
         return cls(
             ranks="ranked" in search,
-            decimates=not data or "cadence" in data,
+            file_release=files.TODAY if began > 4 or not data else 1 + ("cadence" in data),
             subtracts_galaxy=not data or "galaxy.subtract" in data,
             simulates_beyond_e2=began > 1,
             weights_jointly=began > 2,

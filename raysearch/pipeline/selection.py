@@ -47,9 +47,11 @@ def measure_ranking(config: Config, census: Census, maxima: Maxima, run: RunJobs
     return Ranking(census, recovery)
 
 
-def selection_by_rank(ranking: Ranking) -> Selection:
+def selection_by_rank(ranking: Ranking, faintest: float = FAINTEST) -> Selection:
+    """A peak under the `faintest` Υ₁ has no rank."""
+
     def rank(fits: Sequence[Fit], tiles: Sequence[Tile]) -> Array:
-        audible = [fit.upsilon >= FAINTEST for fit in fits]
+        audible = [fit.upsilon >= faintest for fit in fits]
         return np.where(audible, ranking.log_odds(fits, tiles), -np.inf)
 
     count = len(ranking.census.tiles)
@@ -62,10 +64,9 @@ def selection_of(config: Config, ranking: Ranking | None, maxima: Maxima) -> Sel
     if config.background.trigger is not None or ranking is None:
         trigger = config.background.trigger or TRIGGER
         return Selection(trigger, trigger)
-    selection = selection_by_rank(ranking)
+    loudest = max(fit.upsilon for fit in maxima.values())
+    if not loudest > 0:  # the data are empty
+        return selection_by_rank(ranking)
+    selection = selection_by_rank(ranking, min(loudest * (1 - 1e-6), FAINTEST))
     best = selection.rank(list(maxima.values()), [planned.tile for planned in maxima]).max()
-    return (
-        replace(selection, listed=min(selection.listed, best - 1e-6))
-        if np.isfinite(best)
-        else selection
-    )
+    return replace(selection, listed=min(selection.listed, best - 1e-6))

@@ -12,16 +12,18 @@ import numpy as np
 from raysearch.inference.chances import RANKED
 from raysearch.inference.detection import may_alert
 from raysearch.inference.sky import SkyMap, sky_map
+from raysearch.physics.earth import utc_of
 from raysearch.record.files import write_bytes
-from raysearch.record.for_ground import write_for_ground
+from raysearch.record.for_ground import merger_gps, write_for_ground
 from raysearch.record.results import Results, rows
 
 FORMAT_VERSION = 1
+LAST_GPS = 2.5e11  # about the year 9900: a date in FITS has four digits
 # From the candidate's row.
 COPIED = ("fap_gumbel", "fap_power_law", *RANKED, "extrapolated", "fap_note", "flags")
 
 
-def _fits(sky: SkyMap, name: str) -> bytes:
+def _fits(sky: SkyMap, name: str, gps: float | None) -> bytes:
     """The flat layout of LIGO and Virgo's alerts, which healpy, ligo.skymap and Aladin read."""
     from astropy.io import fits
 
@@ -41,6 +43,8 @@ def _fits(sky: SkyMap, name: str) -> bytes:
         CREATOR="raysearch",
         FMTVERS=FORMAT_VERSION,
     )
+    if gps is not None and gps < LAST_GPS:
+        table.header["DATE-OBS"], table.header["MJD-OBS"] = utc_of(gps)
     image = io.BytesIO()
     fits.HDUList([fits.PrimaryHDU(), table]).writeto(image)
     return gzip.compress(image.getvalue(), 3, mtime=0)
@@ -74,6 +78,7 @@ def write_alerts(results: Results, folder: Path) -> None:
         return
     write_for_ground(results, folder)
     settings, written = results.config["posterior"], set()
+    start_gps = results.config.get("archival", {}).get("start_gps")
     for candidate in rows(results.candidates):
         name = candidate["name"]
         samples = results.posteriors.get(name, {})
@@ -84,7 +89,8 @@ def write_alerts(results: Results, folder: Path) -> None:
         sky = sky_map(samples["longitude"], samples["latitude"])
         alert = _alert(candidate, results, sky)
         alert = {k: None if isinstance(v, float) and isnan(v) else v for k, v in alert.items()}
-        write_bytes(folder / "alerts" / alert["sky_map"], _fits(sky, name))
+        gps = None if start_gps is None else float(np.median(merger_gps(samples, start_gps)))
+        write_bytes(folder / "alerts" / alert["sky_map"], _fits(sky, name, gps))
         write_bytes(folder / "alerts" / f"{name}.json", json.dumps(alert, indent=2).encode())
         written.add(name)
     for withdrawn in {row["name"] for row in rows(results.candidates)} - written:

@@ -1,5 +1,6 @@
 """The figures of the data: their spectrogram with the tracks, and their spectrum."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import optimize
 
 from raysearch.common import Array
 from raysearch.physics.constants import DAY
-from raysearch.record.drawing import ACCENT, GREY, SECOND, Figure, plain_log
+from raysearch.record.drawing import ACCENT, GREY, SECOND, Drawings, Figure, plain_log
 from raysearch.record.results import Results
 
 LABEL_HEIGHT = 0.034  # as a share of the panel
@@ -41,6 +42,7 @@ def _name_tracks(axes: Any, tracks: dict[str, Array]) -> None:
             (1.05, height),
             "axes fraction",
             arrowprops=leader,
+            parse_math=False,
             size=7,
             va="center",
         )
@@ -112,8 +114,8 @@ def spectrum(results: Results) -> Figure:
     return figure
 
 
-def data_figures(results: Results, tracks: list[str]) -> dict[str, Figure]:
-    drawn = {"spectrogram": spectrogram(results, tracks)}
+def data_figures(results: Results, tracks: list[str]) -> Drawings:
+    drawn: Drawings = {"spectrogram": partial(spectrogram, results, tracks)}
     if "spectrum_edges" in results.data:
-        drawn["spectrum"] = spectrum(results)
+        drawn["spectrum"] = partial(spectrum, results)
     return drawn

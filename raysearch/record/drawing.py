@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import io
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure as BareFigure
@@ -13,6 +14,9 @@ class Figure(BareFigure):
     def _repr_png_(self) -> bytes:
         """A notebook then shows it, although pyplot does not know of it."""
         return png(self)
+
+
+Drawings = dict[str, Callable[[], Figure]]  # by name; each is drawn when it is called
 
 
 def png(figure: BareFigure) -> bytes:

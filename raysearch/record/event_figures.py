@@ -1,5 +1,6 @@
 """An archival search's figures, each drawn from `Results` alone."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from raysearch.archival.significance import DETECTION, false_alarm
 from raysearch.record.candidate_figures import CORNER, corner
 from raysearch.record.data_figures import data_figures
-from raysearch.record.drawing import ACCENT, GREY, SECOND, Figure
+from raysearch.record.drawing import ACCENT, GREY, SECOND, Drawings, Figure
 from raysearch.record.figures import MOST_DRAWN
 from raysearch.record.results import Columns, Results, rows
 
@@ -51,7 +52,7 @@ def together(posteriors: dict[str, Columns]) -> Figure:
     return figure
 
 
-def event_figures(results: Results) -> dict[str, Figure]:
+def event_figures(results: Results) -> Drawings:
     searched = sorted(
         (e for e in rows(results.events) if e["event"] in results.details), key=lambda e: e["fap"]
     )
@@ -59,7 +60,7 @@ def event_figures(results: Results) -> dict[str, Figure]:
     for event in searched[:MOST_DRAWN]:
         name, detail = event["event"], results.details[event["event"]]
         if event["fap"] < 10 * DETECTION or len(searched) <= 5:
-            drawn[f"{name}_background"] = background(event, detail["background"])
+            drawn[f"{name}_background"] = partial(background, event, detail["background"])
         if joint := results.posteriors.get(f"{name}_joint"):
             ground = {key.removeprefix("ground_"): values for key, values in detail.items()}
             found = {
@@ -67,6 +68,6 @@ def event_figures(results: Results) -> dict[str, Figure]:
                 "LISA": results.posteriors.get(f"{name}_lisa"),
                 "joint": joint,
             }
-            drawn[f"{name}_posteriors"] = together({k: v for k, v in found.items() if v})
-            drawn[f"{name}_corner"] = corner(joint, None)
+            drawn[f"{name}_posteriors"] = partial(together, {k: v for k, v in found.items() if v})
+            drawn[f"{name}_corner"] = partial(corner, joint, None)
     return drawn

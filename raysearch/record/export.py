@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from raysearch.common import Array, OutputError, log
+from raysearch.common.text import readable
 from raysearch.physics.masses import heavier_mass
 from raysearch.physics.orbits import ECLIPTIC_FROM_EQUATORIAL
 from raysearch.physics.population import eccentricity_density
@@ -96,7 +97,7 @@ def _write_h5(path: Path, datasets: dict[str, Any], attributes: dict[str, Any]) 
 
 
 def _write_json(path: Path, values: dict[str, Any]) -> None:
-    write_bytes(path, json.dumps(values, indent=2, ensure_ascii=False).encode())
+    write_bytes(path, readable(json.dumps(values, indent=2, ensure_ascii=False)).encode())
 
 
 def _write_posteriors(
@@ -143,7 +144,7 @@ def _write_sources(results: Results, folder: Path, stem: str, stamp: str) -> Non
         "prior_model_code_link": "",
         "prior_model_config": results.config["tiles"],
         "posterior_files": list(files.values()),
-        "comment": " ".join(results.about["notes"]),
+        "comment": readable(" ".join(results.about["notes"])),
     }
     datasets = {
         "sources/detection": np.array(table, DETECTION_FIELDS),

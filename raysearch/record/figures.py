@@ -1,5 +1,6 @@
 """The figures of a blind search's report, each drawn from `Results` alone."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import scipy
 from raysearch.inference.detection import DETECTION
 from raysearch.record.candidate_figures import candidate_panels, corner
 from raysearch.record.data_figures import data_figures
-from raysearch.record.drawing import ACCENT, GREY, SECOND, Figure
+from raysearch.record.drawing import ACCENT, GREY, SECOND, Drawings, Figure
 from raysearch.record.results import Results, rows
 from raysearch.record.tile_figures import galaxy_loss, tile_map
 from raysearch.record.verdicts import may_be_real
@@ -75,19 +76,19 @@ def merger_rate(results: Results) -> Figure:
     return figure
 
 
-def search_figures(results: Results) -> dict[str, Figure]:
+def search_figures(results: Results) -> Drawings:
     drawn = data_figures(results, [candidate["name"] for candidate in _plausible(results)])
-    drawn["tiles"] = tile_map(results)
+    drawn["tiles"] = partial(tile_map, results)
     if (results.tiles["galaxy_loss"] > 0).any():
-        drawn["galaxy_loss"] = galaxy_loss(results)
+        drawn["galaxy_loss"] = partial(galaxy_loss, results)
     if "log_odds" in results.data:
-        drawn["ranks"] = rank_counts(results)
+        drawn["ranks"] = partial(rank_counts, results)
     if "rate_density" in results.data:
-        drawn["rate"] = merger_rate(results)
+        drawn["rate"] = partial(merger_rate, results)
     for candidate in _plausible(results)[:MOST_DRAWN]:
         name = candidate["name"]
         truth = next((s for s in rows(results.sources) if s["candidate"] == name), None)
-        drawn[name] = candidate_panels(results.details[name], candidate, truth)
+        drawn[name] = partial(candidate_panels, results.details[name], candidate, truth)
         if name in results.posteriors:
-            drawn[f"{name}_corner"] = corner(results.posteriors[name], truth)
+            drawn[f"{name}_corner"] = partial(corner, results.posteriors[name], truth)
     return drawn

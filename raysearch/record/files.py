@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from raysearch.common import OutputError
+from raysearch.common.text import readable
 
 
 @contextmanager
@@ -37,7 +38,9 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):  # a spreadsheet would run these as formulas
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return readable(
+            f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        )
     return "" if math.isnan(value) else value
 
 

@@ -5,11 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from raysearch.common import Array
 from raysearch.physics.earth import GPS_RANGE, earth_position, lead
 from raysearch.physics.masses import heavier_mass
 from raysearch.physics.response import equatorial_direction, sky_angles
 from raysearch.record.files import write_bytes
 from raysearch.record.results import Columns, Results
+
+
+def merger_gps(samples: Columns, start_gps: float) -> Array:
+    """At the Earth's centre, or where the ephemeris has ended, at the barycentre."""
+    gps = start_gps + samples["time_to_merger"]
+    if gps.max() >= GPS_RANGE[1]:
+        return gps
+    return gps - lead(earth_position(gps), samples["longitude"], samples["latitude"])
 
 
 def _columns(samples: Columns, start_gps: float | None) -> Columns:
@@ -29,11 +38,8 @@ def _columns(samples: Columns, start_gps: float | None) -> Columns:
         "lisa_eccentricity": samples["eccentricity"],
         "lisa_time_to_merger": samples["time_to_merger"],
     }
-    if (
-        start_gps is not None
-        and (gps := start_gps + samples["time_to_merger"]).max() < GPS_RANGE[1]
-    ):
-        columns["geocent_time"] = gps - lead(earth_position(gps), *sky)
+    if start_gps is not None and start_gps + samples["time_to_merger"].max() < GPS_RANGE[1]:
+        columns["geocent_time"] = merger_gps(samples, start_gps)
     return columns
 
 

@@ -2,13 +2,16 @@
 
 import base64
 import json
+from collections.abc import Callable
 from math import isnan
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from raysearch.common import log
+from raysearch.common.text import readable
 from raysearch.physics.constants import DAY, YEAR
-from raysearch.record.drawing import Figure, png
+from raysearch.record.drawing import Drawings, Figure, png
 from raysearch.record.event_figures import event_figures
 from raysearch.record.figures import search_figures
 from raysearch.record.files import write_bytes
@@ -33,15 +36,27 @@ def _number(value: float, spec: str) -> str:
     return "" if isnan(value) else format(value, spec)
 
 
-def report_figures(results: Results) -> dict[str, Figure]:
+def report_figures(results: Results) -> Drawings:
     return event_figures(results) if results.events else search_figures(results)
+
+
+def _image(name: str, draw: Callable[[], Figure]) -> bytes:
+    """A figure that fails is replaced by its error, so that the rest of the report is still made."""
+    try:
+        return png(draw())
+    except Exception as error:  # Matplotlib raises many kinds
+        fault = readable(f"The figure {name} could not be drawn ({error!r:.100})")
+        log.warning("%s. The results are not affected.", fault)
+        figure = Figure((11, 0.4))
+        figure.text(0.01, 0.3, fault, parse_math=False)
+        return png(figure)
 
 
 def write_report(results: Results, folder: Path) -> None:
     """report.html, and each of its figures under figures/."""
     images = {}
-    for name, figure in report_figures(results).items():
-        content = png(figure)
+    for name, draw in report_figures(results).items():
+        content = _image(name, draw)
         write_bytes(folder / "figures" / f"{Path(name).name}.png", content)
         images[name] = f"data:image/png;base64,{base64.b64encode(content).decode()}"
 
@@ -72,4 +87,4 @@ def write_report(results: Results, folder: Path) -> None:
         DAY=DAY,
         YEAR=YEAR,
     )
-    write_bytes(folder / "report.html", page.encode())
+    write_bytes(folder / "report.html", readable(page).encode())

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from raysearch.common import Array, DataError
+from raysearch.common.text import readable
 from raysearch.families.template import PARAMETERS
 from raysearch.formats.containers import opened
 from raysearch.inference.chances import RANKED
@@ -93,7 +94,8 @@ def _store(group: h5py.Group, columns: Columns) -> None:
     for name, values in columns.items():
         text = values.dtype.kind in "UO"
         kind = h5py.string_dtype() if text else values.dtype
-        dataset = group.create_dataset(name, data=values.astype(kind), dtype=kind)
+        stored = np.array([readable(each) for each in values.tolist()], kind) if text else values
+        dataset = group.create_dataset(name, data=stored, dtype=kind)
         # The errors of known sources are relative, and those of Galactic binaries are not.
         quantity = name.removesuffix("_error") if group.name == "/galactic_binaries" else name
         dataset.attrs["units"] = next((u for u, names in UNITS.items() if quantity in names), "")

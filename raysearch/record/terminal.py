@@ -13,6 +13,7 @@ from rich.table import Table
 
 from raysearch.common import log
 from raysearch.common.console import console
+from raysearch.common.text import readable
 from raysearch.physics.constants import YEAR
 from raysearch.record.results import Results, rows
 from raysearch.record.tracking import TrackingSettings
@@ -124,7 +125,7 @@ def describe(results: Results) -> str:
         lines.append(rate)
     if about["failures"]:
         lines.append(f"The search is incomplete: {len(about['failures'])} of its jobs failed.")
-    return "\n".join([*lines, *about["notes"]])
+    return readable("\n".join([*lines, *about["notes"]]))
 
 
 def show_whereabouts(folder: Path, tracking: TrackingSettings, error: str | None) -> None:

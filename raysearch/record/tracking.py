@@ -15,6 +15,7 @@ from typing import Any
 
 from filelock import FileLock
 
+from raysearch.common.text import readable
 from raysearch.formats.spectra import BUILT_IN
 from raysearch.record.artifacts import artifact_folder, follow_move, local_database
 from raysearch.record.results import Results, rows
@@ -187,7 +188,7 @@ class MlflowRun:
             run.info.run_id,
             params=[Param(k, str(v)) for k, v in science.items() if k not in run.data.params],
             tags=[
-                RunTag(k, str(v))
+                RunTag(k, readable(str(v)))
                 for k, v in flatten(self._config)
                 if k not in science and k != "tracking.uri"  # it may hold a password
             ],
@@ -219,7 +220,7 @@ class MlflowRun:
     def _log_results(self, results: Results, folder: Path) -> None:
         self._log_series(_series(results))
         client, run = self._run
-        client.set_tag(run, "data", results.about["origin"])
+        client.set_tag(run, "data", readable(results.about["origin"]))
         client.log_dict(run, results.config, "config.yaml")
         for path in sorted(folder.iterdir()):
             if path.name in ("figures", "posteriors", "alerts"):

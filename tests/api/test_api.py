@@ -237,3 +237,33 @@ def test_the_examples(name, argument, expected, written, tmp_path):
     command = [sys.executable, script, *arguments]
     assert expected in subprocess.check_output(command, text=True, cwd=tmp_path)
     assert (tmp_path / written).exists() and len(script.read_text().splitlines()) <= 25
+
+
+def test_lists_arrays_paths_and_quantities_are_accepted():
+    own = {"chirp_mass": 38 * units.Msun, "f_in": 16.3 * units.mHz, "distance": 4000 * units.kpc}
+    source = raysearch.Source("q", **own, latitude=30 * units.deg)
+    assert (source.f_in, source.distance, source.latitude) == pytest.approx((0.0163, 4, np.pi / 6))
+    data = raysearch.simulate(source, days=1 * units.week)
+    assert data.duration == 7 * 86400 and data.known == [source]
+    assert len(raysearch.simulate(DATA / "format1" / "catalogue.csv", days=1).known) == 1
+    ranges = [
+        ([35, 40], np.array([0.016, 0.017])),
+        ([35, 40] * units.Msun, [16 * units.mHz, 0.017 * units.Hz]),
+    ]
+    first, second = (raysearch.search_tile(data, *each) for each in ranges)
+    assert first == second and first[0]["f_in"] == pytest.approx(0.0163, rel=1e-3)
+    row = [own["chirp_mass"], own["f_in"], 1, 0, 0, 30 * units.deg, 0, 0]
+    assert raysearch.upsilon(data, row) == pytest.approx(raysearch.upsilon(data, source.template))
+    with pytest.raises(raysearch.RaysearchError, match="cannot be converted to Hz"):
+        raysearch.find_sources(data, f_in=[1, 2] * units.kg)
+    with pytest.raises(raysearch.RaysearchError, match="not a dict"):
+        raysearch.simulate([own], days=1)
+
+
+def test_the_best_peak_is_listed_however_faint():
+    data = raysearch.simulate(at_snr(SOURCE, 3, 5), days=5, noise=False)
+    results = raysearch.find_sources(
+        data, (35, 40), (0.016, 0.017), realisations=0, settings=UNMEASURED
+    )
+    assert results.candidates["upsilon"] == pytest.approx([9], rel=0.1)
+    assert not results.candidates["detection"].any()

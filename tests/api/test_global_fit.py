@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from astropy import units
 from astropy.coordinates import SkyCoord
+from astropy.io import fits
 from astropy.table import Table
 from helpers import ROOT, SOURCE, UNMEASURED, at_snr, ldc_table, resampled, write_h5
 from scipy import signal
@@ -29,7 +30,7 @@ REGION = (35, 40), (0.016, 0.017)
 
 
 def search(data, **options):
-    settings = UNMEASURED | {"posterior.steps": 200}
+    settings = UNMEASURED | {"posterior.steps": 200, "archival.start_gps": 1.2e9}
     return raysearch.find_sources(data, *REGION, realisations=0, settings=settings, **options)
 
 
@@ -207,6 +208,17 @@ def test_the_export_opens_with_astropy(searched, series, tmp_path):
         assert left_of_source(file["residual_0"][()], series) < 20 / SNR**2
     with pytest.raises(raysearch.RaysearchError, match="not an empty folder"):
         commands.run(["export", str(folder), "--output", str(tmp_path)])
+
+
+def test_a_sky_map_has_the_time_of_the_merger(searched):
+    _, results, folder = searched
+    header = fits.getheader(next(folder.glob("alerts/*.fits.gz")), 1)
+    gps = 1.2e9 + np.median(next(iter(results.posteriors.values()))["time_to_merger"])
+    days = (np.datetime64(header["DATE-OBS"]) - np.datetime64("1980-01-06")) / np.timedelta64(
+        1, "D"
+    )
+    assert 86400 * days + 18 == pytest.approx(gps, abs=510)  # leap seconds; the Earth's lead
+    assert header["MJD-OBS"] == pytest.approx(44244 + days, abs=1e-6)
 
 
 def test_enchilada_accepts_the_block(need, tmp_path):

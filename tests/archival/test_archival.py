@@ -22,6 +22,7 @@ from raysearch.formats.ground import Ground, read_ground
 from raysearch.physics.constants import DAY, YEAR
 from raysearch.physics.earth import earth_position, lead
 from raysearch.physics.response import equatorial_direction, sky_angles
+from raysearch.pipeline.archive import read_events
 from raysearch.pipeline.config import parse
 
 START = 1_800_000_000
@@ -98,6 +99,7 @@ def test_a_bad_posterior_is_refused_with_the_cause(tmp_path, table, cause):
         (["+experiment=archival", "archival.start_gps=1.8e9"], "archival.events must"),
         (["+experiment=archival", "archival.events=a"], "archival.start_gps must give"),
         (["archival.start_gps=5"], "must be GPS seconds"),
+        (["archival.merger_gps={a:5}"], "merger_gps must be GPS seconds"),
         (["archival.shifts=[30,20]"], "archival.shifts"),
         (["archival.events=a"], r"needs \+experiment=archival"),
     ],
@@ -200,3 +202,18 @@ def test_the_manual_s_example(tmp_path):
     assert "Running on" not in run(tmp_path, *command, "output_dir=out", "tracking.enabled=false")
     again = raysearch.read_results(tmp_path / "out").to_dataframe("events").set_index("event")
     assert again.fap_all_events["near"] == pytest.approx(float(near["fap"]))
+
+
+def test_any_file_name_names_an_event_and_its_time_can_be_given(tmp_path):
+    for name in (b"caf\xe9.csv".decode(errors="surrogateescape"), "other.csv"):
+        PLAIN.drop(columns="geocent_time").to_csv(tmp_path / name, index=False)
+
+    def read(times):
+        keys = {"events": str(tmp_path), "start_gps": START, "merger_gps": times}
+        return read_events(parse({"task": "archival", "archival": keys}))
+
+    given, other = read({"café": 1.9e9})
+    assert (given.event.ground.gps == 1.9e9).all() and "archival.merger_gps" in other.note
+    for times, cause in ((1.9e9, "must name each"), ({"cafe": 1.9e9}, "names cafe")):
+        with pytest.raises(raysearch.RaysearchError, match=cause):
+            read(times)

@@ -92,9 +92,18 @@ def test_units_are_converted(form, tmp_path):
 
 def test_what_is_not_read_gets_a_note(tmp_path):
     assert "has a header but no rows" in written(tmp_path, HEADER).notes[0]
-    wider = TEXT.replace("Name", "Redshift,Name").replace("Å", "0.1,Å")
-    assert "not used: Redshift" in written(tmp_path, wider).notes[0]
+    wider = TEXT.replace("Name", "SNR,Name").replace("Å", "9,Å")
+    assert "not used: SNR" in written(tmp_path, wider).notes[0]
     assert "mentions Gpc" in written(tmp_path, "# distances in Gpc\n" + TEXT).notes[0]
+
+
+def test_a_name_may_begin_with_a_hash_and_a_row_that_is_a_comment_is_noted(tmp_path):
+    row = TEXT.split()[1]
+    read = written(tmp_path, f"{TEXT}{row.replace('Å', '#2')}\n# {row}\n# the end\n")
+    assert [source.name for source in read.sources] == ["Å", "#2"]
+    assert "line 4 are taken for comments" in read.notes[0] and len(read.notes) == 1
+    numbered = written(tmp_path, f"{TEXT.replace('Å', '1')}{row.replace('Å', '#2')}\n")
+    assert len(numbered.sources) == 1 and "line 3" in numbered.notes[0]
 
 
 def test_a_catalogue_can_set_its_reference_time(tmp_path):

@@ -3,10 +3,12 @@ from helpers import ROOT, configured, finish, run, start
 from omegaconf import OmegaConf
 
 from raysearch.cli import commands
-from raysearch.cli.quoting import quoted
+from raysearch.cli.options import chosen_keys
+from raysearch.cli.quoting import TEXT_KEYS, quoted
 from raysearch.common import ConfigError
 from raysearch.device.gpu import why_no_gpu
 from raysearch.pipeline.config import Config, parse
+from raysearch.record.tracking import flatten
 
 
 def test_the_yaml_defaults_are_the_dataclasses():
@@ -115,3 +117,26 @@ def test_only_science_changes_the_default_folder():
         parse(configured(*o)).folder for o in ([], ["background.realisations=3"], ["seed=1"])
     ]
     assert folders[0] == folders[1] != folders[2]
+
+
+@pytest.mark.parametrize("key", sorted(TEXT_KEYS))
+def test_every_key_of_text_takes_a_path_as_it_is_typed(key):
+    assert {"archival.events", "population.model", "noise.psd", "name"} <= TEXT_KEYS
+    assert dict(flatten(configured(quoted(f"{key}=~/pöp (1)=a.csv"))))[key] == "~/pöp (1)=a.csv"
+
+
+@pytest.mark.parametrize(
+    ("given", "keys"),
+    [
+        ({"background": "none"}, {"background.realisations": 0}),
+        ({"background": "default"}, {"background.realisations": 300}),
+        ({"background": "none", "background.realisations": "7"}, {}),
+        (
+            {"tiles": "paper", "experiment": "quickstart"},
+            {"tiles.grid": "paper", "tiles.max_eccentricity": 0.01},
+        ),
+        ({"data.path": "a/b.h5", "name": "tiles"}, {}),
+    ],
+)
+def test_the_keys_that_an_option_takes_from_an_experiment(given, keys):
+    assert dict(chosen_keys(given, [ROOT / "conf"])) == keys

@@ -295,7 +295,7 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
     (site / "packages.pth").write_text(str(np.__path__[0]).removesuffix(f"{os.sep}numpy"))
     (tmp_path / "mine" / "experiment").mkdir(parents=True)
     (tmp_path / "mine" / "experiment" / "own.yaml").write_text(
-        "# @package _global_\nname: own\nbackground: {trigger: 5000}\n"
+        "# @package _global_\nname: own\nbackground: {trigger: 5000}\ngaps: {duty_cycle: 0.5}\n"
     )
     arguments = [
         "--multirun",
@@ -303,9 +303,9 @@ def test_a_wheel_runs_a_users_experiment_as_a_sweep(tmp_path, need):
         "mine",
         "+experiment=own",
         *ALONE,
-        "gaps.duty_cycle=0.8",
+        "gaps=paper",  # it wins over the experiment's key
     ]
     run(tmp_path, *arguments, python=tmp_path / "env" / "bin" / "python")
     runs = [raysearch.read_results(folder) for folder in sorted((tmp_path / "out").glob("own_*"))]
-    assert [round(r.about["duty_cycle"], 2) for r in runs] == [0.8]
+    assert [round(r.about["duty_cycle"], 2) for r in runs] == [0.85]
     assert [len(r.candidates["name"]) for r in runs] == [0]

@@ -1,0 +1,5 @@
+# Just enough realisations for the fits.
+defaults:
+  - default
+
+realisations: 24
