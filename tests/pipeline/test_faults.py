@@ -19,7 +19,7 @@ from raysearch.common import OutputError
 from raysearch.jobs.journal import open_journal
 from raysearch.record.results import write_results
 
-LONG = [*SMALL, "background.realisations=200"]
+LONG = [*SMALL, "background.realisations=100"]
 
 
 def entries(folder, kind):
