@@ -1,7 +1,8 @@
 """What a tile's search costs, and how many sources it finds: the effort at which that balances.
 
 Every tile gets the segments and seeds at which one more second would find the same small number
-of sources, the `price`. The constants only steer the plan; false alarms do not rest on them.
+of sources, the `price`. The constants decide which peaks of noise a search reaches, and so its
+false alarms. Each run measures those for its own plan, so a change here leaves nothing to refit.
 """
 
 from collections.abc import Callable
