@@ -22,9 +22,9 @@ endif
 	touch $@
 
 # The tests read CuPy and compile with NVRTC 13. Both stay out of the environment, as above.
-build/cuda/installed: | setup
+build/cuda/installed: Makefile | setup
 ifeq ($(shell uname),Linux)
-	$(call UV_PIP,install) --target $(@D) --no-deps 'cupy-cuda13x>=14' cuda-pathfinder 'nvidia-cuda-nvrtc>=13'
+	$(call UV_PIP,install) --target $(@D) 'cupy-cuda13x>=14' 'nvidia-cuda-nvrtc>=13'
 endif
 	mkdir -p $(@D) && touch $@
 
