@@ -58,9 +58,9 @@ def empty_band(source, days, hours=3):
 
 
 def resampled(series, dt):
-    return replace(
-        series, aet=signal.resample(series.aet, round(series.duration / dt), axis=1), dt=dt
-    )
+    """A series without gaps, at another cadence."""
+    aet = signal.resample(series.aet, round(series.duration / dt), axis=1)
+    return replace(series, aet=aet, good=np.ones(aet.shape[1], bool), dt=dt)
 
 
 def ldc_table(series, channels="XYZ", dtype="f8", start=0.0):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from helpers import SOURCE, UNMEASURED, at_snr, ldc_table, read_csv, run, write_h5
+from helpers import SOURCE, UNMEASURED, at_snr, ldc_table, read_csv, resampled, run, write_h5
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -38,6 +38,7 @@ from raysearch.simulation.gaps import GapSettings, inject_gaps
 from raysearch.simulation.simulate import random_orientation, simulate
 
 DAYS = 180
+CADENCE = 20.0  # s: enough below 10 mHz, and far quicker to weight than the simulator's 5 s
 HOLE = at_snr(replace(SOURCE, f_in=0.0072), 25, DAYS)
 TILE = (34, 42), (0.0071, 0.0073)
 
@@ -50,13 +51,19 @@ def conditioned(series, journal=None, subtract="auto", catalogue=None, tiles=TIL
 
 
 @pytest.fixture(scope="module")
-def crowd():
+def fine_crowd():
     """Lines across the track of HOLE, two of which overlap; the data with them, and without."""
     rng = np.random.default_rng(5)
     places = np.r_[np.linspace(0.00715, 0.0073, 13), 0.0072255]
     lines = [Source("line", 0.5, f, **random_orientation(rng)) for f in np.sort(places)]
     lines = [at_snr(line, np.exp(rng.uniform(3.4, 6)), DAYS) for line in lines]
     return lines, simulate([HOLE, *lines], DAYS, 4), simulate([HOLE], DAYS, 4)
+
+
+@pytest.fixture(scope="module")
+def crowd(fine_crowd):
+    lines, raw, bare = fine_crowd
+    return lines, resampled(raw, CADENCE), resampled(bare, CADENCE)
 
 
 def fitted(residual, f, fdot, longitude, latitude, level=1.0):
@@ -146,7 +153,7 @@ def test_loud_black_holes_are_not_subtracted():
     rng = np.random.default_rng(2)
     places = (5, 0.0036), (12, 0.0033), (30, 0.0031), (6, 0.0047), (60, 0.004)
     holes = [at_snr(Source("", *at, **random_orientation(rng)), 100, 365) for at in places]
-    series, tiles = simulate(holes, 365, 6), ((5, 60), (0.0033, 0.0044))
+    series, tiles = resampled(simulate(holes, 365, 6), CADENCE), ((5, 60), (0.0033, 0.0044))
     cleaned, kept = (conditioned(series, subtract=s, tiles=tiles) for s in (True, False))
     templates = np.array([hole.template for hole in holes])
     before, after = (raysearch.upsilon(data, templates) for data in (kept, cleaned))
@@ -272,8 +279,8 @@ def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
     assert results.tiles["crowded"].all() and "crowded with lines" in repr(results)
 
 
-def test_only_the_band_that_is_asked_for_is_cleaned(crowd, capsys):
-    (lines, raw, _), band = crowd, (0.007, 0.00724)
+def test_only_the_band_that_is_asked_for_is_cleaned(fine_crowd, capsys):
+    (lines, raw, _), band = fine_crowd, (0.007, 0.00724)
     arrays = dict(zip("AET", raw.aet, strict=True)) | {"t": raw.dt * np.arange(len(raw.good))}
     foreground = raysearch.from_arrays(**arrays, galaxy_band=band).foreground
     assert len(foreground.lines) == sum(line.f_in < band[1] for line in lines)
