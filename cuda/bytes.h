@@ -4,7 +4,8 @@
 
 #include "teams.h"
 
-constexpr int HELD = 8;        // vectors that a loop keeps in registers
+// Vectors that a loop keeps in registers, with as many again for their sums. AVX2 has only 16.
+constexpr int HELD = LANES == 8 ? 4 : 8;
 constexpr int STRETCH = 1024;  // the bytes of a line that one team of a GPU takes: HELD vectors
 
 #ifdef RS_SIMD
@@ -73,7 +74,7 @@ struct ByteSum {
 };
 
 // A `Score` is a sum of bytes that stops at 255. `Highest` keeps the highest score that each byte
-// was offered, and the label of the last offer that had it. Labels must rise, up to 255.
+// was offered. Where that is at least the one in `scores`, `update` puts it there, with a label.
 #ifdef RS_SIMD
 
 struct Score {
@@ -82,42 +83,48 @@ struct Score {
 };
 
 struct Highest {
-  B score, label;
+  B score;
 
-  RS_FN void begin(B scores, B labels) { score = scores, label = labels; }
-  RS_FN void offer(Score offered, unsigned char its_label) {
-    score = offered.sum > score ? offered.sum : score;
-    label = offered.sum == score ? B{} + its_label : label;
+  RS_FN void offer(Score offered) { score = offered.sum > score ? offered.sum : score; }
+  RS_FN void update(B& scores, B& labels, unsigned char label) const {
+    scores = score > scores ? score : scores;
+    labels = score == scores ? B{} + label : labels;
   }
-  RS_FN B scores() const { return score; }
-  RS_FN B labels() const { return label; }
 };
+
+// Calls work(item) for those of n bytes that are at least `least`. Nearly all are lower.
+template <class Work>
+RS_FN void for_high_bytes(const unsigned char* bytes, int n, int least, Work work) {
+  for (int first = 0; first < n; first += BYTES)
+    if (some((I)(ByteLine(bytes, first)[0] >= (unsigned char)least) != 0))
+      for (int item = first; item < first + BYTES; ++item)
+        if (bytes[item] >= least) work(item);
+}
 
 #else
 
-// A GPU has no saturating sum of packed bytes, so the limit is applied once, in `offer`.
+// A GPU has no saturating sum of packed bytes, so the limit is applied once, in `update`.
 using Score = ByteSum;
 
 struct Highest {
-  // For each byte: its score in the upper half, then a bit that is set by an offer, then the label.
-  unsigned keys[4];
+  unsigned keys[4];  // for each byte: its score in the upper half
 
-  RS_FN void begin(B scores, B labels) {
-    RS_UNROLL for (int b = 0; b < 4; ++b) keys[b] = (scores >> 8 * b & 255) << 16 | (labels >> 8 * b & 255);
+  RS_FN void offer(Score offered) {
+    const unsigned even = offered.even(), halves[] = {even << 16, offered.odd << 16, even, offered.odd};
+    RS_UNROLL for (int b = 0; b < 4; ++b) keys[b] = max(keys[b], halves[b]);
   }
-  RS_FN void offer(Score offered, unsigned char label) {
-    const unsigned lower_half = 256 | label, even = offered.even();
+  RS_FN void update(B& scores, B& labels, unsigned char label) const {
     RS_UNROLL for (int b = 0; b < 4; ++b) {
-      const unsigned key = __byte_perm(lower_half, b % 2 ? offered.odd : even, b < 2 ? 0x5410 : 0x7610);
-      keys[b] = max(keys[b], min(key, 255 << 16 | lower_half));
+      const unsigned score = min(keys[b] >> 16, 255u), others = ~(255u << 8 * b);
+      if (score >= (scores >> 8 * b & 255)) scores = scores & others | score << 8 * b, labels = labels & others | label << 8 * b;
     }
   }
-  RS_FN B gathered(int byte) const {
-    return __byte_perm(__byte_perm(keys[0], keys[1], 0x40 + 0x11 * byte), __byte_perm(keys[2], keys[3], 0x40 + 0x11 * byte), 0x5410);
-  }
-  RS_FN B scores() const { return gathered(2); }
-  RS_FN B labels() const { return gathered(0); }
 };
+
+template <class Work>
+RS_FN void for_high_bytes(const unsigned char* bytes, int n, int least, Work work) {
+  RS_FOR_ITEMS(item, n) if (bytes[item] >= least) work(item);
+}
 
 #endif
 

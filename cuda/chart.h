@@ -23,12 +23,12 @@ RS_FN double reflect(double value, double low, double high) {
 }
 
 // pn = (743 / 336 + 11 / 4 η) η^(-2/5). Newton's method, in η^(1/5), rises to the root.
-RS_FN double ratio_of(double pn) {
-  double u = sqrt(743. / 336 / pn);
+RS_FN D ratio_of(D pn) {
+  D u = to_double(square_root(to_float(743. / 336 / pn))), spread = {};
   for (int step = 0; step < 6; ++step)
-    u -= (743. / 336 + 11. / 4 * power<5>(u) - pn * u * u) / (55. / 4 * power<4>(u) - 2 * pn * u);
-  const double spread = sqrt(clip(1 - 4 * power<5>(u), 0, 1));
-  return (1 - spread) / (1 + spread);
+    u -= (743. / 336 + 11. / 4 * power<5>(u) - pn * u * u) / (55. / 4 * power<4>(u) - 2. * pn * u);
+  for (int lane = 0; lane < LANES; ++lane) set(spread, lane, sqrt(clip(1 - 4 * power<5>(get(u, lane)), 0, 1)));
+  return (1. - spread) / (1. + spread);
 }
 
 // A tile's limits, as `Chart` in Python lays them out.
@@ -53,15 +53,23 @@ struct Chart {
     return axis == F_IN ? high[FREQUENCY] - low[FREQUENCY] : 1;
   }
 
-  // The columns that set the phase at the barycentre, with FDOT in place of the chirp mass.
-  RS_FN void shape_of(const Point& p, double* t) const {
-    t[CHIRP_MASS] = p[FDOT], t[FREQUENCY] = p[F_IN];
-    t[MASS_RATIO] = clip(ratio_of(clip(p[PN], pn_low, pn_high)), low[MASS_RATIO], high[MASS_RATIO]);
-    t[ECCENTRICITY] = sqrt(fabs(p[E2])), t[SPIN] = p[CHI];
+  // The columns that set the phase at the barycentre, of point_at(lane). Their chirp masses may lie
+  // outside the tile.
+  template <class PointAt>
+  RS_FN void columns_of(PointAt point_at, D (&t)[COLUMNS]) const {
+    RS_UNROLL for (int c = 0; c < COLUMNS; ++c) t[c] = D{};
+    for (int lane = 0; lane < LANES; ++lane) {
+      const Point p = point_at(lane);
+      set(t[CHIRP_MASS], lane, p[FDOT]), set(t[FREQUENCY], lane, p[F_IN]), set(t[SPIN], lane, p[CHI]);
+      set(t[MASS_RATIO], lane, clip(p[PN], pn_low, pn_high)), set(t[ECCENTRICITY], lane, sqrt(fabs(p[E2])));
+    }
+    solve_masses(t);
   }
 
-  // The chirp mass of such columns, which takes the place of FDOT.
-  RS_FN D mass_of(D (&t)[COLUMNS]) const {
+  // The chirp mass and the mass ratio take the places of FDOT and PN.
+  RS_CALLED void solve_masses(D (&t)[COLUMNS]) const {
+    const D ratio = ratio_of(t[MASS_RATIO]);
+    for (int lane = 0; lane < LANES; ++lane) set(t[MASS_RATIO], lane, clip(get(ratio, lane), low[MASS_RATIO], high[MASS_RATIO]));
     const D life = 3. / 8 * t[FREQUENCY] / t[CHIRP_MASS];
     D left = 1.0 - duration / life;
     for (int lane = 0; lane < LANES; ++lane) set(left, lane, clip(get(left, lane), LATEST, EARLIEST));
@@ -73,38 +81,27 @@ struct Chart {
       const D slower = chirp.time_at_root(inverse_y) * per_time;
       t[CHIRP_MASS] = t[CHIRP_MASS] * slower * power<2>(inverse_root<5>(slower));
     }
-    return t[CHIRP_MASS];
   }
 
-  // The binary of one point, whose chirp mass may lie outside the tile.
-  RS_FN void binary_of(const Point& p, double* t) const {
-    for (int c = 0; c < COLUMNS; ++c) t[c] = 0;
-    shape_of(p, t);
-    D columns[COLUMNS];
-    load_rows(t, 0, 1, columns);
-    t[CHIRP_MASS] = get(mass_of(columns), 0);
-  }
-
-  // The templates of LANES points from `first`, which point_at(item) gives. If `confined`, a chirp
-  // mass outside the tile is moved to its edge.
+  // The templates of LANES points from `first`, which point_at(item) gives, once for each. If
+  // `confined`, a chirp mass outside the tile is moved to its edge.
   template <class PointAt>
   RS_FN void store_templates(int first, int n, double* templates, bool confined, PointAt point_at) const {
-    const int end = smaller(first + LANES, n);
-    for (int item = first; item < end; ++item) {
-      const Point p = point_at(item);
-      double* t = templates + 1LL * COLUMNS * item;
-      shape_of(p, t);
+    const int count = smaller(LANES, n - first);
+    Point points[LANES];
+    for (int lane = 0; lane < count; ++lane) points[lane] = point_at(first + lane);
+    D columns[COLUMNS];
+    columns_of([&](int lane) { return points[smaller(lane, count - 1)]; }, columns);
+    for (int lane = 0; lane < count; ++lane) {
+      const Point& p = points[lane];
+      double* t = templates + 1LL * COLUMNS * (first + lane);
+      RS_UNROLL for (int c = 0; c < COLUMNS; ++c) t[c] = get(columns[c], lane);
+      if (confined) t[CHIRP_MASS] = clip(t[CHIRP_MASS], low[CHIRP_MASS], high[CHIRP_MASS]);
       const double longitude = atan2(p[Y], p[X]);
       t[LONGITUDE] = longitude + (longitude < 0 ? 2 * PI : 0);
       t[LATITUDE] = p[NORTH] * acos(clip(sqrt(p[X] * p[X] + p[Y] * p[Y]), 0, 1));
       t[INCLINATION] = acos(clip(p[COS_I], -1, 1)), t[POLARISATION] = p[PSI] - PI * floor(p[PSI] / PI);
     }
-    D columns[COLUMNS];
-    load_rows(templates, first, end, columns);
-    const D mass = mass_of(columns);
-    for (int item = first; item < end; ++item)
-      templates[1LL * COLUMNS * item + CHIRP_MASS] =
-          confined ? clip(get(mass, item - first), low[CHIRP_MASS], high[CHIRP_MASS]) : get(mass, item - first);
   }
 
   // To the nearest values that the tile allows, but for the sky.

@@ -4,12 +4,12 @@
 
 // From each of n points, and from `n_starts` - 1 of the `starts` around it, up to the nearest peak.
 // The best becomes its entry. The launch that has the very first point also gives the `frame` there.
-// `scratch` has room for the rows and the parts of n points, and of one vector more.
+// `scratch` has room for the rows, the parts, their places and the nodes of n points, and of one vector more.
 RS_TEAM_KERNEL(WARP, 8)
 climb_points(int n, int first_point, const double* points, const double* chart, const double* orbit, int n_tranches,
              double tranche, double f_max, double duration, const float* knots, int n_knots, const float* mixing,
              int mixing_times, const int* rows, int n_rows, const int* cells, float value_step, float bend,
-             int n_segments, int per_segment, const float* starts, int all_starts, int first_start, int n_starts,
+             int n_segments, int per_segment, int per_node, int n_nodes, const float* starts, int all_starts, int first_start, int n_starts,
              float spread, int iterations, const double* shares, int n_shares, const double* weights, int n_weights,
              float* scratch, double* frame, double* entries) {
   const Chart& tile = *(const Chart*)chart;
@@ -21,7 +21,7 @@ climb_points(int n, int first_point, const double* points, const double* chart, 
 
   // A CPU uses the same scratch again for each GROUPS vectors of points.
   const int n_parts = n_segments * per_segment, per_point = ROW_FIELDS * n_rows;
-  scratch += 1LL * team_index() * (per_point + PART_FIELDS * n_parts);
+  scratch += 1LL * team_index() * (per_point + (PART_FIELDS + 3) * n_parts + NODE_FIELDS * n_nodes);
   const auto rows_of = [&](int item) { return Overlaps{{scratch + 1LL * item * per_point, n_rows}}; };
   RS_SHARED double templates[GROUPS * LANES * COLUMNS];
   RS_SHARED Climber climber;
@@ -31,10 +31,13 @@ climb_points(int n, int first_point, const double* points, const double* chart, 
       tile.store_templates(item, count, templates, false, [&](int i) { return own[first + i]; });
     if (leads()) {
       climber.chart = &tile, climber.mission = mission, climber.rows = (const Row*)rows, climber.n_rows = n_rows;
-      climber.n_segments = n_segments, climber.per_segment = per_segment;
+      climber.n_segments = n_segments, climber.per_segment = per_segment, climber.per_node = per_node;
       climber.parts = {scratch + 1LL * padded * per_point, n_parts};
+      climber.nodes = {climber.parts.at + LANES * PART_FIELDS * n_parts, n_nodes};
+      climber.places = climber.nodes.at + LANES * NODE_FIELDS * n_nodes;
     }
     team_wait();
+    climber.place_parts();
     Part<BestOrientation> unused[GROUPS];
     walk(seen, source, templates, 0, count, member(), SMALL_TEAM, unused, [&](int item, int row, BestOrientation::Segment& sums) {
       rows_of(item).store(row, sums), sums = BestOrientation::Segment();

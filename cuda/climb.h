@@ -13,9 +13,13 @@ constexpr float FAINTEST = 20;        // a peak is taken to stand this high, at 
 
 // What is kept of each row: the overlaps with h_plus and h_cross, and their norms. A part is a few
 // rows at the best orientation: its overlap, its norm, and the slopes of its phase.
-constexpr int ROW_FIELDS = 8, PART_FIELDS = 10;
+constexpr int ROW_FIELDS = 8, PART_FIELDS = 10, NODE_FIELDS = 11;
 enum { RE, IM, NORM, SLOPES };
 static_assert(PART_FIELDS == SLOPES + FREE);
+// Phases are computed only in the middles of some parts, the nodes, and are cubics between those. A node
+// has the track's frequency, and for each moved track the cycles and the frequency that it has gained.
+enum { TRACK_F, GAINS };
+static_assert(NODE_FIELDS == GAINS + 2 * N_SHAPING);
 
 // So many fields for each of `count` rows or parts, for LANES points. What is read at the same
 // time lies side by side: on a CPU the points, and on a GPU the rows.
@@ -55,13 +59,15 @@ struct Climber {
   const Chart* chart;
   Mission mission;
   const Row* rows;
-  int n_rows, n_segments, per_segment;
+  int n_rows, n_segments, per_segment, per_node;
   Kept<PART_FIELDS> parts;
+  Kept<NODE_FIELDS> nodes;
+  float* places;  // (part, 3): its middle, and LISA's x and y then, all in seconds
 
   Point own[LANES], peaks[LANES];
   Chirp tracks[N_SHAPING + 1];  // with each coordinate moved, and UNMOVED
   D masses[N_SHAPING + 1];         // their chirp masses
-  D first_cycles[N_SHAPING + 1];   // their phases in the first part
+  D first_cycles[N_SHAPING + 1];   // their phases at the first node
   D per_step[N_SHAPING];           // from the move to the coordinate's whole range
   Steps mass_slopes;               // of the chirp mass, as the slopes of the phase
   F end;                           // s: when the unmoved track leaves the band
@@ -81,11 +87,17 @@ struct Climber {
     }
   }
 
-  // A part's first row, and its middle in seconds.
+  // A part's first row.
   RS_FN int edge(int part) const { return unsigned(part * n_rows) / unsigned(n_segments * per_segment); }
-  RS_FN double middle(int part) const {
-    const Row &head = rows[edge(part)], &last = rows[edge(part + 1) - 1];
-    return (head.middle - head.length / 2 + last.middle + last.length / 2) / 2 * mission.tranche;
+
+  RS_FN float lisa(int part, int axis) const { return places[3 * part + 1 + axis]; }
+  RS_FN void place_parts() const {
+    RS_SHARE(part, parts.count) {
+      const Row &head = rows[edge(part)], &last = rows[edge(part + 1) - 1];
+      const float middle = (head.middle - head.length / 2 + last.middle + last.length / 2) / 2 * mission.tranche;
+      places[3 * part] = middle;
+      RS_UNROLL for (int axis = 0; axis < 2; ++axis) places[3 * part + 1 + axis] = mission.position(middle, axis);
+    }
   }
 
   // From the points `first` on, up to the last of n.
@@ -135,21 +147,57 @@ struct Climber {
   // The track of point_at(lane). Gives its chirp mass.
   template <class PointAt>
   RS_FN D start(Chirp& track, PointAt point_at) const {
-    D columns[COLUMNS] = {};
-    for (int lane = 0; lane < LANES; ++lane) {
-      double t[COLUMNS] = {};
-      chart->shape_of(point_at(lane), t);
-      for (int c = 0; c < COLUMNS; ++c) set(columns[c], lane, t[c]);
-    }
-    solve(track, columns);
+    D columns[COLUMNS];
+    chart->columns_of(point_at, columns);
+    begin(track, columns);
     return columns[CHIRP_MASS];
   }
-  RS_CALLED void solve(Chirp& track, D (&columns)[COLUMNS]) const { chart->mass_of(columns), track.start(columns); }
+  RS_CALLED static void begin(Chirp& track, D (&columns)[COLUMNS]) { track.start(columns); }
 
-  // At this time, or where the points' own tracks leave the band.
-  RS_CALLED Emission emission(const Chirp& track, double time) const {
-    const D t = to_double(lower(every(time), end));
+  // A part's middle, or the time when the points' own tracks leave the band.
+  RS_FN F time_of(int part) const { return lower(every(places[3 * part]), end); }
+  RS_FN F node_time(int node) const { return time_of(smaller(node * per_node, parts.count - 1)); }
+
+  RS_CALLED Emission emission(const Chirp& track, int node) const {
+    const D t = to_double(node_time(node));
     return track.at(t, track.guess(t, 1000));
+  }
+
+  // At the nodes, what the first COUNT tracks have gained on the unmoved one, each times scale(k). The
+  // gain at the first node is taken out, so that floats hold the rest.
+  template <int COUNT, class Scale>
+  RS_FN void compare_tracks(Scale scale) {
+    RS_SHARE(k, COUNT) first_cycles[k] = emission(tracks[k], 0).cycles;
+    team_wait();
+    RS_SHARE(node, nodes.count) {
+      const Emission base = emission(tracks[UNMOVED], node);
+      nodes(node, TRACK_F) = to_float(base.f);
+      for (int k = 0; k < COUNT; ++k) {
+        const Emission moved = emission(tracks[k], node);
+        nodes(node, GAINS + 2 * k) = to_float((moved.cycles - base.cycles - (first_cycles[k] - first_cycles[UNMOVED])) * scale(k));
+        nodes(node, GAINS + 2 * k + 1) = to_float((moved.f - base.f) * scale(k));
+      }
+    }
+    team_wait();
+  }
+
+  // Hermite's cubic from the nodes on either side of a part.
+  struct Between {
+    const Kept<NODE_FIELDS>& nodes;
+    int before, after;
+    F share, of_rise, of_early, of_late;
+
+    RS_FN F f() const { return nodes(before, TRACK_F) + share * (nodes(after, TRACK_F) - nodes(before, TRACK_F)); }
+    RS_FN F cycles_gained(int k) const {
+      const int value = GAINS + 2 * k;
+      return nodes(before, value) + (of_rise * (nodes(after, value) - nodes(before, value)) +
+                                     of_early * nodes(before, value + 1) + of_late * nodes(after, value + 1));
+    }
+  };
+  RS_FN Between between(int part) const {
+    const int before = unsigned(part) / unsigned(per_node), after = smaller(before + 1, nodes.count - 1);
+    const F start = node_time(before), t = time_of(part) - start, s = t / (node_time(after) - start + TINY);
+    return {nodes, before, after, s, s * s * (3.0f - 2.0f * s), t * (1.0f - s) * (1.0f - s), t * s * (s - 1.0f)};
   }
 
   // The phase's slopes in each part, in cycles over each coordinate's range.
@@ -162,23 +210,18 @@ struct Climber {
         set(per_step[k], lane, chart->range(shaping(k), p) / step), p[shaping(k)] += step;
         return p;
       });
-      if (k == UNMOVED) end = higher(tracks[k].time_at(mission.f_max), F{});
-    }
-    team_wait();
-    RS_SHARE(k, N_SHAPING + 1) {
-      first_cycles[k] = emission(tracks[k], middle(0)).cycles;
-      if (k != UNMOVED) mass_slopes[shaping(k) - CHI] = to_float((masses[k] - masses[UNMOVED]) * per_step[k]);
-    }
-    team_wait();
-    RS_SHARE(i, n_segments * per_segment) {
-      const double time = middle(i);
-      const Emission base = emission(tracks[UNMOVED], time);
-      for (int k = 0; k < N_SHAPING; ++k) {
-        // The difference in the first part is taken out, so that floats hold the rest.
-        const D cycles = emission(tracks[k], time).cycles - base.cycles - (first_cycles[k] - first_cycles[UNMOVED]);
-        parts(i, SLOPES + shaping(k) - CHI) = to_float(cycles * per_step[k]);
+      if (k == UNMOVED) {
+        end = higher(tracks[k].time_at(mission.f_max), F{});
+        first_cycles[k] = emission(tracks[k], 0).cycles;
       }
-      for (int axis = X; axis <= Y; ++axis) parts(i, SLOPES + axis - CHI) = to_float(base.f * mission.position(time, axis - X));
+    }
+    team_wait();
+    RS_SHARE(k, N_SHAPING) mass_slopes[shaping(k) - CHI] = to_float((masses[k] - masses[UNMOVED]) * per_step[k]);
+    compare_tracks<N_SHAPING>([&](int k) { return per_step[k]; });
+    RS_SHARE(i, parts.count) {
+      const Between at = between(i);
+      RS_UNROLL for (int k = 0; k < N_SHAPING; ++k) parts(i, SLOPES + shaping(k) - CHI) = at.cycles_gained(k);
+      RS_UNROLL for (int axis = X; axis <= Y; ++axis) parts(i, SLOPES + axis - CHI) = at.f() * lisa(i, axis - X);
     }
   }
 
@@ -362,19 +405,17 @@ struct Climber {
       if (leads()) masses[0] = start(tracks[0], [&](int lane) { return peaks[lane]; });
       team_wait();
       const D base = masses[0] - to_double(mass_gained(steps));
+      compare_tracks<1>([](int) { return 1.0; });
       const auto cycles_gained = [&](int part) {
-        const double time = middle(part);
-        const Emission there = emission(tracks[0], time);
-        D cycles = there.cycles - emission(tracks[UNMOVED], time).cycles;
-        for (int axis = 0; axis < 2; ++axis) cycles += there.f * mission.position(time, axis) * to_double(moves[X - CHI + axis]);
-        return cycles;
+        const Between at = between(part);
+        return at.cycles_gained(0) + at.f() * (lisa(part, 0) * moves[X - CHI] + lisa(part, 1) * moves[Y - CHI]);
       };
       RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = leads() ? steps[k] : F{};  // the others add their corrections
       each_segment(crews, [&](int first, int end) {
         if (first == end) return;
-        const D constant = cycles_gained(first);
+        const F constant = cycles_gained(first);
         for (int i = first + crews.place(); i < end; i += crews.size) {
-          F miss = i == first ? F{} : to_float(cycles_gained(i) - constant);
+          F miss = cycles_gained(i) - constant;
           RS_UNROLL for (int k = 0; k < FREE; ++k) miss = miss - target[k] * parts(i, SLOPES + k);
           miss = miss * parts(i, NORM) * per_norm;
           RS_UNROLL for (int k = 0; k < FREE; ++k) steps[k] = steps[k] - miss * parts(i, SLOPES + k);

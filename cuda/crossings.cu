@@ -29,19 +29,37 @@ RS_FN void cover(Extent* extents, int first_line, int last_line, int first, int 
     atomicMax(&extent->before_far, FAR - first), atomicMax(&extent->after_far, FAR + end);
 }
 
-// For a row with a bend, given as (CHI, PN, E2): the rise of ln f, the Newtonian slope and the
-// curvature that match its track in each group.
-RS_CALLED void follow_row(const Chart& chart, const LatticeRow& row, const double* bend, double least_growth,
-                          const Group* groups, int n_groups, double* own) {
-  const double f = exp(row.middle_log_f), growth = clip(row.growth, least_growth, 1);  // a row can be slower than any binary
-  double t[COLUMNS];
-  chart.binary_of({0, 0, bend[0], bend[1], bend[2], 0, 0, f * growth, f, 1}, t);
-  const auto time = [&](int i) { return groups[i / 3].time + (i % 3 - 1) * groups[i / 3].half_width; };
-  follow_track(t, 3 * n_groups, time, [&](int i, double, double at) { own[i] = log(at / f) + (row.growth - growth) * time(i); });
-  for (int g = 0; g < n_groups; ++g, own += 3) {
-    const double h = groups[g].half_width, x = tanh(4. / 3 * (own[2] - own[0]));
-    const double curved = own[0] + own[2] - 2 * own[1] + 3. / 8 * log1p(-x * x);
-    own[SHIFT] = own[1] + 5. / 18 * curved, own[SLOPE] = 3. / 8 * x / h, own[CURVE] = curved / (h * h);
+// For LANES of n rows with a bend each, from `first` on: calls keep(item, group, values) with the rise of
+// ln f, the Newtonian slope and the curvature that match its track in each group. row_of(item) gives
+// the row, and the bends follow each other within it.
+template <class RowOf, class Keep>
+RS_FN void follow_rows(const Chart& chart, int first, int n, RowOf row_of, const double* bends, int n_bends,
+                       double least_growth, const Group* groups, int n_groups, Keep keep) {
+  F lag = {};  // a row can be slower than any binary
+  Chirp chirp;
+  D columns[COLUMNS];
+  chart.columns_of([&](int lane) {
+    const int item = smaller(first + lane, n - 1);
+    const LatticeRow& row = row_of(item);
+    const double f = exp(row.middle_log_f), growth = clip(row.growth, least_growth, 1), *bend = bends + 3 * (item % n_bends);
+    set(lag, lane, row.growth - growth);
+    return Point{0, 0, bend[0], bend[1], bend[2], 0, 0, f * growth, f, 1};
+  }, columns);
+  chirp.start(columns);
+  for (int g = 0; g < n_groups; ++g) {
+    const float h = groups[g].half_width;
+    F rise[3];
+    for (int i = 0; i < 3; ++i) {
+      const D t = groups[g].time + (i - 1) * groups[g].half_width - D{};
+      rise[i] = logarithm(to_float(chirp.at(t, chirp.guess(t, 1000)).f / columns[FREQUENCY])) + lag * to_float(t);
+    }
+    const F grown = exponential(8.0f / 3 * (rise[2] - rise[0])), x = (grown - 1.0f) / (grown + 1.0f);
+    const F curved = rise[0] + rise[2] - 2.0f * rise[1] + 3.0f / 8 * logarithm(1.0f - x * x);
+    const F shift = rise[1] + 5.0f / 18 * curved, slope = 3.0f / 8 / h * x, curve = curved / (h * h);
+    for (int lane = 0; lane < smaller(LANES, n - first); ++lane) {
+      const double values[] = {get(shift, lane), get(slope, lane), get(curve, lane)};
+      keep(first + lane, g, values);
+    }
   }
 }
 
@@ -61,13 +79,15 @@ frame_groups(int n, const double* chart, const double* rows, int n_rows, const d
              double least_log_f, double* sample, double* axes, float* sky_crossings, int* counts) {
   const int width = 3 * n_groups;
   GroupAxis* axis = (GroupAxis*)axes;
-  RS_SHARE(i, SAMPLED_ROWS * n_bends)
-    follow_row(*(const Chart*)chart, ((const LatticeRow*)rows)[1LL * (i / n_bends) * (n_rows - 1) / (SAMPLED_ROWS - 1)],
-               bends + 3 * (i % n_bends), least_growth, (const Group*)groups, n_groups, sample + width * i);
+  const int sampled = SAMPLED_ROWS * n_bends;
+  const auto row_of = [&](int i) -> const LatticeRow& { return ((const LatticeRow*)rows)[1LL * (i / n_bends) * (n_rows - 1) / (SAMPLED_ROWS - 1)]; };
+  RS_SHARE(run, (sampled + LANES - 1) / LANES)
+    follow_rows(*(const Chart*)chart, run * LANES, sampled, row_of, bends, n_bends, least_growth, (const Group*)groups, n_groups,
+                [&](int i, int g, const double* own) { RS_UNROLL for (int k = 0; k < 3; ++k) sample[width * i + 3 * g + k] = own[k]; });
   team_wait();
   RS_SHARE(i, width) {
     double least = 1e300, most = -1e300, least_sky = 1e300;
-    for (int k = 0; k < SAMPLED_ROWS * n_bends; ++k) least = fmin(least, sample[width * k + i]), most = fmax(most, sample[width * k + i]);
+    for (int k = 0; k < sampled; ++k) least = fmin(least, sample[width * k + i]), most = fmax(most, sample[width * k + i]);
     for (int k = 0; k < n_sky; ++k) least_sky = fmin(least_sky, group_sky[width * k + i]);
     const double step = ((const Group*)groups)[i / 3].steps[i % 3], last = i % 3 == SHIFT ? 1e9 : (most - least) / step;
     float sky = 0;
@@ -96,20 +116,17 @@ frame_groups(int n, const double* chart, const double* rows, int n_rows, const d
 RS_KERNEL(64)
 cross_rows(int n, const double* chart, const double* rows, const int* row_starts, const double* bends, int n_bends,
            double least_growth, const double* groups, int n_groups, const double* axes, float* crossings, int* extents) {
-  RS_FOR_ITEMS(item, n) {
+  const auto row_of = [&](int item) -> const LatticeRow& { return ((const LatticeRow*)rows)[item / n_bends]; };
+  const auto cross = [&](int item, int g, const double* own) {
     const int index = item / n_bends;
-    const LatticeRow& row = ((const LatticeRow*)rows)[index];
-    double followed[MOST_GROUPS][3];
-    follow_row(*(const Chart*)chart, row, bends + 3 * (item % n_bends), least_growth, (const Group*)groups, n_groups, *followed);
-    for (int g = 0; g < n_groups; ++g) {
-      const GroupAxis* axis = (const GroupAxis*)axes + 3 * g;
-      const double* own = followed[g];
-      const Crossing c = {axis[SHIFT](own[SHIFT] + row.first_log_f), axis[SLOPE](own[SLOPE]), axis[CURVE](own[CURVE])};
-      ((Crossing*)crossings)[1LL * n_groups * item + g] = c;
-      cover((Extent*)extents, int(c.slope), int(c.slope + float(axis[SLOPE].sky)), int(c.shift),
-            int(c.shift + float(axis[SHIFT].sky)) + row_starts[index + 1] - row_starts[index]);
-    }
-  }
+    const GroupAxis* axis = (const GroupAxis*)axes + 3 * g;
+    const Crossing c = {axis[SHIFT](own[SHIFT] + row_of(item).first_log_f), axis[SLOPE](own[SLOPE]), axis[CURVE](own[CURVE])};
+    ((Crossing*)crossings)[1LL * n_groups * item + g] = c;
+    cover((Extent*)extents, int(c.slope), int(c.slope + float(axis[SLOPE].sky)), int(c.shift),
+          int(c.shift + float(axis[SHIFT].sky)) + row_starts[index + 1] - row_starts[index]);
+  };
+  RS_FOR_EACH(first, n, 1)
+    follow_rows(*(const Chart*)chart, first, n, row_of, bends, n_bends, least_growth, (const Group*)groups, n_groups, cross);
 }
 
 struct Segment {

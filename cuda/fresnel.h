@@ -83,6 +83,15 @@ struct ChirpBins {
   }
 };
 
+// Those integrals, for chirps of zero mean phase on a grid: see raysearch/statistic/taps.py. A tranche
+// in which fdot T^2 is beyond the grid counts as absent: 21 bins would hold under a tenth of its power.
+constexpr int TAPS_PER_CHIRP = 4, TAP_CHIRPS = 1024;
+constexpr int VECTOR = 16;  // the most lanes of any processor. A table's layer holds a whole number of these
+struct Taps {
+  const float* values;  // (chirp, re or im, offset), with VECTOR zeros before and after the offsets
+  int per_bin;          // offsets
+};
+
 // Tranches as laid out by raysearch/conditioning/tranches.py. The last bin is spare: loads run into it.
 struct Spectra {
   const float* bins;   // (tranche, bin, channel, re or im)
@@ -94,17 +103,48 @@ struct Spectra {
     const ChirpBins around(centre - float(first_bin), chirp, n_bins, width);
     Complex sum[3] = {};
     const F norm = around.overlap(bins + 6LL * tranche * n_bins, I{}, sum);
+    const Complex to_mean_phase = turn(around.lead());
+    RS_UNROLL for (int c = 0; c < 3; ++c) sum[c] = sum[c] * to_mean_phase;
+    return normalised(tranche, around.position, sum, norm);
+  }
 
-    const F on_grid = clamp(around.position, 0, n_bins - 2.01f);
+  // The same for the LANES cells from `cell` on, whose f T are their numbers over `taps.per_bin`.
+  // All lanes read one bin at a time, and their integrals lie side by side in the taps.
+  RS_FN Correlation correlate(int tranche, int cell, F chirp, const Taps& taps) const {
+    cell -= first_bin * taps.per_bin;
+    const float per_cell = 1.0f / taps.per_bin;
+    const auto bin_above = [&](int lane) { return int(ceilf((cell + lane - 0.5f) * per_cell)); };
+    const int first = bin_above(0) - width / 2, last = smaller(bin_above(LANES - 1) + width / 2, n_bins - 2);
+    const F level = chirp * float(TAPS_PER_CHIRP);
+    const int below = int(clip(get(level, LANES / 2), 0, TAP_CHIRPS - 2)), length = taps.per_bin * width + 2 * VECTOR;
+    const F above = lower(level, every(TAP_CHIRPS)) - float(below);
+    const float* own = taps.values + 2 * length * below + cell + taps.per_bin * (width / 2 + 1) - 1 + VECTOR;
+
+    Complex sum[3] = {};
+    F norm = {};
+    for (int bin = first < 0 ? 0 : first; bin <= last; ++bin) {
+      const auto tap = [&](int part) -> F { return *(const Loose*)(own + part * length - bin * taps.per_bin); };
+      const Complex integral = {tap(0) + above * (tap(2) - tap(0)), tap(1) + above * (tap(3) - tap(1))};
+      const float* data = bins + 6 * (1LL * tranche * n_bins + bin);
+      RS_UNROLL for (int c = 0; c < 3; ++c) add_product(sum[c], integral, {every(data[2 * c]), every(data[2 * c + 1])});
+      norm = norm + squared(integral);
+    }
+    Correlation result = normalised(tranche, to_float(lane_index() + cell) * per_cell, sum, norm);
+    RS_UNROLL for (int c = 0; c < 3; ++c) result.gain[c] = level < float(TAP_CHIRPS) ? result.gain[c] : F{};
+    return result;
+  }
+
+  // From the sums over bins, of a chirp that lies `position` bins above the first.
+  RS_FN Correlation normalised(int tranche, F position, const Complex (&sum)[3], F norm) const {
+    const F on_grid = clamp(position, 0, n_bins - 2.01f);
     const I below = to_int(on_grid);
     const F above = on_grid - to_float(below), root = square_root(norm + TINY);
     I words[8];
     load_words<6>((const int*)gains + 3LL * tranche * n_bins, below * 3, words);
-    const Complex to_mean_phase = turn(around.lead()) * (1.0f / root);
     Correlation result;
     RS_UNROLL for (int c = 0; c < 3; ++c) {
       const F low = from_bits(words[c]), high = from_bits(words[c + 3]);
-      result.value[c] = sum[c] * to_mean_phase;
+      result.value[c] = sum[c] * (1.0f / root);
       result.gain[c] = (low + above * (high - low)) * root;
     }
     return result;

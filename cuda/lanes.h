@@ -53,6 +53,11 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
   RS_UNROLL for (int w = 0; w < COUNT; ++w) words[w] = base[position + w];
 }
 
+// Four consecutive words for each lane from `begin` to `end`. The lanes lie `stride` words apart.
+RS_FN void store_words(int* out, int, const I (&words)[4], int, int) {
+  RS_UNROLL for (int w = 0; w < 4; ++w) out[w] = words[w];
+}
+
 #endif
 
 #ifndef RS_HAS_BLEND

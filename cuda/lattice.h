@@ -3,6 +3,9 @@
 // It is summed in two steps. Over a group of consecutive segments, all tracks are close to one of
 // a few Newtonian slopes with a little curvature, so each of those is summed once, into the
 // groups' lines. A score is then the sum of one cell from each group.
+//
+// Most sources are nearly circularly polarised, so their power is mostly in A + iE or in A - iE. The
+// maps and the groups' lines come in two copies, each of which favours one of these helicities.
 #pragma once
 
 #include "bytes.h"
@@ -10,40 +13,38 @@
 
 constexpr int MOST_GROUPS = 64;
 constexpr float LOUDEST_CELL = 126;  // so that a burst in one segment has a bounded effect
-constexpr int SHARED = 4;            // neighbouring map cells that share their look-ups
 constexpr int ROWS = 8;              // neighbouring rows that are equally long, and scored together
 constexpr int POINTS = 64;           // a line holds a whole number of these: the widest vector of a CPU
+constexpr int BATCH = 32;            // variants, if there is room for their origins
+constexpr int MOST_ORIGINS = 4096;   // that room: more would leave a GPU's cache less
 
-// The weighted power of A, E and T along SHARED Newtonian chirps, a byte each. They lie evenly
-// around (f, fdot), `step` apart in ln f. Where there are no data a channel has the mean of noise.
-RS_FN I map_cells(const Table& table, int first, int count, float tranche, F f, F fdot, float step,
-                  const float* weights) {
-  Complex even[2][3] = {}, odd[2][3] = {};  // of the inner and the outer pair of chirps
-  F norm[3] = {};
-  const F half_step = f * (0.5f * step * tranche);
-  table.follow(first, count, tranche, f, fdot, [&](float t, Complex phase, const Correlation& part) {
-    const Complex inner = small_turn(half_step * t);
-    const F turns[2][2] = {{inner.re, inner.im},
-                           {inner.re * (4.0f * inner.re * inner.re - 3.0f), inner.im * (3.0f - 4.0f * inner.im * inner.im)}};
-    RS_UNROLL for (int c = 0; c < 3; ++c) {
-      const Complex value = conjugate(phase * part.gain[c]) * part.value[c];
-      RS_UNROLL for (int i = 0; i < 2; ++i)
-        even[i][c] = even[i][c] + value * turns[i][0], odd[i][c] = odd[i][c] + value * turns[i][1];
-      norm[c] = norm[c] + part.gain[c] * part.gain[c];
-    }
-  });
-  F total[SHARED] = {};
+// How a segment's maps weigh the power of A, E and T, and the part of it that is circularly polarised.
+struct MapWeights {
+  float channel[3], polarised;
+};
+
+// That weighted power along SHARED Newtonian chirps, a byte each, in a word for either helicity. The
+// chirps lie evenly around (f, fdot), `step` apart in ln f. Where there are no data a channel has the
+// mean of noise, and so have those from CHANNELS on.
+template <int CHANNELS>
+RS_FN void map_cells(const Table& table, int first, int count, float tranche, F f, F fdot, float step,
+                     const MapWeights& weights, I (&words)[2]) {
+  Complex sums[SHARED][3];
+  F norm[3], scale[3], absent = {};
+  table.merge_shared<CHANNELS>(first, count, tranche, f, fdot, f * step, sums, norm);
   RS_UNROLL for (int c = 0; c < 3; ++c) {
-    const F scale = weights[c] / (norm[c] + TINY), absent = norm[c] > 0.0f ? F{} : every(2 * weights[c]);
-    RS_UNROLL for (int i = 0; i < 2; ++i) {
-      const Complex turned = {odd[i][c].im, -odd[i][c].re};
-      total[1 - i] = total[1 - i] + squared(even[i][c] - turned) * scale + absent;
-      total[2 + i] = total[2 + i] + squared(even[i][c] + turned) * scale + absent;
-    }
+    scale[c] = 1.0f / (norm[c] + TINY);
+    absent = absent + (norm[c] > 0.0f ? F{} : every(2 * weights.channel[c]));
   }
-  I word = {};
-  RS_UNROLL for (int i = 0; i < SHARED; ++i) word = word | to_int(nearest(lower(total[i], every(LOUDEST_CELL)))) << (8 * i);
-  return word;
+  const F both = 2 * weights.polarised * square_root(scale[0]) * square_root(scale[1]);
+  words[0] = words[1] = I{};
+  RS_UNROLL for (int i = 0; i < SHARED; ++i) {
+    F power = absent;
+    RS_UNROLL for (int c = 0; c < CHANNELS; ++c) power = power + squared(sums[i][c]) * (weights.channel[c] * scale[c]);
+    const F circular = both * (conjugate(sums[i][0]) * sums[i][1]).im;
+    const auto byte = [&](F x) { return to_int(lower(x + 0.5f, every(LOUDEST_CELL))) << (8 * i); };
+    words[0] = words[0] | byte(power + circular), words[1] = words[1] | byte(power - circular);
+  }
 }
 
 // The tracks of one growth, fdot / f at the start. They differ by a shift in ln f_in.
@@ -61,18 +62,31 @@ struct Crossing {
   float shift, slope, curve;
 };
 
-// The lattice's tracks. A variant of a row is one bend at one point of the sky.
+// The lattice's tracks. A variant of a row is one helicity with one bend, at one point of the sky.
 struct Tracks {
   const Crossing *rows, *sky;  // (row, bend, group) and (sky point, group)
   const int* slopes;           // for each: where its first line has cell 0, and each line's length
-  int n_bends, n_sky, n_groups;
+  const int* copies;           // (helicity, sky point, group): where the copy of the lines that it reads begins
+  int n_helicities, n_bends, n_sky, n_groups;
 
-  // For each group, the cell under the first point of a row.
-  RS_FN void origins(int row, int variant, int* out) const {
-    const Crossing *r = rows + (1LL * row * n_bends + variant / n_sky) * n_groups, *s = sky + variant % n_sky * n_groups;
-    for (int g = 0; g < n_groups; ++g) {
-      const int* slope = slopes + 2 * int(r[g].slope + s[g].slope);
-      out[g] = slope[0] + int(r[g].curve + s[g].curve) * slope[1] + int(r[g].shift + s[g].shift);
-    }
+  struct Variant {
+    int helicity, bend, place;
+  };
+  RS_FN int n_variants() const { return n_helicities * n_bends * n_sky; }
+  RS_FN Variant variant(int index) const { return {index / n_sky / n_bends, index / n_sky % n_bends, index % n_sky}; }
+
+  // Variants are scored in batches, whose origins are worked out at once.
+  RS_FN int batch() const {
+    int size = BATCH;
+    while (size * ROWS * n_groups > MOST_ORIGINS) size /= 2;
+    return size;
+  }
+
+  // The cell of a group's lines under the first point of a row.
+  RS_FN int origin(int row, Variant v, int group) const {
+    const Crossing &r = rows[(1LL * row * n_bends + v.bend) * n_groups + group], &s = sky[v.place * n_groups + group];
+    const int* slope = slopes + 2 * int(r.slope + s.slope);
+    return copies[(v.helicity * n_sky + v.place) * n_groups + group] + slope[0] + int(r.curve + s.curve) * slope[1] +
+           int(r.shift + s.shift);
   }
 };

@@ -7,7 +7,6 @@
 #include "teams.h"
 
 constexpr int MOST_MASSES = 9;       // of a footprint: see raysearch/statistic/footprint.py
-constexpr int VECTOR = 16;           // a layer holds a whole number of the widest vectors
 constexpr double DOPPLER = 1.03e-4;  // LISA's top speed over c
 constexpr double ROEMER = 510;       // s: its greatest distance from the barycentre
 constexpr double ARM = 8.339;        // s
@@ -29,15 +28,18 @@ struct Resolution {
   double cells_per_bin, chirp_step, margin;  // see raysearch/statistic/layout.py
 };
 
-// The row of one lane, from the reach of each chirp mass in rising order and of them all.
+// The row of one lane, from the reach of each chirp mass in rising order and of them all. The cells
+// of a single tranche lie at whole multiples of their spacing, which `Taps` needs.
 RS_FN Row box_of(const Reach* reach, int n_masses, const Reach& all, F fdot_per_top, int lane, double seconds,
-                 const Resolution& resolution) {
+                 bool is_tranche, const Resolution& resolution) {
   const double top = get(all.f_high, lane), slowest = get(all.rate_low, lane);
   const double fastest = get(all.rate_high, lane), per_rate = get(fdot_per_top, lane);
   const double span = clip(fastest - slowest, 1e-6 * slowest, 1e300), fdot = fastest * per_rate;
   const double layers = ceil(span * per_rate * seconds * seconds / resolution.chirp_step), scale = layers / span;
   const auto middle = [&](int m) { return (double(get(reach[m].f_low, lane)) + get(reach[m].f_high, lane)) / 2; };
-  const double shear = layers > 1 ? clip(middle(n_masses - 1) - middle(0), -1, 1) / layers : 0;
+  const double density = resolution.cells_per_bin * seconds;
+  double shear = layers > 1 ? clip(middle(n_masses - 1) - middle(0), -1, 1) / layers : 0;
+  if (is_tranche) shear = rint(shear * density) / density;
   const auto sheared = [&](F f, F rate, double slack) {
     return get(f, lane) - shear * clip(floor((get(rate, lane) - slowest) * scale + slack), 0, layers - 1);
   };
@@ -53,10 +55,9 @@ RS_FN Row box_of(const Reach* reach, int n_masses, const Reach& all, F fdot_per_
     reach_at(heavy.rate_high, 0.25), reach_at(light.rate_low, -0.25);
   }
   const double margin = resolution.margin / seconds + DOPPLER * top + ROEMER * fdot;
-  const double density = resolution.cells_per_bin * seconds;
-  const double cells = VECTOR * ceil(((high - low + 2 * margin) * density + 1) / VECTOR);
+  const double cells = VECTOR * ceil(((high - low + 2 * margin) * density + 2) / VECTOR);
   Row row = {};
-  row.density = density, row.first = (low + high) / 2 * density - (cells - 1) / 2, row.shear = shear * density;
+  row.density = density, row.first = rint((low + high) / 2 * density - (cells - 1) / 2), row.shear = shear * density;
   row.rate = slowest, row.layer_scale = scale, row.top_f = top, row.top_fdot = fdot;
   row.cells = int(clip(cells, VECTOR, 1 << 30)), row.layers = int(clip(layers, 1, 1 << 30));
   return row;
@@ -90,7 +91,7 @@ RS_FN void box_rows(int item, int n, const int* edges, const double* corners, in
     const F per_rate = fdot_per_rate(all[g].f_high);
     for (int lane = 0, i = item + g * LANES; lane < LANES && i < n; ++lane, ++i) {
       const double length = edges[i + 1] - edges[i];
-      Row row = box_of(reach[g], n_masses, all[g], per_rate, lane, length * tranche, resolution);
+      Row row = box_of(reach[g], n_masses, all[g], per_rate, lane, length * tranche, length == 1, resolution);
       row.middle = edges[i] + length / 2, row.length = length;
       if (double(edges[i]) * tranche >= get(last, 0)) row.layers = 0;
       rows[i] = row;

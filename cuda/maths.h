@@ -122,3 +122,10 @@ RS_FN int owner_of(int item, const int* starts, int stride, int count) {
   }
   return first;
 }
+
+// The same for items that come in rising order, as they do on a CPU. `last` starts at zero.
+RS_FN int next_owner(int& last, int item, const int* starts, int stride, int count) {
+  if (LANES == 1) return last = owner_of(item, starts, stride, count);
+  while (last + 1 < count && starts[(last + 1) * stride] <= item) ++last;
+  return last;
+}

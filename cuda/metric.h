@@ -54,8 +54,8 @@ struct Metric {
     RS_SHARE(k, N_SHAPING + 1) {
       Point moved = p;
       if (k != UNMOVED) moved[shaping(k)] += steps[k] = slope_step(chart, p, shaping(k), span);
-      double t[COLUMNS];
-      chart.binary_of(moved, t);
+      D t[COLUMNS];
+      chart.columns_of([&](int) { return moved; }, t);
       tracks[k].start(t);
     }
     team_wait();

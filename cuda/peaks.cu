@@ -131,11 +131,13 @@ rank_peaks(int n, int first_step, int last_step, int count, double* entries, con
   step(3, [&](int item) { bins.place(item, value, point, keep, kept_points, kept_values); });
 }
 
-// So many copies of each point, every other one in the other hemisphere.
+// So many copies of each of the first `copied` points, every other one in the other hemisphere. The
+// other points follow, once each.
 RS_KERNEL(128)
-copy_points(int n, const double* points, int copies, double* out) {
+copy_points(int n, const double* points, int copied, int copies, double* out) {
   RS_FOR_ITEMS(item, n) {
-    Point& p = ((Point*)out)[item] = ((const Point*)points)[item / copies];
-    if (item % copies % 2) p[NORTH] = -p[NORTH];
+    const bool is_copy = item < copied * copies;
+    Point& p = ((Point*)out)[item] = ((const Point*)points)[is_copy ? item / copies : item - copied * (copies - 1)];
+    if (is_copy && item % copies % 2) p[NORTH] = -p[NORTH];
   }
 }

@@ -19,6 +19,8 @@ struct Row {
 constexpr float LEAST_GAIN = 0x1p-15f;
 constexpr int GAIN_BIAS = (127 - 15) << 23;
 
+constexpr int SHARED = 4;  // neighbouring frequencies that share their look-ups: see `merge_shared`
+
 struct Table {
   const Row* rows;
   const int* cells;
@@ -104,6 +106,36 @@ struct Table {
         norm[c] = norm[c] + part.gain[c] * part.gain[c];
       }
     });
+    return normalised(sum, norm);
+  }
+
+  // The same sums for SHARED chirps that lie evenly around (f, fdot), `step` Hz apart. They share
+  // the look-ups of the middle, and differ only in phase. Only the first CHANNELS are summed.
+  template <int CHANNELS = 3>
+  RS_FN void merge_shared(int first, int count, float tranche, F f, F fdot, F step, Complex (&sums)[SHARED][3],
+                          F (&norm)[3]) const {
+    Complex even[2][3] = {}, odd[2][3] = {};  // of the inner and the outer pair of chirps
+    const F half_step = step * (0.5f * tranche);
+    RS_UNROLL for (int c = 0; c < 3; ++c) norm[c] = F{};
+    follow(first, count, tranche, f, fdot, [&](float t, Complex phase, const Correlation& part) {
+      const Complex inner = small_turn(half_step * t);
+      const F turns[2][2] = {{inner.re, inner.im},
+                             {inner.re * (4.0f * inner.re * inner.re - 3.0f), inner.im * (3.0f - 4.0f * inner.im * inner.im)}};
+      RS_UNROLL for (int c = 0; c < CHANNELS; ++c) {
+        const Complex value = conjugate(phase * part.gain[c]) * part.value[c];
+        RS_UNROLL for (int i = 0; i < 2; ++i)
+          even[i][c] = even[i][c] + value * turns[i][0], odd[i][c] = odd[i][c] + value * turns[i][1];
+        norm[c] = norm[c] + part.gain[c] * part.gain[c];
+      }
+    });
+    RS_UNROLL for (int c = 0; c < 3; ++c)
+      RS_UNROLL for (int i = 0; i < 2; ++i) {
+        const Complex turned = {odd[i][c].im, -odd[i][c].re};
+        sums[1 - i][c] = even[i][c] - turned, sums[2 + i][c] = even[i][c] + turned;
+      }
+  }
+
+  RS_FN static Correlation normalised(const Complex (&sum)[3], const F (&norm)[3]) {
     Correlation result;
     RS_UNROLL for (int c = 0; c < 3; ++c) {
       result.gain[c] = square_root(norm[c]);
@@ -113,22 +145,28 @@ struct Table {
   }
 };
 
-// The cells that begin at `item`, all in one layer of one row.
+// Cells of one row, by their numbers within it.
 struct Cells {
-  int row;
+  F number;  // f times the row's density
   F f, fdot;
 
-  RS_FN Cells(const Row* rows, int n_rows, int item) {
-    row = owner_of(item, &rows->start, sizeof(Row) / sizeof(int), n_rows);
-    const Row& r = rows[row];
-    const int layer = (item - r.start) / r.cells, cell = (item - r.start) % r.cells;
-    f = (to_float(lane_index() + cell) + (r.first + layer * r.shear)) / r.density;
-    fdot = fdot_per_rate(higher(f, every(1e-5f))) * (r.rate + (layer + 0.5f) / r.layer_scale);
+  RS_FN Cells(const Row& row, I index) {
+    // Exact, since a row has under 2^24 cells.
+    F layer = round_down(to_float(index) / float(row.cells));
+    layer = layer * float(row.cells) > to_float(index) ? layer - 1.0f : layer;
+    number = to_float(index) - layer * float(row.cells) + (row.first + layer * row.shear);
+    f = higher(number / row.density, every(1e-5f));
+    fdot = fdot_per_rate(f) * (row.rate + (layer + 0.5f) / row.layer_scale);
   }
 };
 
-RS_FN void store_cells(int* cells, int item, const Correlation& from, float value_step, float gain_unit) {
-  I words[4] = {};
+RS_FN int next_row(int& last, int cell, const Row* rows, int n_rows) {
+  return next_owner(last, cell, &rows->start, sizeof(Row) / sizeof(int), n_rows);
+}
+
+// A cell's four words.
+RS_FN void pack_cells(const Correlation& from, float value_step, float gain_unit, I (&words)[4]) {
+  words[3] = I{};
   RS_UNROLL for (int c = 0; c < 3; ++c) {
     const I re = to_int(nearest(clamp(from.value[c].re * (1 / value_step), -32000, 32000)));
     const I im = to_int(nearest(clamp(from.value[c].im * (1 / value_step), -32000, 32000)));
@@ -136,6 +174,4 @@ RS_FN void store_cells(int* cells, int item, const Correlation& from, float valu
     words[c] = im * 65536 + re;
     words[3] = words[3] | ((bits_of(gain) - GAIN_BIAS + (1 << 16)) >> 17) << (10 * c);
   }
-  RS_UNROLL for (int lane = 0; lane < LANES; ++lane)
-    RS_UNROLL for (int w = 0; w < 4; ++w) cells[4LL * (item + lane) + w] = get(words[w], lane);
 }

@@ -28,7 +28,7 @@ from raysearch.search.chart import (
 )
 from raysearch.search.geometry import remaining
 from raysearch.search.peaks import SAME_PEAK
-from raysearch.search.stages.lattice_reference import group_cells
+from raysearch.search.stages.lattice_reference import batch_size, group_cells
 from raysearch.search.swarm import Move
 from raysearch.statistic.knots import smooth_span
 
@@ -222,8 +222,12 @@ def best_points(lattice, scores, threshold, radius):
     row = np.searchsorted(rows.row_starts, chosen, side="right") - 1
     point = chosen - rows.row_starts[row]
     totals = sums[group_cells(lattice)[row] + point[:, None, None]].sum(axis=-1)
-    own = np.arange(totals.shape[1]) % 256 == scores[2][chosen, None]
+    own = (
+        np.arange(totals.shape[1]) // batch_size(len(g.group_sizes)) % 256
+        == scores[2][chosen, None]
+    )
     bend, sky = np.divmod((own & (totals >= best[chosen, None])).argmax(axis=1), len(g.sky))
+    bend %= len(g.bends)
     log_f = rows.first_log_f[row] + point * g.log_step
     tracks = np.column_stack([log_f, rows.growth[row], bend / len(g.bends), g.sky[sky]])
     return tracks[peaks(tracks @ g.root.T / radius, values[chosen])]
@@ -236,10 +240,11 @@ ROW = np.dtype(
 )
 
 
-def cuts(rows, tranche, spacing):
+def cuts(rows, tranche, resolution):
     """The rows at which knots lie, and those at which short blocks begin. Both end with the last."""
     f, fdot = rows["top_f"].astype(float), rows["top_fdot"].astype(float)
-    for_knots = np.minimum(spacing / (1 + np.pi / 2 * ARM * f), smooth_span(f, fdot))
+    spacing = resolution.knot_spacing / (1 + np.pi / 2 * ARM * f)
+    for_knots = resolution.knot_slack * np.minimum(spacing, smooth_span(f, fdot))
     for_blocks = np.minimum(np.minimum(1.5 * DAY, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
     for longest, shift in ((for_knots, 1), (for_blocks, 0)):
         used = np.floor(np.cumsum(rows["length"] * tranche / longest))
@@ -259,6 +264,8 @@ def lay_out(corners, edges, tranches, resolution):
     layers = np.ceil(span * per_rate * seconds**2 / resolution.chirp_step)
     middle = (f_low + f_high) / 2
     shear = np.where(layers > 1, np.maximum(middle[-1] - middle[0], 0) / layers, 0)
+    density = resolution.cells_per_bin * seconds
+    shear = np.where(np.diff(edges) == 1, np.rint(shear * density) / density, shear)
 
     def layer(rate, slack):
         return np.clip(np.floor((rate - slowest) * layers / span + slack), 0, layers - 1)
@@ -266,9 +273,8 @@ def lay_out(corners, edges, tranches, resolution):
     margin = resolution.margin / seconds + 1.03e-4 * top + 510 * fastest * per_rate
     low = (f_low[:-1] - shear * layer(rate.max(1)[1:], 0.25)).min(axis=0) - margin
     high = (f_high[1:] - shear * layer(rate.min(1)[:-1], -0.25)).max(axis=0) + margin
-    density = resolution.cells_per_bin * seconds
-    cells = 16 * np.ceil(((high - low) * density + 1) / 16)
-    first = (low + high) / 2 * density - (cells - 1) / 2
+    cells = 16 * np.ceil(((high - low) * density + 2) / 16)
+    first = np.rint((low + high) / 2 * density - (cells - 1) / 2)
     fields = {"top_f": top, "rate": slowest, "layers": layers, "cells": cells, "first": first}
     return {name: v[edges[:-1] * tranches.length < ends.max()] for name, v in fields.items()}
 

@@ -161,3 +161,23 @@ RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
 }
 
 #endif
+
+#ifdef __clang__
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, decltype(+a){__VA_ARGS__})
+#endif
+
+// Each 128 bits of the words are transposed, which gives four lanes' own four words.
+RS_FN void store_words(int* out, int stride, const I (&words)[4], int begin, int end) {
+  typedef int Four __attribute__((vector_size(16), aligned(4)));
+  RS_UNROLL for (int first = 0; first < LANES; first += 4) {
+    Four w[4];
+    RS_UNROLL for (int i = 0; i < 4; ++i) std::memcpy(w + i, (const int*)(words + i) + first, sizeof(Four));
+    const Four a = SHUFFLE(w[0], w[1], 0, 4, 1, 5), b = SHUFFLE(w[2], w[3], 0, 4, 1, 5);
+    const Four c = SHUFFLE(w[0], w[1], 2, 6, 3, 7), d = SHUFFLE(w[2], w[3], 2, 6, 3, 7);
+    const Four own[4] = {SHUFFLE(a, b, 0, 1, 4, 5), SHUFFLE(a, b, 2, 3, 6, 7), SHUFFLE(c, d, 0, 1, 4, 5), SHUFFLE(c, d, 2, 3, 6, 7)};
+    RS_UNROLL for (int i = 0; i < 4; ++i)
+      if (begin <= first + i && first + i < end) *(Four*)(out + (first + i) * stride) = own[i];
+  }
+}

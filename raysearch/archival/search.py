@@ -15,9 +15,10 @@ from raysearch.families.template import named
 from raysearch.jobs.job import Record, digest
 from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.search.chart import Chart, points_of
+from raysearch.search.effort import FEWEST_SEGMENTS
 from raysearch.search.observation import Observation
 from raysearch.search.searcher import Searcher, record_of
-from raysearch.search.stages.ladder import SIDE_LOBES, LadderSettings, climb_ladder, escape
+from raysearch.search.stages.ladder import LadderSettings, climb_ladder, escape, side_lobe_rungs
 from raysearch.search.stages.polish import LOUD, final_fit
 from raysearch.search.tile_search import TileSearch
 from raysearch.search.tiles import WHOLE, Tile
@@ -88,7 +89,7 @@ def _peaks(search: TileSearch, strip: Strip, ladder: LadderSettings) -> tuple[Ta
     with search.stage("ladder"):
         segments = len(geometry.times)
         fits = climb_ladder(optimiser, blocks, points, segments, seeds, ladder.segments, PEAKS)
-        lobes = escape(optimiser, blocks, fits, SIDE_LOBES[1:])
+        lobes = escape(optimiser, blocks, fits, side_lobe_rungs(FEWEST_SEGMENTS))
         best, others = (blocks.device.download(own.points) for own in (lobes, fits))
         return blocks, np.vstack([best[:LOBES], others])
 

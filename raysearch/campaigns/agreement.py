@@ -65,7 +65,7 @@ OUTPUTS = {
     "power_maps": [Output("out", share=0.98)],
     "count_bytes": [Output("counts")],
     "sum_groups": [Output("out")],
-    "lattice_scores": [Output("best"), Output("best_variant")],
+    "lattice_scores": [Output("best"), Output("best_batch")],
     "select_points": [Output("entries", 1e-9, _in_any_order), Output("count")],
     "chain_entries": [Output("chains", view=_in_any_order)],
     "list_peaks": [Output("points", view=_in_any_order), Output("count")],

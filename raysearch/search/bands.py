@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from raysearch.common import Array
 from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.families.family import Signal
@@ -13,12 +14,24 @@ from raysearch.search.tiles import Tile
 from raysearch.statistic.track import Remainder
 
 HARMONICS = 0.2, 6.0  # the frequencies of all that matter, over that of one of the loudest
+SPIN_ROOM = 0.15  # relative, in the time at which a track reaches a frequency
+STEPS = 128  # in time, at which a tile's reach is computed
 
 
 def reach_of(tile: Tile, duration: float) -> tuple[float, float]:
     """The lowest and highest frequency of the tile's tracks."""
     fastest = replace(tile, f_in=(tile.f_in[0], 1.001 * tile.f_in[1])).enclosing()[1]
     return tile.f_in[0], float(fastest.frequency(duration))
+
+
+def reach_in_time(tile: Tile, tranches: Tranches) -> tuple[Array, Array]:
+    """The same in each tranche, with room for the spins that hasten or delay a track."""
+    (low, high), (slowest, fastest) = reach_of(tile, tranches.duration), tile.enclosing()
+    edges = np.linspace(0, tranches.duration, STEPS + 1)
+    step = (tranches.times / edges[1]).astype(int)
+    lowest = np.clip(slowest.frequency((1 - SPIN_ROOM) * edges), low, high)[step]
+    highest = np.clip(1.001 * fastest.frequency((1 + SPIN_ROOM) * edges), low, high)[step + 1]
+    return lowest, highest
 
 
 def band_of(tranches: Tranches, tile: Tile, removed: Sequence[Signal] = ()) -> Tranches:

@@ -16,17 +16,17 @@ from scipy import special
 
 from raysearch.common import Array, Real
 from raysearch.physics.population import BROAD, ECCENTRIC_SHARE
-from raysearch.search.geometry import Geometry
+from raysearch.search.geometry import POLARISED, Geometry
 from raysearch.search.observation import Observation, is_shallow, longest_segment, span_used
 from raysearch.search.stages.ladder import CLIMBING, MOST_SEGMENTS, LadderSettings
 from raysearch.search.strips import StripTile
 from raysearch.search.tiles import WHOLE, ChirpTile, Region, Tile
 
-PRICE = 1e-3  # sources per second at depth 1
+PRICE = 2.2e-3  # sources per second at depth 1
 EVERYWHERE = 0.72  # sources per unit of ln chirp_mass and ln f_in, were they all spread evenly
 # Sources in the broad part of the prior are given more weight, since they include those that merge
 # soonest. Those that merge within the data get the most: telescopes can be warned of them.
-BROAD_WEIGHT, MERGER_WEIGHT = 33.0, 100.0
+BROAD_WEIGHT, MERGER_WEIGHT = 33.0, 70.0
 # The harmonics that only a tile of free chirps can find, for each circular binary.
 CHIRP_SHARE = 0.06
 STRIP_SHARE = 0.05  # the same for eccentric strips. It is less than their due, to save time
@@ -37,16 +37,17 @@ WIDEST_NET = 7e-5  # of the points: a source that ranks lower is often lost on t
 LARGEST_TILE = 600e6  # bytes
 FREE = 0.04  # s: any tile may take as much, however little it is expected to find
 KEPT = 0.85  # of a peak's Υ₁ in the part that is read, at the best lattice point near it
+HELICITY_GAIN = 0.5  # maps of one helicity lower the degrees of freedom by 1 plus this
 
 # Seconds on one reference core. Changing them changes the plan; `dry_run` scales them.
 PER_SUM = 2.1e-11  # one group of one lattice point
 PER_GROUP_CELL = 4e-10  # of the groups' lines
-PER_ROW = 1.8e-6  # to follow one row with one bend
-PER_LOOKUP = 1.8e-9  # one block of one map cell
-PER_BLOCK_CELL, PER_TRANCHE_CELL = 7e-8, 1.4e-7  # of the two tables
-PER_BLOCK = 2.4e-8  # of one template on the ladder
-PER_SEED = 8e-6  # to cluster it
-PER_TILE = 0.06  # the polish, and the few points that every rung has
+PER_ROW = 5e-7  # to follow one row with one bend
+PER_LOOKUP = 2.6e-9  # one block of one map cell
+PER_BLOCK_CELL, PER_TRANCHE_CELL = 5.5e-8, 4.5e-8  # of the two tables
+PER_BLOCK = 1.8e-8  # of one template on the ladder
+PER_SEED = 2e-6  # to cluster it
+PER_TILE = 0.035  # the polish, and the few points that every rung has
 EVALUATIONS = 2 + 8 * CLIMBING  # a seed costs as many templates
 
 LEAST_Z = -special.ndtri(WIDEST_NET)
@@ -91,7 +92,8 @@ class Effort:
         )
         self._fixed = PER_TILE + size.tranche_cells * PER_TRANCHE_CELL
         self._per_seed = PER_SEED + EVALUATIONS * (blocks + 30) * PER_BLOCK
-        self._memory = 2 * size.plane + size.cells + size.sums + 16 * table
+        self._polarised = float(geometry.polarised.mean()) / POLARISED
+        self._memory = 2 * size.plane + 2 * size.cells + size.sums + 16 * table
 
     def scaled(self, segments: Real, seeds: Real) -> tuple[Real, Real]:
         """The lattice points, and the seconds that depend on the effort."""
@@ -113,6 +115,7 @@ class Effort:
         read = min(span_used(self.tile, self.seen) / (stays.sum() / 4 + 1), 1) ** 0.9
         # The T channel comes in between 20 and 60 mHz.
         dof = (4 + 1.5 * min(max((self.tile.f_in[1] - 0.02) / 0.04, 0), 1)) * segments
+        dof /= 1 + HELICITY_GAIN * self._polarised
         z = -special.ndtri(np.minimum(taken, 0.01))
         # Seeds beyond WIDEST_NET help half as much, and only where segments can be no longer.
         z = np.maximum(z, np.where(segments == segments[0], (z + LEAST_Z) / 2, LEAST_Z))

@@ -29,7 +29,7 @@ from raysearch.statistic.knots import smooth_span
 from raysearch.statistic.layout import DOPPLER, ROEMER
 from raysearch.statistic.metric import metric_root
 
-LONGEST_BLOCK = 4.5 * DAY  # the response must be constant over a block
+LONGEST_BLOCK = 7 * DAY  # the response must be constant over a block
 MOST_BLOCK_CHIRP = 300.0  # fdot T² of a block, so that its layers follow a template closely
 FEWEST_BLOCKS = 4  # in a segment, or the map cells that share their look-ups lose over 2%
 POINTS = constant("POINTS")  # a row holds a whole number of the widest vectors of bytes
@@ -41,6 +41,13 @@ AXIS_SHARE, F_SHARE, LAYER_SHARE, GROUP_SHARE = 0.14, 0.11, 0.08, 0.05
 FEWEST_GROUPS, MOST_GROUPS = 4, 64  # see cuda/lattice.h
 CUBIC = 2500.0  # sets the groups' length, so that a parabola follows the Doppler shift over each
 
+# The weight of the circularly polarised power. More favours face-on sources, at the cost of edge-on ones.
+POLARISED = 0.48
+POLARISED_UP_TO = (
+    0.04,
+    0.055,
+)  # Hz. It fades between these, as the waves become as short as the arms
+
 # Rows under the phase's slopes that give the bend and the sky some metric, however short the data.
 LEAST_METRIC = 0.1 * np.eye(3, 5, 2)
 
@@ -50,8 +57,8 @@ class Size(NamedTuple):
 
     plane: float  # points in one sweep of the rows
     points: float
-    cells: float  # of the maps
-    sums: float  # cells of the groups' lines
+    cells: float  # of the maps, for one helicity
+    sums: float  # cells of the groups' lines, for all
     tranche_cells: float  # of the first table
 
 
@@ -327,6 +334,39 @@ class Geometry:
         return (by_x_and_y @ self.sky.T).T
 
     @lazy_property
+    def polarised(self) -> Array:
+        """For each segment: the weight of the circularly polarised power, over that of the whole."""
+        f = sum(self.tile.f_in) / 2 * self.life_left ** (-3 / 8)
+        return np.interp(f, POLARISED_UP_TO, (POLARISED, 0)) * (self.n_helicities - 1)
+
+    @property
+    def n_helicities(self) -> int:
+        return 2 if sum(self.tile.f_in) < sum(POLARISED_UP_TO) else 1
+
+    @property
+    def n_variants(self) -> int:
+        """Of each row."""
+        return self.n_helicities * self.n_bends * len(self.sky)
+
+    @lazy_property
+    def flipped(self) -> Array:
+        """(sky point, group): whether a source's power has moved to the other of A ± iE.
+
+        It does when the source crosses LISA's plane, which is tilted by 60° about the direction of
+        the orbit. The lattice cannot tell north from south, so it lets a source cross either when
+        it is at right angles to the Sun, or never: whichever suits both hemispheres better.
+        """
+        position = in_the_ecliptic(self.seen.orbits, self.group_times[:, 0])[0]
+        sunward = self.sky @ (position / abs(position))[:, None].view(float).T
+        height = np.sqrt(np.maximum(1 - (self.sky**2).sum(axis=1, keepdims=True), 0))
+        cosine = sqrt(0.75) * sunward + np.array([0.5 * height, -0.5 * height])  # to LISA's normal
+        circular = cosine * (1 + cosine**2) * self.group_sizes  # the power in A + iE less A - iE
+        crossing, never = (
+            abs(c.sum(axis=2)).sum(axis=0) for c in (circular * np.sign(sunward), circular)
+        )
+        return (sunward < 0) & (crossing > never)[:, None]
+
+    @lazy_property
     def size(self) -> Size:
         growth, _, points = self.rows(at_most=33)
         length = int((-(-points // POINTS)).sum()) / len(points) * POINTS
@@ -346,8 +386,8 @@ class Geometry:
         bent = 3 * abs(self.root[2, 2]) / self._step / len(swings) ** 2
         curves = (swings[:, 2] / self.group_steps[:, 2]).max() + bent + 1
         maps, sums, plane = cells[:n].sum(), cells[n:].sum() * curves, self.n_rows * length
-        variants = len(self.sky) * self.n_bends
-        return Size(plane, plane * variants, float(maps), float(sums), self._tranche_cells())
+        sums *= self.n_helicities
+        return Size(plane, plane * self.n_variants, float(maps), float(sums), self._tranche_cells())
 
     def _tranche_cells(self) -> float:
         (slow, fast), (f0, f1), tranche = self.growth_range, self.tile.f_in, self.seen.tranche

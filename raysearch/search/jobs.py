@@ -9,7 +9,7 @@ from raysearch.common import Array
 from raysearch.families.family import Signal, digits_of
 from raysearch.families.template import named
 from raysearch.jobs.job import Record, digest
-from raysearch.search.bands import reach_of
+from raysearch.search.bands import reach_in_time
 from raysearch.search.effort import PlannedTile, plan_tile
 from raysearch.search.observation import Observation
 from raysearch.search.plan import make_plan
@@ -85,7 +85,7 @@ class BackgroundJob(InTile):
         tile = self.planned.tile
         data = searcher.resident(tile.f_in[0])
         key = int(tile.rng(searcher.seed, 1, self.realisation).integers(2**63))
-        noise = data.noise(*reach_of(tile, data.tranches.duration), key)
+        noise = data.noise(*reach_in_time(tile, data.tranches), key)
         return searcher.search(noise, self.planned, 2, self.realisation)
 
 

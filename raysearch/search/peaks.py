@@ -28,10 +28,16 @@ class Ranked(NamedTuple):
         return value
 
 
-def copies(points: Buffer, count: int) -> Buffer:
-    """So many of each, every other one in the other hemisphere, whose Doppler shift is the same."""
-    out = points.device.empty((count * len(points), POINT))
-    points.device.launch("copy_points", len(out), points=points, copies=count, out=out)
+def copies(points: Buffer, count: int, of_first: int | None = None) -> Buffer:
+    """So many of each, every other one in the other hemisphere, whose Doppler shift is the same.
+
+    With `of_first`, only so many points are copied, and the others follow as they are.
+    """
+    copied = min(of_first or len(points), len(points))
+    out = points.device.empty((len(points) + (count - 1) * copied, POINT))
+    points.device.launch(
+        "copy_points", len(out), points=points, copied=copied, copies=count, out=out
+    )
     return out
 
 

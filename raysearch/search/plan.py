@@ -45,7 +45,7 @@ EVEN_STAY = 2.0, 4.0  # tracks of one tile stay in band for times within this fa
 # ones, and for those whose sources merge within BRIEF, which are one heavy source in a hundred.
 WIDEST_STRIP, EVEN_STRIP, BRIEF = (0.4, 0.6), (0.88, 0.65), 80 * DAY
 MOST_SOURCES = 0.05  # expected in a tile above SNR 8: a tile gives one peak, so few must hold two
-LONGEST_TILE = 6.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
+LONGEST_TILE = 3.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}  # s on the reference core, for random swarms
 
 

@@ -14,7 +14,7 @@ from raysearch.search.chart import Chart, points_of
 from raysearch.search.geometry import Geometry
 from raysearch.search.observation import Observation
 from raysearch.search.optimiser import Optimiser
-from raysearch.search.stages.ladder import SIDE_LOBES, LadderSettings, climb_ladder, escape
+from raysearch.search.stages.ladder import LadderSettings, climb_ladder, escape, side_lobe_rungs
 from raysearch.search.stages.lattice import Lattice
 from raysearch.search.stages.polish import SPIN_PRICE, Fit, polish
 from raysearch.search.stages.random_swarms import run_random_swarms
@@ -82,7 +82,7 @@ class TileSearch:
         with self.stage("ladder"):
             first = len(geometry.times)
             fits = climb_ladder(optimiser, blocks, points, first, seeds, ladder.segments)
-            fits = escape(optimiser, blocks, fits, SIDE_LOBES[first < 15 :])
+            fits = escape(optimiser, blocks, fits, side_lobe_rungs(first))
         with self.stage("polish"):
             return polish(optimiser, fits.points, blocks.duration)
 

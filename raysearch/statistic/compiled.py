@@ -14,10 +14,13 @@ from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.layout import Layout, Resolution, lay_out
 from raysearch.statistic.resident import Resident
+from raysearch.statistic.taps import fresnel_taps
 
 FINE = Resolution(cells_per_bin=4, chirp_step=0.5, knot_spacing=9 * DAY)
 ROUGH = Resolution(cells_per_bin=3, chirp_step=0.8, knot_spacing=9 * DAY)
-COARSE = Resolution(cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY)
+COARSE = Resolution(
+    cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY, knot_slack=2, shared_from=6
+)
 SUMS = 10  # numbers that Υ at the best orientation comes with: see `Table.maximised`
 SORT_ABOVE = 512  # templates: more are ordered by their tracks, so that a table stays in cache
 
@@ -108,12 +111,14 @@ class Table(CompiledStatistic):
     """
 
     kernel = "upsilon_table"
+    ends_early = False  # whether it is known to end well before any of its tracks merges
 
     def __init__(
         self, resident: Resident, layout: Layout, resolution: Resolution, edges: Array | None = None
     ) -> None:
         super().__init__(resident, layout, edges)
         layout.require_room()
+        self.resolution = resolution
         # Bounds on a cell, so that nothing overflows: a chirp adds at most 21 bins in quadrature.
         growth = 1 if self.edges is None else int((self.edges[1:] - self.edges[:-1]).max()) ** 0.5
         self.gain_unit = 1.05 * resident.peaks[1] * growth
@@ -124,10 +129,10 @@ class Table(CompiledStatistic):
             "bend": resolution.bend,
         }
 
-    def _fill(self, kernel: str, **source: Any) -> "Table":
+    def _fill(self, kernel: str, items: int, **source: Any) -> "Table":
         self.device.launch(
             kernel,
-            self.layout.cells,
+            items,
             rows=self.arguments["rows"],
             n_rows=self.n_rows,
             tranche=self.resident.tranches.length,
@@ -138,7 +143,10 @@ class Table(CompiledStatistic):
         return self
 
     def _tabulate(self) -> "Table":
-        return self._fill("tabulate", gain_unit=self.gain_unit, **self.resident.arguments)
+        data, per_bin = self.resident.arguments, self.resolution.cells_per_bin
+        (taps,) = self.device.constants(fresnel_taps, per_bin, data["width"])
+        own = {"taps": taps, "cells_per_bin": per_bin, "gain_unit": self.gain_unit}
+        return self._fill("tabulate", self.layout.cells, **own, **data)
 
     @classmethod
     def of(cls, resident: Resident, footprint: Footprint, resolution: Resolution = FINE) -> "Table":
@@ -149,9 +157,14 @@ class Table(CompiledStatistic):
     def of_blocks(
         cls, resident: Resident, footprint: Footprint, edges: Array, first: Resolution = ROUGH
     ) -> "Table":
-        """With rows between `edges`, counted in tranches. `first` is that of the tranches' table."""
+        """With rows between `edges`, which are counted in tranches and end well before any merger.
+
+        `first` is the resolution of the table of tranches that it is merged from.
+        """
         layout = lay_out(resident, footprint, resident.edges.first(int(edges[-1]) + 1), first)
-        return cls(resident, layout, first)._merged(footprint, edges, COARSE)
+        blocks = cls(resident, layout, first)._merged(footprint, edges, COARSE)
+        blocks.ends_early = True
+        return blocks
 
     @classmethod
     def along(cls, resident: Resident, template: Array, resolution: Resolution) -> "Table":
@@ -171,6 +184,8 @@ class Table(CompiledStatistic):
         self._tabulate()  # only now, since laying out a table waits for the device
         return table._fill(
             "merge_rows",
+            layout.cells // constant("SHARED"),
+            shared_from=resolution.shared_from,
             parts=parts,
             short_rows=self.arguments["rows"],
             short_cells=self.arguments["cells"],

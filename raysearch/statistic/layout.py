@@ -22,10 +22,14 @@ ROEMER = 510.0  # s: its greatest distance from the barycentre
 
 @dataclass(frozen=True)
 class Resolution:
-    cells_per_bin: float  # in frequency. The worst loss of Υ is 0.05% at 4 and 0.8% at 2
+    cells_per_bin: int  # in frequency. The worst loss of Υ is 0.05% at 4 and 0.8% at 2
     chirp_step: float  # of fdot T² between layers. The worst loss is 1.4% times its square
     knot_spacing: float  # s
     margin: float = 0.75  # bins beyond the footprint
+    knot_slack: float = 1.0  # knots lie so many times as far apart. At 2, Υ loses up to 0.5%
+    # Neighbouring cells of a block of n tranches can share their look-ups, which is three times as
+    # fast and loses 4 / (n cells_per_bin)² of Υ. They do from this n on.
+    shared_from: int = 1 << 30
 
     @cached_property
     def bend(self) -> float:
@@ -81,6 +85,7 @@ def lay_out(
         chirp_step=resolution.chirp_step,
         margin=resolution.margin,
         knot_spacing=resolution.knot_spacing,
+        knot_slack=resolution.knot_slack,
         every_knot=resident.knots,
         wants_blocks=wants_blocks,
         work=device.empty(count, np.int32),

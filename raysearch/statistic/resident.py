@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raysearch.common import Array
-from raysearch.conditioning.tranches import PAPER_BINS, Tranches
+from raysearch.common import Array, Real
+from raysearch.conditioning.tranches import MARGIN, PAPER_BINS, Tranches
 from raysearch.device.base import Device
 from raysearch.device.memory import Buffer
 from raysearch.physics.orbits import Orbits
@@ -68,10 +68,16 @@ class Resident:
         """The same arrays, summed over WIDE_BINS."""
         return replace(self, arguments=self.arguments | {"width": WIDE_BINS})
 
-    def noise(self, low: float, high: float, key: int) -> "Resident":
-        """Fresh Gaussian noise with the same gaps and weights, for tracks from `low` to `high` Hz."""
+    def noise(self, low: Real, high: Real, key: int) -> "Resident":
+        """Fresh Gaussian noise with the same gaps and weights, for tracks from `low` to `high` Hz.
+
+        Each limit is one number, or one for each tranche. There are no data beyond them.
+        """
         device, (count, all_bins, _) = self.device, self.tranches.gain.shape
-        band = self.tranches.bins_for(low, high)
+        band = self.tranches.bins_for(float(np.min(low)), float(np.max(high)))
+        limits = np.column_stack([np.broadcast_to(f, count) for f in (low, high)])
+        first = self.tranches.first_bin + band.start
+        windows = (limits * self.tranches.length).astype(int) + np.array([-MARGIN, MARGIN]) - first
         drawn = {
             "bins": device.empty((count, len(band), 6), np.float32),
             "gains": device.empty((count, len(band), 3), np.float32),
@@ -84,7 +90,8 @@ class Resident:
             all_gains=self.arguments["gains"],
             all_bins=all_bins,
             skipped=band.start,
+            windows=device.upload(windows, np.int32),
             **drawn,
         )
-        arguments = self.arguments | drawn | {"first_bin": self.tranches.first_bin + band.start}
+        arguments = self.arguments | drawn | {"first_bin": first}
         return replace(self, arguments=arguments, peaks=(LARGEST_NORMAL, self.peaks[1]))

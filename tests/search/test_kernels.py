@@ -265,7 +265,7 @@ def test_points_cross_the_cells_of_their_templates(year, lattice, rng):
     losses = []
     for row, variant in rng.integers(cells.shape[:2], size=(12, 2)):
         point, crossed = np.diff(rows.row_starts)[row] // 2, []
-        for cell in cells[row, variant]:
+        for cell in cells[row, variant] % rows.group_cells:
             slope = np.searchsorted(starts, cell, side="right") - 1
             length = np.diff(starts)[slope] // rows.n_curves
             curve, offset = divmod(cell - starts[slope], length)
@@ -278,7 +278,7 @@ def test_points_cross_the_cells_of_their_templates(year, lattice, rng):
             + (crossed - lines.line_starts[line]) * g.log_step
         )
         f, sky = np.exp(rows.first_log_f[row] + point * g.log_step), g.sky[variant % len(g.sky)]
-        own = [0, 0, *g.bends[variant // len(g.sky)], *sky, f * rows.growth[row], f, 1]
+        own = [0, 0, *g.bends[variant // len(g.sky) % g.n_bends], *sky, f * rows.growth[row], f, 1]
         binary = chirp_of(charts(year, g.tile)[1].templates(np.array(own)))
         track = binary.track(g.times + (position - [g.clock.real, g.clock.imag]) @ sky)
         losses.append(g.weights @ (np.log(track.f) + velocity @ sky - log_f) ** 2)
@@ -288,8 +288,9 @@ def test_points_cross_the_cells_of_their_templates(year, lattice, rng):
 
 def test_sums_and_seeds(year, lattice, rng):
     g, device = lattice.geometry, year.device
+    size = g.n_helicities * lattice.crossings.map_cells
     maps = (
-        (lattice.weights.sum(axis=1).mean() * rng.exponential(2, lattice.crossings.map_cells))
+        (lattice.weights.sum(axis=1).mean() * rng.exponential(2, size))
         .clip(0, 126)
         .astype(np.uint8)
     )
@@ -313,7 +314,8 @@ def test_sums_and_seeds(year, lattice, rng):
 
 
 def test_equal_scores_still_give_seeds(lattice):
-    maps = lattice.device.zeros(lattice.crossings.map_cells, np.uint8)
+    size = lattice.geometry.n_helicities * lattice.crossings.map_cells
+    maps = lattice.device.zeros(size, np.uint8)
     assert 20 < len(seeds.best_points(lattice, lattice.scores(maps), 60)) < 200
 
 
@@ -334,7 +336,7 @@ def test_a_tables_layout(year, tile, rows):
     ends = np.cumsum(found["cells"].astype(int) * found["layers"])
     assert [*found["start"], layout.cells] == [0, *ends]
     # Rounding can move a cut by one row.
-    knots, blocks = twins.cuts(found, year.tranches.length, rows[1].knot_spacing)
+    knots, blocks = twins.cuts(found, year.tranches.length, rows[1])
     chosen = year.device.download(layout.knots)
     np.testing.assert_allclose(chosen[:, 1], knots, atol=1)
     every = year.device.download(year.knots)[edges[chosen[:, 1].astype(int)]]

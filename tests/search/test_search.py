@@ -116,6 +116,7 @@ def test_the_lattice_matches_its_twin(build, rng):
     maps, lines = device.download(on_device), lattice_reference.map_lines(lattice)
     middles = (lines.line_starts[1:] + lines.line_starts[:-1])[np.diff(lines.line_starts) > 0] // 2
     cells = rng.choice(middles, 40) + np.arange(40) % 4
+    cells[::3] += lattice.crossings.map_cells  # of the other helicity
     expected = lattice_reference.map_cells(lattice, tranches, cells)
     assert np.std(maps[cells] - expected) < 0.3 * expected.std()
     scale = lattice.scale(on_device)

@@ -104,6 +104,7 @@ class Crossings:
         self.of_tracks: dict[str, Any] = {
             "row_starts": self._starts,
             "n_rows": n_rows,
+            "n_helicities": g.n_helicities,
             "n_bends": n_bends,
             "n_sky": n_sky,
             "n_groups": n_groups,
@@ -141,6 +142,9 @@ class Crossings:
         self.group_cells, self.longest_line, n_lines = map(
             _require_room, device.download(totals).tolist()
         )
+        _require_room(g.n_helicities * self.group_cells)
+        copies = [g.flipped, ~g.flipped] if g.n_helicities == 2 else [0 * g.flipped]
+        self.of_tracks["copies"] = device.upload(np.multiply(copies, self.group_cells), np.int32)
         return maps, n_lines
 
     def _cross_maps(self, maps: Buffer, n_lines: int) -> None:
@@ -176,7 +180,13 @@ class Crossings:
         )
         edges = device.download(starts).tolist()  # of each segment's map
         self.segment_cells = [end - start for start, end in pairwise(edges)]
-        self.map_cells = _require_room(edges[-1])
+        self.map_cells = _require_room(g.n_helicities * edges[-1]) // g.n_helicities
         self.of_groups.update(
-            width=width, crossings=crossings, n_curves=self.n_curves, line_origin=origins
+            width=width,
+            crossings=crossings,
+            n_curves=self.n_curves,
+            line_origin=origins,
+            n_helicities=g.n_helicities,
+            map_cells=self.map_cells,
+            group_cells=self.group_cells,
         )

@@ -17,10 +17,12 @@ DEPTHS = 0.01, 1000.0
 MOST_SEGMENTS = 256  # of a lattice: it has at least 4 groups, of at most 64 segments each
 CLIMBING = 0.25  # points on the first rung, for each seed
 FALL = 1.3  # they fall as this power of the number of segments
-FEWEST_POINTS = 64
+FEWEST_POINTS = 32
+# A source is soon among a rung's very best points, but often on a side lobe or in the wrong hemisphere.
+# So some of the best are climbed several times: one for so many seeds, and at least so many.
+SEEDS_PER_FAVOURED, FEWEST_FAVOURED = 400, 3
 STARTS = 40  # a point is climbed from this many starts, divided by the rung's segments
 SPREAD = 0.7  # how far those starts lie from the point, in the unit metric
-SIDE_LOBES = [Climb(n, 32, 12, 1.2) for n in (7, 3, 1)]
 # Climbs do not feel the antenna pattern. In less time than this it is what places a source, so
 # swarms help them.
 SHORT = 0.5 * YEAR
@@ -74,7 +76,8 @@ def block_rungs(lowest: int, seeds: int, ladder: Ladder) -> list[Climb]:
     for segments in (n for n in counts if n <= 0.8 * lowest or n == 1):
         points = max(int(seeds * CLIMBING * (segments / lowest) ** FALL), FEWEST_POINTS)
         starts = min(max(STARTS // segments, 2), 16)
-        rungs.append(Climb(segments, points, starts, SPREAD))
+        favoured = max(min(seeds // SEEDS_PER_FAVOURED, points // 4), FEWEST_FAVOURED)
+        rungs.append(Climb(segments, points, starts, SPREAD, favoured))
     return rungs
 
 
@@ -83,6 +86,11 @@ def coherent(optimiser: Optimiser, table: Table, points: Buffer) -> Ranked:
     if table.duration < SHORT:
         return optimiser.run(table, copies(points.first(6), 2), [OVER_THE_SKY])
     return optimiser.best_first(table, points, 1, len(points))
+
+
+def side_lobe_rungs(segments: int) -> list[Climb]:
+    """The rungs on which to `escape`, after a lattice of so many segments."""
+    return [Climb(n, 32, 12, 1.2) for n in (7, 3, 1) if n == 1 or 2 * n < segments]
 
 
 def escape(optimiser: Optimiser, table: Table, fits: Ranked, rungs: list[Climb]) -> Ranked:

@@ -15,6 +15,7 @@ from raysearch.statistic.compiled import Table
 from raysearch.statistic.resident import Resident, mean_response
 
 THRESHOLD_SNR = 11.0  # segments and channels are weighted for a source this loud
+LEAST_T = 0.1  # of the weight of A or E. With less, T is not worth its time and is left out
 UNIT = 2.0  # counts of a map cell for a unit of power, at full weight
 LOUDEST_CELL, SHARED = 126, 4  # see cuda/lattice.h
 # A score is one byte. Each group gives up what lies this many standard deviations below the mean
@@ -35,8 +36,8 @@ def histogram(values: Buffer, stride: int) -> list[int]:
 
 class Scores(NamedTuple):
     sums: Buffer  # the groups' lines
-    best: Buffer  # each point's best score over the bends and the sky
-    best_variant: Buffer  # the low byte of the number of that bend and sky point
+    best: Buffer  # each point's best score over its variants: the helicities, bends and sky points
+    best_batch: Buffer  # the low byte of the number of that variant's batch
 
 
 class Lattice:
@@ -49,16 +50,18 @@ class Lattice:
     def __init__(self, chart: Chart, geometry: Geometry) -> None:
         self.device, self.geometry = chart.device, geometry
         self.weights = UNIT * self._weights(chart.resident)
-        self._device_weights = self.device.upload(self.weights, np.float32)
+        self.polarised = geometry.polarised * np.sqrt(self.weights[:, 0] * self.weights[:, 1])
+        both = np.column_stack([self.weights, self.polarised])
+        self._device_weights = self.device.upload(both, np.float32)
         # In noise: the mean of a cell in each segment, a group's floor, and a score's range above those.
         means, starts = 2 * self.weights.sum(axis=1), geometry.groups[:-1]
-        spreads = 2 * np.sqrt(np.add.reduceat((self.weights**2).sum(axis=1), starts))
+        spreads = 2 * np.sqrt(np.add.reduceat(both**2 @ [1, 1, 1, 2], starts))
         self._means = means.tolist()
         self._floors = np.maximum(np.add.reduceat(means, starts) - FLOOR * spreads, 0).tolist()
         self._span = float(FLOOR * spreads.sum() + HEADROOM * (spreads @ spreads) ** 0.5)
         self.crossings = Crossings(chart, geometry)
         self.plane = int(self.crossings.row_starts[-1])
-        self.points = self.plane * len(geometry.sky) * len(geometry.bends)
+        self.points = self.plane * geometry.n_variants
 
     def _weights(self, resident: Resident) -> Array:
         """(segment, channel), at most 1: s / (1 + s), for a typical source's power s over noise."""
@@ -75,14 +78,18 @@ class Lattice:
         power = exposure * response * rise[:, None] ** (4 / 3)
         signal = THRESHOLD_SNR**2 / 2 * power / (power.sum() + 1e-300)
         weight = signal / (1 + signal)
-        return weight / (weight.max() + 1e-300)
+        weight /= weight.max() + 1e-300
+        weight[weight[:, 2] < LEAST_T * weight[:, :2].max(axis=1), 2] = 0
+        return weight
 
     def maps(self, blocks: Table) -> Buffer:
-        device, lines = self.device, self.crossings.lines
-        out = device.empty(self.crossings.map_cells, np.uint8)
+        """One copy after the other, for each helicity."""
+        device, lines, copies = self.device, self.crossings.lines, self.geometry.n_helicities
+        out = device.empty(copies * self.crossings.map_cells, np.uint8)
         device.launch(
             "power_maps",
-            len(out) // SHARED,
+            self.crossings.map_cells // SHARED,
+            n_helicities=copies,
             **lines._asdict(),
             n_lines=len(lines.line_f),
             log_step=self.geometry.log_step,
@@ -97,14 +104,15 @@ class Lattice:
     def scale(self, maps: Buffer) -> tuple[list[int], int]:
         """The groups' floors, and their gain in 256ths, for maps as loud as these."""
         counts = histogram(maps, len(maps) // SAMPLE | 1)
-        expected = sum(map(mul, self._means, self.crossings.segment_cells)) / len(maps)
+        expected = sum(map(mul, self._means, self.crossings.segment_cells))
+        expected /= self.crossings.map_cells
         level = sum(map(mul, counts, range(256))) / sum(counts) / (expected + 1e-9)
         gain = 255 * 256 / (max(level, 1) * self._span + 1)
         return [round(level * floor) for floor in self._floors], int(min(max(gain, 1), 512))
 
     def sweep(self, maps: Buffer, floors: list[int], gain: int) -> Scores:
         device, crossings, stretch = self.device, self.crossings, constant("STRETCH")
-        sums = device.empty(crossings.group_cells, np.uint8)
+        sums = device.empty(self.geometry.n_helicities * crossings.group_cells, np.uint8)
         per_line = -(-crossings.longest_line // stretch)
         device.launch(
             "sum_groups",
