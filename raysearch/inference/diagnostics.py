@@ -20,8 +20,7 @@ from raysearch.rivals.candidate import Candidate
 from raysearch.rivals.explanation import OTHER_CHIRP, Explanation
 from raysearch.search.chart import Chart
 from raysearch.search.tiles import Region
-from raysearch.statistic.compiled import Table
-from raysearch.statistic.footprint import Footprint
+from raysearch.statistic.compiled import FINE, Table
 from raysearch.statistic.heterodyne import Heterodyne
 from raysearch.statistic.orientation import upsilon_at
 from raysearch.statistic.resident import Resident
@@ -72,7 +71,7 @@ def _over_the_sky(data: Remainder, signal: Signal) -> Callable[[Array, Array], A
         return of_family
     template = np.array(signal.shape)
     resident = Resident.of(CpuDevice(), data.band_of(signal.harmonics[0]))
-    table = Table.of(resident, Footprint.around(template))
+    table = Table.along(resident, template, FINE)
 
     def of_template(longitude: Array, latitude: Array) -> Array:
         grid = np.tile(template, (len(longitude), 1))

@@ -16,7 +16,7 @@ from raysearch.conditioning.tranches import Tranches
 from raysearch.conditioning.whitening import ANTI_ALIAS
 from raysearch.device.cpu import CpuDevice
 from raysearch.families.template import Template, named
-from raysearch.statistic.compiled import FresnelStatistic
+from raysearch.statistic.compiled import quickest_for
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.resident import Resident
 
@@ -74,7 +74,7 @@ def _sample(
         spin=0.0,
     )
     templates = np.stack(np.broadcast_arrays(*drawn), axis=1)
-    statistic = FresnelStatistic(resident, Footprint.box(templates.min(0), templates.max(0)))
+    statistic = quickest_for(count, resident, Footprint.box(templates.min(0), templates.max(0)))
     upsilon = statistic.upsilon(templates, 1).astype(float)
     return Sample(upsilon[upsilon != 0], seconds * (f_in[1] - f_in[0]))
 

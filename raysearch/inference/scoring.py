@@ -1,6 +1,7 @@
 """Compare a finished search with the sources that are known to be in the data."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,15 +11,21 @@ from raysearch.physics.response import Harmonic, direction_of
 from raysearch.rivals.explanation import Explanation
 
 SAME_TRACK = 6.0  # cycles: the rms phase difference within which a fit is the source
+FAR_APART = 0.1  # relative: tracks whose first frequencies differ by more need no closer look
 DOPPLER_SLACK = 1000.0  # s: a wrong sky position moves the barycentre phase by up to this delay
+
+
+@lru_cache(maxsize=4096)
+def _first_frequency(harmonic: Harmonic) -> float:
+    return float(harmonic.track(0.0).f)
 
 
 def cycles_apart(
     harmonic: Harmonic, others: Iterable[Harmonic], duration: float, f_max: float
 ) -> float:
     """Its rms phase difference from the one that starts nearest, over 90% of that one's time in band."""
-    f = harmonic.track(0.0).f
-    own = min(others, key=lambda each: abs(each.track(0.0).f - f))
+    f = _first_frequency(harmonic)
+    own = min(others, key=lambda each: abs(_first_frequency(each) - f))
     t = np.linspace(0, 0.9 * min(duration, max(own.time_at(f_max), 0)), 50)
     return float(np.std(harmonic.track(t).phase - own.track(t).phase) / (2 * np.pi))
 
@@ -28,8 +35,10 @@ def is_same(harmonic: Harmonic, source: Source, duration: float, f_max: float) -
 
     Parameters would not do: at low frequency the data do not fix the chirp mass.
     """
-    apart = cycles_apart(harmonic, source.harmonics.values(), duration, f_max)
-    return bool(apart < SAME_TRACK + DOPPLER_SLACK * harmonic.track(0.0).f / 10)
+    f, harmonics = _first_frequency(harmonic), source.harmonics.values()
+    if all(abs(_first_frequency(each) / f - 1) > FAR_APART for each in harmonics):
+        return False
+    return cycles_apart(harmonic, harmonics, duration, f_max) < SAME_TRACK + DOPPLER_SLACK * f / 10
 
 
 def score(

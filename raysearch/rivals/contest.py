@@ -30,7 +30,7 @@ HIGHEST_FAINT = 9  # the highest harmonic that a peak which is likely noise is t
 BETTER = 10.0  # a binary that gains less Υ₁ is just another peak of the noise, and replaces none
 HELD_BACK = 5.0  # the Υ₁ that a free chirp gains on a binary which one of its limits holds back
 PAIRED = 0.6  # a binary that has less of the best explanation's Υ₁ is not one of a pair
-SECONDS = 0.6  # of a search for the free chirp
+SECONDS = 0.35  # of a search for the free chirp
 MOST_EXTENSIONS = 3  # of such searches, which go on while each matches more of the track
 
 

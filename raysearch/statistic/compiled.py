@@ -23,6 +23,8 @@ COARSE = Resolution(
 )
 SUMS = 10  # numbers that Υ at the best orientation comes with: see `Table.maximised`
 SORT_ABOVE = 512  # templates: more are ordered by their tracks, so that a table stays in cache
+LOOKUPS_PER_CELL = 2  # a table repays its making if each cell is read so often
+MOST_PASSING_CELLS = 8_000_000  # 128 MB: of a table that is made for a single batch
 
 Measure = Callable[[Buffer, int], Buffer]
 """From (n, 9) templates and a number of segments to (n, k) values, with Υ first."""
@@ -212,3 +214,11 @@ class Table(CompiledStatistic):
         See `BestOrientation` in cuda/orientation.h, and `statistic.orientation`.
         """
         return self._for_host(self.measure_maximised, templates, n_segments, SUMS)
+
+
+def quickest_for(count: int, resident: Resident, footprint: Footprint) -> CompiledStatistic:
+    """For so many templates: a table if it is small enough to repay its making, else the paper's kernel."""
+    layout = lay_out(resident, footprint, resident.edges, FINE)
+    if layout.cells < min(count * len(layout.rows) / LOOKUPS_PER_CELL, MOST_PASSING_CELLS):
+        return Table(resident, layout, FINE)._tabulate()
+    return FresnelStatistic(resident, footprint)
