@@ -61,6 +61,11 @@ benchmark:
   repeats: 3
   scaling: true
 
+validation:
+  size: full
+  checks: null
+  write_docs: true
+
 # raysearch keeps its own output folder, so Hydra writes none.
 hydra:
   output_subdir: null

@@ -25,6 +25,7 @@ from raysearch.common import ConfigError, locate
 from raysearch.common.console import show_messages
 from raysearch.pipeline.config import Config, parse
 from raysearch.pipeline.releases import with_own_defaults
+from raysearch.validation.campaign import run_validation
 
 ABSENT = object()
 TASKS = {
@@ -32,6 +33,7 @@ TASKS = {
     "archival": archival,
     "benchmark": run_benchmark,
     "sensitivity": run_sensitivity,
+    "validation": run_validation,
 }
 
 

@@ -172,9 +172,19 @@ class BenchmarkSettings:
 
 
 @dataclass(frozen=True)
+class ValidationSettings:
+    size: Literal["full", "small"] = "full"  # of the manual's figures, or of CI's run
+    checks: tuple[str, ...] | None = None  # by default, all
+    write_docs: bool = True  # whether the full size puts its figures into the manual
+
+    def __post_init__(self) -> None:
+        require(self.checks != (), "validation.checks is empty: name some, or give null for all")
+
+
+@dataclass(frozen=True)
 class Config:
     name: str = "search"
-    task: Literal["search", "archival", "benchmark", "sensitivity"] = "search"
+    task: Literal["search", "archival", "benchmark", "sensitivity", "validation"] = "search"
     output_dir: str | None = None
     seed: int = 0
     dry_run: bool = False
@@ -195,6 +205,7 @@ class Config:
     tracking: TrackingSettings = field(default_factory=TrackingSettings)
     sensitivity: SensitivitySettings = field(default_factory=SensitivitySettings)
     benchmark: BenchmarkSettings = field(default_factory=BenchmarkSettings)
+    validation: ValidationSettings = field(default_factory=ValidationSettings)
 
     def __post_init__(self) -> None:
         require(self.seed >= 0, "seed must not be negative")
@@ -232,6 +243,8 @@ class Config:
         files += [self.galaxy.catalogue] * bool(self.galaxy.catalogue)
         files += [self.noise.psd] * (self.noise.psd not in BUILT_IN)
         files += self.archival.paths
+        if self.task == "validation":
+            files.append(self.validation.size)
         what = json.dumps([science_of(self.as_dict()), files, self.follow.results], sort_keys=True)
         return f"{self.name}-{hashlib.sha256(what.encode()).hexdigest()[:8]}"
 

@@ -82,7 +82,7 @@ def science_of(config: Mapping[str, Any]) -> dict[str, Any]:
     return science if science["noise.psd"] in BUILT_IN else science | {"noise.psd": "given"}
 
 
-def _key(name: str) -> str:
+def metric_key(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_ -]|^$", "_", name.replace(".", "p"))[:100]
 
 
@@ -94,7 +94,7 @@ def _event_series(results: Results) -> Series:
         "duty_cycle": {0: results.about["duty_cycle"]},
     }
     for event in events:
-        prefix = f"event/{_key(event['event'])}"
+        prefix = f"event/{metric_key(event['event'])}"
         series |= {f"{prefix}/{name}": {event["shifts"]: event[name]} for name in OF_EVENTS}
         if details := results.details.get(event["event"]):
             series[f"{prefix}/background"] = dict(enumerate(details["background"].tolist()))
@@ -129,7 +129,7 @@ def _series(results: Results) -> Series:
         series["rate/posterior"] = dict(enumerate(results.data["rate_density"].tolist()))
     upsilon = {}
     for row in rows(results.candidates):
-        prefix, upsilon[row["name"]] = f"candidate/{_key(row['name'])}", row["upsilon"]
+        prefix, upsilon[row["name"]] = f"candidate/{metric_key(row['name'])}", row["upsilon"]
         summary |= {f"{prefix}/{name}": row[name] for name in DESCRIBED}
         series |= {f"{prefix}/{name}": {row["realisations"]: row[name]} for name in FITTED}
         background = results.details[row["name"]]["background"]
@@ -137,7 +137,7 @@ def _series(results: Results) -> Series:
     # The UI sorts keys by name and shows few at a time, so these are named to come first.
     seen: Counter[str] = Counter()  # missed sources count too, so that runs' keys line up
     for row in rows(results.sources):
-        key = _key(row["source"])
+        key = metric_key(row["source"])
         seen[key] += 1
         if row["candidate"]:
             unique = key if seen[key] == 1 else f"{key}/{seen[key]}"

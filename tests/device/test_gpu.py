@@ -68,7 +68,7 @@ def python(*arguments, **environment):
 def test_nvrtc_compiles_every_kernel(need):
     need(sys.platform == "linux" and REAL_CUDA.is_dir(), "build/cuda")
     targets = [("12", "sm_70"), ("13", "sm_80"), ("13", "sm_90")]
-    script = ROOT / "experiments" / "validation" / "compile_cuda.py"
+    script = ROOT / "experiments" / "tools" / "compile_cuda.py"
     done = python(script, *map("/".join, targets))
     built = re.findall(r"NVRTC (\d+)\S* (\w+) (\w+) .* (\d+) bytes spilled", done.stdout)
     assert {b[:3] for b in built} == {(*t, name) for t in targets for name in kernels()}, (

@@ -1,7 +1,7 @@
 """The processor time of one template of a Galactic binary, at 3 mHz in two years and 128 bins.
 
-python experiments/validation/time_line_templates.py raysearch
-uv run --no-project --with jaxgb python experiments/validation/time_line_templates.py jaxgb
+python experiments/tools/time_line_templates.py raysearch
+uv run --no-project --with jaxgb python experiments/tools/time_line_templates.py jaxgb
 """
 
 import sys

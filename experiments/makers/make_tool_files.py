@@ -1,7 +1,7 @@
 """Write small tables and data files with the tools that users have, for tests/data/tools.
 
     uv run --no-project --with pandas,tables,pyarrow,legwork,popsummary,mojito-processor \
-        experiments/validation/make_tool_files.py FOLDER
+        experiments/makers/make_tool_files.py FOLDER
 
 It uses none of raysearch. The populations all hold the binaries of binaries.csv.
 """

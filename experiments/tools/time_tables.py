@@ -1,6 +1,6 @@
 """Time the reading of a text posterior of 30,000 rows and 120 columns, against NumPy's.
 
-python experiments/validation/time_tables.py
+python experiments/tools/time_tables.py
 """
 
 import tempfile

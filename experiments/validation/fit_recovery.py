@@ -1,0 +1,1 @@
+../tools/one_check.py

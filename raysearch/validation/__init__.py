@@ -1,0 +1,1 @@
+"""`+experiment=validation`: the checks behind the figures of the manual, as one campaign."""
