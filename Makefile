@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS ?= test,lint
 
-.PHONY: setup demo test test-all lint makers compile-cuda pygwtf
+.PHONY: setup demo test lint makers compile-cuda pygwtf
 
 # One stamp for each choice of extras, so that a new choice is installed.
 INSTALLED := .venv/installed-$(EXTRAS)
@@ -10,12 +10,10 @@ UV_PIP = $(BIN)/uv pip $(1) --quiet --python $(BIN)/python
 
 setup: $(INSTALLED)
 
-$(BIN)/uv:
+# CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
+$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*)
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-
-# CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
-$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*) | $(BIN)/uv
 ifneq (,$(findstring cuda,$(EXTRAS)))
 	rm -f .venv/installed-*cuda*
 	$(call UV_PIP,uninstall) $(if $(findstring cuda12,$(EXTRAS)),cupy-cuda13x nvidia-cuda-nvrtc,cupy-cuda12x)
@@ -38,18 +36,18 @@ build/enchilada/installed: | setup
 # The makers of the validation's data need Python 3.12, and lisa-leap needs an old NumPy.
 makers: build/makers/installed build/leap/installed
 
-NEW_ENVIRONMENT = PYENV_VERSION=3.12 $(BIN)/uv venv --quiet --clear --python 3.12 $(@D)
-INSTALL_THERE = $(BIN)/uv pip install --quiet --compile-bytecode --python $(@D)/bin/python
-
-build/makers/installed: experiments/makers/requirements.txt | $(BIN)/uv
-	$(NEW_ENVIRONMENT)
-	$(INSTALL_THERE) --requirements $<
+define ENVIRONMENT_WITH
+	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
+	PYENV_VERSION=3.12 $(BIN)/uv venv --quiet --clear --python 3.12 $(@D)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(@D)/bin/python $(1)
 	touch $@
+endef
 
-build/leap/installed: | $(BIN)/uv
-	$(NEW_ENVIRONMENT)
-	$(INSTALL_THERE) lisa-leap
-	touch $@
+build/makers/installed: experiments/makers/requirements.txt
+	$(call ENVIRONMENT_WITH,--requirements $<)
+
+build/leap/installed:
+	$(call ENVIRONMENT_WITH,lisa-leap)
 
 compile-cuda: build/cuda/installed
 	$(BIN)/python experiments/tools/compile_cuda.py
@@ -58,13 +56,10 @@ demo: setup
 	$(BIN)/python -m raysearch +experiment=quickstart
 
 # Three workers on two cores, since the cluster's tests mostly wait for Ray. tests/conftest.py orders the files.
-PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 10
-
-test: build/cuda/installed build/enchilada/installed
-	$(PYTEST) -m "not gpu and not slow"
-
-test-all: build/cuda/installed build/enchilada/installed makers
-	$(PYTEST)
+# `make test SLOW=yes` also runs the tests that are marked slow.
+test: build/cuda/installed build/enchilada/installed $(if $(SLOW),makers)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --durations 10 \
+		-m 'not gpu$(if $(SLOW),, and not slow)'
 
 lint: setup
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 STAND_IN = Path(__file__).parent / "stand_in"  # never on the path: `auto` would take it for a GPU
 SHARED = Path(__file__).parents[2] / "shared"
-LONGEST_FILES = "cluster", "pipeline", "galaxy", "faults", "gpu", "archival", "api", "search"
+LONGEST_FILES = "validation", "cluster", "pipeline", "galaxy", "faults", "gpu", "archival", "api"
 
 
 def pytest_collection_modifyitems(items):

@@ -45,11 +45,13 @@ row = np.searchsorted(rows.row_starts, scores.argmax(), side="right") - 1
 point = scores.argmax() - rows.row_starts[row]
 variants, origins, cells = group_cells(lattice)[row] + point, map_origins(lattice), []
 starts = np.append(device.download(rows.of_groups["starts"]), rows.group_cells)
-for cell in variants[sums[variants].sum(axis=1).argmax()]:
+for helicity, cell in zip(
+    *np.divmod(variants[sums[variants].sum(axis=1).argmax()], rows.group_cells), strict=True
+):
     slope = np.searchsorted(starts, cell, side="right") - 1
     length = np.diff(starts)[slope] // rows.n_curves
     curve, offset = divmod(cell - starts[slope], length)
-    cells += list(origins[slope][curve] + offset)
+    cells += list(helicity * rows.map_cells + origins[slope][curve] + offset)
 left.imshow(
     maps[cells + np.arange(-20, 21)[:, None]],
     cmap="Blues",

@@ -1,12 +1,11 @@
 """The false alarms that a run measures: in simulated noise, and in surrogates of its data."""
 
-import runpy
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import ROOT, SOURCE, empty_band
+from helpers import SOURCE, empty_band
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -25,6 +24,7 @@ from raysearch.record.results import rows
 from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.signals import inject
+from raysearch.validation.checks.false_alarms import CASES, stated_false_alarms
 
 
 def gaussian_rarities(count, rng, scale=1):
@@ -32,8 +32,7 @@ def gaussian_rarities(count, rng, scale=1):
 
 
 def test_the_stated_rate_is_the_true_one_and_not_three_times_off():
-    check = runpy.run_path(ROOT / "experiments" / "validation" / "check_false_alarms.py")
-    stated = np.array(list(islice(check["false_alarms"]("30_days", 7, 0), 40)))
+    stated = np.array(stated_false_alarms(CASES["30 days"], 7, 40))
 
     def agrees(counts):
         return 3**-0.5 < np.sum(counts < 2) / np.minimum(counts, 2).sum() < 3**0.5
