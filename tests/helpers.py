@@ -101,8 +101,8 @@ def start(folder, *arguments, python=sys.executable, **environment):
     )
 
 
-def finish(process, code=0):
-    output = process.communicate(timeout=400)[0]
+def finish(process, code=0, timeout=400):
+    output = process.communicate(timeout=timeout)[0]
     assert process.returncode == code, output
     assert "Traceback" not in output, output
     return output

@@ -13,6 +13,8 @@ from raysearch.galaxy.residual import Residual
 LEAST_KEPT = 1e-4  # of the amplitude: less would slow the solution across gaps, and gain nothing
 ITERATIONS, TOLERANCE = 30, 1e-3  # of that solution. What it has not reached lies within the gaps
 T_PASSES = 3
+WINGS, NEIGHBOURHOOD = 7, 1000  # cells of the excess
+FEW_LINES = 0.02  # the share of such a neighbourhood in which lines are left
 DOUBTFUL = 0.5  # of a chirp's power: with more than this left on its track, it may be made of lines
 
 
@@ -71,6 +73,16 @@ def weighted_away(residual: Residual, spectrum: Array, lost: Array) -> Array:
     return lines
 
 
+def _with_wings(excess: Array) -> Array:
+    """A line that no fit follows wanders, so it also has faint power beside the cells where it is seen.
+
+    Those wings are weighted down too, except among many lines, where that would cost much of the band.
+    """
+    is_alone = ndimage.uniform_filter1d(1.0 * (excess > 0), NEIGHBOURHOOD) < FEW_LINES
+    wings = ndimage.maximum_filter1d(excess * is_alone, WINGS)
+    return np.maximum(ndimage.maximum_filter1d(excess, 3), wings)
+
+
 def leftovers(
     residual: Residual, lines: Array, chirps: Array, is_cleaned: Callable[[Array], Array]
 ) -> tuple[Array, Array, Array]:
@@ -81,7 +93,7 @@ def leftovers(
     """
     f, excess = line_excess(residual, passing=True)
     # What is left is coherent, so the weight of noise as strong would leave too much of it.
-    lost = 1 - (1 + ndimage.maximum_filter1d(excess, 3) * is_cleaned(f)) ** -2
+    lost = 1 - (1 + _with_wings(excess) * is_cleaned(f)) ** -2
     model, spectra = residual.model(lines, channels=3), list(residual.spectrum)
     if residual.series.has_t:
         t = residual.t_without(model[2] + residual.model(chirps, channels=3)[2])

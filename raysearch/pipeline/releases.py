@@ -188,7 +188,8 @@ def kept_findings(
     faps = stored.candidates["fap_global"]
     diagnostics = diagnose_all(findings.candidates, queue.setup.dataset, config.tiles, faps)
     chances = Chances(
-        {key: stored.candidates[key] for key in (*RANKED, "extrapolated")},
+        # The merger time would be computed again, and another processor may round it otherwise.
+        {key: stored.candidates[key] for key in (*RANKED, "extrapolated", "time_to_merger")},
         {key: stored.data[key] for key in ("log_odds", "false_alarms")},
         {"noise_scale": stored.about["noise_scale"], "rate": None},
         [NOTE],

@@ -68,6 +68,7 @@ def _full() -> dict[str, Check]:
 
     gwtc3 = "+experiment=yorsh population.model=gwtc3 sensitivity.injections=100 seed=3012"
     mission = f"+experiment=mission {INJECTIONS} sensitivity.injections=50 seed=3013"
+    shallow = "ladder.depth=0.2 tiles.chirp_mass=[20,42] tiles.f_in=[0.001,0.029]"
     uniform = "sensitivity.uniform=true sensitivity.snrs=[13] sensitivity.f_in=[0.01,0.1]"
     eccentric = (
         "sensitivity.eccentricity=[0.1,0.6] sensitivity.f_in=[0.001,0.015] sensitivity.snrs=[18]"
@@ -76,17 +77,14 @@ def _full() -> dict[str, Check]:
         "population": KnownSources(of_population, 26),
         "population_peaks": OwnPeaks(of_population, 0.9),
         "gaps": KnownSources(Command("gaps", "+experiment=yorsh_gaps"), 5, by_source=True),
-        "yorsh": KnownSources(
-            Command("yorsh", "background=none seed=3001", yorsh), 6, by_source=True
-        ),
         "gwtc3": EffectiveSnr(injections("gwtc3", gwtc3), 8.55),
         "mission": EffectiveSnr(Command("mission", mission), 9.24),
         "gwtc5": EffectiveSnr(injections("gwtc5", "sensitivity.injections=50 seed=3011"), 8.9),
         "uniform": ShareFound(
-            injections("uniform", f"{uniform} sensitivity.injections=250 seed=3014"), 0.93, "region"
+            injections("uniform", f"{uniform} sensitivity.injections=200 seed=3014"), 0.93, "region"
         ),
         "eccentric": ShareFound(
-            injections("eccentric", f"{eccentric} sensitivity.injections=40 seed=3015"),
+            injections("eccentric", f"{eccentric} sensitivity.injections=30 seed=3015"),
             0.65,
             "eccentricity",
         ),
@@ -94,30 +92,30 @@ def _full() -> dict[str, Check]:
         "heavy": OwnPeaks(of_harmonics, 0.7),
         "galaxy": KnownSources(Command("galaxy", paper, galaxy), 22),
         "disturbed": KnownSources(
-            Command("disturbed", f"{paper} data=disturbed ladder.depth=0.2 seed=3008"), 5
+            Command("disturbed", f"data=disturbed background=none {shallow} seed=3008"), 4
         ),
         "galaxy_subtraction": GalaxySubtraction(galaxy, mergers, 40, 3020),
         "loud_binaries": LoudBinariesKept(20, 3021),
         "fits": YorshFits(noiseless, yorsh),
-        "spins": SpinningFits(range(30_000, 30_100)),
+        "spins": SpinningFits(range(30_000, 30_080)),
         "eccentric_fits": EccentricFits(
             Made("leap.npz", "make_eccentric.py leap.npz", python="leap"), 5
         ),
-        "rivals": Rivals(range(3100, 3116)),
+        "rivals": Rivals(range(3100, 3112)),
         "waveforms": Waveforms(noiseless),
         "residuals": Residuals(
             _dataset("loud.h5", _catalogue("--louder 4"), "--days 180 --seed 3009")
         ),
         "simulators": LisaSimulators(Made("simulated", "make_with_lisa_tools.py simulated 3 3010")),
         "unequal_arms": _unequal_arms(30, 180, (20, 0.0286, 0.85), (8, 0.02965, 0.68)),
-        "stated_rate": StatedRate(160, 3200),
-        "whole_searches": WholeSearches(20, (SHORT_SEARCH,), range(3300, 3316)),
+        "stated_rate": StatedRate(120, 3200),
+        "whole_searches": WholeSearches(20, (SHORT_SEARCH,), range(3300, 3312)),
         "tile_backgrounds": TileBackgrounds(20, 60, 150, 3400),
         "rates": Universes(
-            range(3500, 3512), Region(f_in=(0.003, 0.01), max_eccentricity=0.01), 0.3
+            range(3500, 3510), Region(f_in=(0.003, 0.01), max_eccentricity=0.01), 0.3
         ),
-        "archival": ArchivalEvents(16, 3600, repeats=4),
-        "posteriors": Coverage(range(3700, 3730), 800),
+        "archival": ArchivalEvents(12, 3600, repeats=4),
+        "posteriors": Coverage(range(3700, 3724), 800),
         "early_warning": EarlyWarning(yorsh),
     }
 

@@ -124,7 +124,7 @@ def test_without_t_the_source_is_found(series, data):
 
 def test_results_print_tabulate_draw_and_save(data, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    results = raysearch.find_sources(data, *TILE, realisations=20)
+    results = raysearch.find_sources(data, (35, 40), (0.016, 0.0165), realisations=20)
     assert list(tmp_path.iterdir()) == [] and capsys.readouterr().out == ""
     (row,) = results.to_dataframe().itertuples()
     assert row.name == "SOBHB_16.30mHz" and row.fap_global < 1e-6 and not results.sources

@@ -296,9 +296,10 @@ def test_a_tile_takes_few_launches(data):
 
 
 def spoil(buffer, factor):
-    """Multiply the last two columns of a buffer on the CPU."""
+    """Multiply the last two columns of a buffer on the CPU. Bytes, which can be zero, get a bit flipped."""
     values = buffer.device.download(buffer)
-    values[..., -2:] = values[..., -2:] * factor
+    last = values[..., -2:]
+    last[...] = last ^ 1 if last.dtype == np.uint8 else last * factor
     buffer.device._write(buffer.address, values.data.cast("B"))
 
 

@@ -65,7 +65,7 @@ def test_queued_work_keeps_its_order_and_its_data():
     with device.workspace(10**7):
         out, source = device.empty((2, 10)), first.copy()
         points = device.upload(source)
-        device.launch("copy_points", 2, points=points, copies=1, out=out)
+        device.launch("copy_points", 2, points=points, copied=2, copies=1, out=out)
         source[:], address = -1, points.address
         del points
         zeros = device.zeros((2, 10))

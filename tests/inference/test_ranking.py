@@ -101,7 +101,8 @@ def test_a_louder_peak_ranks_higher_and_is_rarer(ranking, values):
 
 def test_noise_and_sources_are_in_the_ratio_of_the_odds(model, plan):
     """So the noise, weighted by its odds, comes to the sources, whose number falls as SNR⁻³."""
-    one = Ranking(census := Census(plan.tiles[:1], model, REGION, prior_of("flat")), EVERY_PEAK)
+    circular = next(planned for planned in plan.tiles if not planned.tile.eccentric)
+    one = Ranking(census := Census([circular], model, REGION, prior_of("flat")), EVERY_PEAK)
     noise, middles = one.false_alarms(RANKS), (RANKS[1:] + RANKS[:-1]) / 2
     counts = np.array([1e-4, 1e-11])
     first, last = map(one.threshold, counts)

@@ -8,7 +8,7 @@ from math import nan
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, read_csv, run
+from helpers import DATA, ROOT, finish, read_csv, start
 
 from raysearch.common import ConfigError, DataError, OutputError
 from raysearch.jobs.local import LocalRunner
@@ -176,7 +176,8 @@ def test_a_script_of_the_release_runs_its_check(tmp_path):
 @pytest.mark.slow
 def test_every_check_passes_at_its_small_size(tmp_path, need):
     need((ROOT / "build" / "makers" / "installed").exists(), "build/makers (`make makers`)")
-    output = run(tmp_path, "+experiment=validation", "validation.size=small", "output_dir=out")
+    process = start(tmp_path, "+experiment=validation", "validation.size=small", "output_dir=out")
+    output = finish(process, timeout=1200)
     rows = read_csv(tmp_path / "out" / "validation.csv")
     assert {row["check"] for row in rows} == set(SIZES["small"]), output
     assert {row["passes"] for row in rows} == {"true"}

@@ -154,7 +154,7 @@ class SeveralHarmonics:
             Measure("Candidates named as other chirps", chirps, self.emris),
             Measure("Other detections", len(others), 0, 0),
         ]
-        return Outcome(measures, [fits])
+        return Outcome(measures, [_cost(search), fits])
 
 
 def _own_peak_fap(source: Source, searcher: Searcher, ranking: Ranking) -> float:
