@@ -57,7 +57,8 @@ def _meet(
     store, met = config.folder.resolve() / "data", dict[Need, Any]()
     commands = [each for each in needs if isinstance(each, Command)]
     files = {each.data if isinstance(each, Command) else each for each in needs} - {None}
-    ordered = sorted(filter(None, files), key=lambda file: (file.depth, file.name))
+    # Long chains of files start first, so that no core is idle at the end.
+    ordered = sorted(filter(None, files), key=lambda file: (-file.depth, file.name))
     if missing := [file for file in ordered if not file.path(store).exists()]:
         install_makers()
         jobs = [CallJob(str(file.path(store)), 60.0, _make, (file, store)) for file in missing]

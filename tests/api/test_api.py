@@ -228,6 +228,7 @@ def test_bad_templates_are_refused(template, data):
         ("results/list_candidates", DATA / "format1", "16.30mHz", "."),
     ],
 )
+@pytest.mark.slow
 def test_the_examples(name, argument, expected, written, tmp_path):
     arguments = argument.split() if isinstance(argument, str) else [*filter(None, [argument])]
     if "own.h5" in arguments:

@@ -221,6 +221,7 @@ def test_a_sky_map_has_the_time_of_the_merger(searched):
     assert header["MJD-OBS"] == pytest.approx(44244 + days, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_enchilada_accepts_the_block(need, tmp_path):
     need((ROOT / "build/enchilada/installed").exists(), "enchilada in build/")
     source = at_snr(replace(SOURCE, f_in=0.01143), 20, DAYS)

@@ -147,6 +147,7 @@ def test_what_is_excluded_is_above_the_threshold(rng):
     assert excluded(ranks, np.linspace(300, 1500, 10))[1] < 0.7 * distance
 
 
+@pytest.mark.slow
 def test_an_eccentric_source_and_one_that_merges_are_found_through_gaps(tmp_path):
     sources = {
         "eccentric": replace(SOURCE, eccentricity=0.06, spin1=0.3, spin2=0.2),
@@ -168,6 +169,7 @@ def test_an_eccentric_source_and_one_that_merges_are_found_through_gaps(tmp_path
         assert joint["chirp_mass"].std() < 0.002 * source.chirp_mass
 
 
+@pytest.mark.slow
 def test_the_manual_s_example(tmp_path):
     shutil.copytree(DATA / "archive", tmp_path, dirs_exist_ok=True)
     events = tmp_path / "events"

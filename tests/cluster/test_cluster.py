@@ -50,6 +50,7 @@ def scenario(name, environment):
     return json.loads(output.splitlines()[-1])
 
 
+@pytest.mark.slow
 def test_nodes_that_come_and_go_change_no_tile(environment):
     cluster, alone = scenario("changing_nodes", environment).values()
     assert cluster.keys() == alone.keys()
@@ -65,6 +66,7 @@ def test_nodes_that_come_and_go_change_no_tile(environment):
     assert actors[0] not in on_gpus and actors[-1] in on_gpus
 
 
+@pytest.mark.slow
 def test_busy_crowded_and_broken_nodes(environment):
     found = scenario("troubles", environment)
     assert "on a free GPU; the cluster has 1 GPUs" in found["all taken"]
@@ -104,6 +106,7 @@ def autoscaler(environment):
         head.wait()
 
 
+@pytest.mark.slow
 def test_a_search_makes_gpu_nodes_appear_and_gives_the_local_tiles(isolated, stand_in, tmp_path):
     environment = isolated | TOKEN | stand_in
     search = [*SMALL, "data.days=10", "ladder.depth=0.05", "tiles.chirp_mass=[35,40]"]
@@ -118,6 +121,7 @@ def test_a_search_makes_gpu_nodes_appear_and_gives_the_local_tiles(isolated, sta
     assert len(one.tiles["name"]) == 4 and len(one.candidates["name"]) == 1
 
 
+@pytest.mark.slow
 def test_the_slurm_script_runs_and_requeues(isolated, tmp_path):
     environment = isolated
     for name, body in STAND_INS.items():

@@ -65,6 +65,7 @@ def python(*arguments, **environment):
     )
 
 
+@pytest.mark.slow
 def test_nvrtc_compiles_every_kernel(need):
     need(sys.platform == "linux" and REAL_CUDA.is_dir(), "build/cuda")
     targets = [("12", "sm_70"), ("13", "sm_80"), ("13", "sm_90")]
@@ -208,6 +209,7 @@ def test_the_api_is_the_same_on_both_back_ends(gpu, data, rng):
     assert one["upsilon"] == pytest.approx(other["upsilon"], abs=1)
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_the_tiles_in_flight_nor_reused_memory(gpu, data):
     def results(threads, reuses_memory):
         searcher = Searcher(
@@ -223,6 +225,7 @@ def test_results_depend_on_neither_the_tiles_in_flight_nor_reused_memory(gpu, da
     assert results(4, True) == results(1, False)
 
 
+@pytest.mark.slow
 def test_find_sources_is_the_same_on_both_back_ends_and_samples_on_the_cores(
     gpu, data, monkeypatch
 ):
@@ -339,6 +342,7 @@ def test_a_wrong_kernel_stops_the_worker(kernel, output, factor, step):
         check_device(Faulty())
 
 
+@pytest.mark.slow
 def test_the_check_reports_on_each_device(emulated, monkeypatch, capsys):
     def first_fails(index):
         if index == 0:
@@ -373,6 +377,7 @@ runpy.run_module("raysearch", run_name="__main__")
 """
 
 
+@pytest.mark.slow
 def test_the_check_needs_only_numpy_scipy_h5py_and_rich():
     done = python("-c", ONLY_ESSENTIALS)
     assert done.returncode == 0 and re.search(r"cpu \(\w+\): passed", done.stdout), done.stderr

@@ -149,6 +149,7 @@ def test_an_interrupted_cleaning_resumes_to_the_same_lines(crowd, monkeypatch):
         conditioned(crowd[1], journal, subtract=False)
 
 
+@pytest.mark.slow
 def test_loud_black_holes_are_not_subtracted():
     rng = np.random.default_rng(2)
     places = (5, 0.0036), (12, 0.0033), (30, 0.0031), (6, 0.0047), (60, 0.004)
@@ -253,6 +254,7 @@ def test_catalogues_of_the_ldc_and_mojito_give_the_same_seeds(tmp_path):
         read_galaxy(tmp_path / "bad.csv", 0, 0)
 
 
+@pytest.mark.slow
 def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
     lines, raw, _ = crowd
     write_h5(tmp_path / "raw.h5", {"obs/tdi": ldc_table(raw)})
@@ -279,6 +281,7 @@ def test_a_raw_file_is_searched_and_reported(crowd, tmp_path):
     assert results.tiles["crowded"].all() and "crowded with lines" in repr(results)
 
 
+@pytest.mark.slow
 def test_only_the_band_that_is_asked_for_is_cleaned(fine_crowd, capsys):
     (lines, raw, _), band = fine_crowd, (0.007, 0.00724)
     arrays = dict(zip("AET", raw.aet, strict=True)) | {"t": raw.dt * np.arange(len(raw.good))}
@@ -295,6 +298,7 @@ def test_only_the_band_that_is_asked_for_is_cleaned(fine_crowd, capsys):
             raysearch.from_arrays(**arrays, galaxy_band=bad)
 
 
+@pytest.mark.slow
 def test_an_inspiral_is_cut_out_and_a_loud_source_beside_it_is_not():
     loud = at_snr(replace(SOURCE, f_in=0.004), 300, 60)
     series = simulate([loud], 60, 8)

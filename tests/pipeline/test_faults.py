@@ -47,6 +47,7 @@ def stop(process, number):
     return output
 
 
+@pytest.mark.slow
 def test_kills_and_stops_change_no_result(tmp_path, rng):
     plain, disturbed = tmp_path / "plain", tmp_path / "disturbed"
     for folder in (plain, disturbed):
@@ -124,6 +125,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_a_dead_actor_is_retried_and_a_failing_tile_is_named(tmp_path):
     options = {"cwd": tmp_path, "capture_output": True, "text": True}
     done = subprocess.run(

@@ -27,6 +27,7 @@ from raysearch.record.tracking import OFFLINE, science_of
 from raysearch.search.plan import make_plan
 from raysearch.search.stages.ladder import LadderSettings
 
+pytestmark = pytest.mark.slow  # nearly every test runs the command line
 ALONE = [*SMALL, "compute.workers=1"]  # a second worker costs more to start than it saves
 FULL = [
     *SMALL,

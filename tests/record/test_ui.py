@@ -7,6 +7,7 @@ from contextlib import suppress
 from http.client import HTTPConnection
 
 import psutil
+import pytest
 from helpers import start
 
 
@@ -16,6 +17,7 @@ def status(port, path):
     return connection.getresponse().status
 
 
+@pytest.mark.slow
 def test_the_ui_has_no_assistant_and_cannot_find_docker(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
