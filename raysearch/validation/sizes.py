@@ -161,7 +161,8 @@ def _small() -> dict[str, Check]:
         "stated_rate": StatedRate(20, 1, ("30 days",)),
         "whole_searches": WholeSearches(10, (near,), range(2)),
         "tile_backgrounds": TileBackgrounds(10, 3, 20),
-        "rates": Universes(range(1), Region((25, 40), (0.005, 0.0053), max_eccentricity=0.01), 0.1),
+        # Three is the fewest whose 90% intervals all miss the rate only once in a thousand times.
+        "rates": Universes(range(3), Region((25, 40), (0.005, 0.0053), max_eccentricity=0.01), 0.1),
         "archival": ArchivalEvents(1, 1, (12,), days=120),
         "posteriors": Coverage(range(2), 200),
         "early_warning": EarlyWarning(yorsh, (15, 30), 300, latest=15),
