@@ -95,7 +95,7 @@ def _full() -> dict[str, Check]:
             Command("disturbed", f"data=disturbed background=none {shallow} seed=3008"), 4
         ),
         "galaxy_subtraction": GalaxySubtraction(galaxy, mergers, 40, 3020),
-        "loud_binaries": LoudBinariesKept(20, 3021),
+        "loud_binaries": LoudBinariesKept(20, 3021, share=0.99),
         "fits": YorshFits(noiseless, yorsh),
         "spins": SpinningFits(range(30_000, 30_080)),
         "eccentric_fits": EccentricFits(

@@ -81,10 +81,10 @@ class YorshFits:
             Measure("The least share", kept.min(), 0.975),
             Measure("The greatest share", kept.max(), most=1.01),
             Measure(
-                "With noise, the most that an estimated PSD changes Υ₁",
+                "With noise, the largest share by which an estimated PSD changes Υ₁",
                 change,
                 most=self.estimate_error,
-                shown=f"{change:.2%}",
+                shown=f"{change:.2g}",
             ),
         ]
         return Outcome(measures, [table])
