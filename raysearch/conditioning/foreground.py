@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from raysearch.common import Array, Real
+from raysearch.physics.constants import AU, YEAR, C
 from raysearch.physics.newtonian import newtonian_fdot
 
 CROWDED = 0.1  # the mean `loss` of a tile
+ORBITAL_SPEED = 2 * np.pi * AU / (YEAR * C)  # LISA's, over that of light
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,17 @@ class Foreground:
         high = min(high, self.edges[-1])
         sought = ((self.cleaned[:, 0] <= low) & (high <= self.cleaned[:, 1])).any()
         return bool(sought) and self._integral(self.excess, low, high) == 0
+
+    def can_mimic(self, f: float, fdot: float, duration: float) -> bool:
+        """Whether what is left of the subtracted lines could pass for a chirp that starts like this.
+
+        LISA's orbit sweeps each line through a band. A fit at a wrong sky position, or one fit of two
+        lines, leaves power all over that band. Only a chirp that crosses more can be told from it.
+        """
+        sweep = 2 * ORBITAL_SPEED * f * np.sin(np.pi * min(duration / YEAR, 0.5))
+        lines = np.asarray(self.binaries.get("f_in", ()))
+        rise = fdot * duration
+        return bool(rise < sweep and ((f - sweep < lines) & (lines < f + rise + sweep)).any())
 
     def kept(self, low: Real, high: Real) -> Real:
         """The share of a chirp's amplitude that the fits of lines leave, between these frequencies."""

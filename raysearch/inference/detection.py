@@ -1,11 +1,16 @@
 """The rule by which a candidate of a blind search is a detection."""
 
 DETECTION = 0.01  # the false-alarm probability of the whole search
-VETOES = {"uneven_snr", "near_louder_source", "galactic_binary", "other_chirp", "outside_region"}
-AT_A_LIMIT = {
-    "boundary",
-    "family_limit",
-}  # such a fit can be a detection, but may be far from the truth
+VETOES = {
+    "uneven_snr",
+    "near_louder_source",
+    "among_lines",
+    "galactic_binary",
+    "other_chirp",
+    "outside_region",
+}
+# Such a fit can be a detection, but may be far from the truth.
+AT_A_LIMIT = {"boundary", "family_limit"}
 
 
 def is_detection(fap_global: float, flags: str) -> bool:

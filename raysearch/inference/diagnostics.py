@@ -119,7 +119,7 @@ def diagnose_candidate(
     )
     rest = data.without(*candidate.subtracted).band_of(chirp_of(template))
     chart = Chart(Resident.of(CpuDevice(), rest), *region.bounds(candidate.planned.tile))
-    flags = vetoes.flags(candidate, overlap, norm, region, chart)
+    flags = vetoes.flags(candidate, overlap, norm, region, chart, dataset)
 
     seconds, count = dataset.duration * dataset.duty_cycle, NEIGHBOURS[bool(fap > 0.5)]
     misfit = None if dataset.noise_free else check_near(template, rest, seconds, count)

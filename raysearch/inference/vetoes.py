@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from raysearch.common import Array
+from raysearch.conditioning.prepare import Dataset
 from raysearch.conditioning.tranches import Tranches
 from raysearch.families.template import is_template, named
 from raysearch.rivals.candidate import Candidate, signals_of
@@ -37,15 +38,24 @@ def on_boundary(template: Array, region: Region, chart: Chart) -> bool:
 
 
 def flags(
-    candidate: Candidate, overlap: Array, norm: Array, region: Region, chart: Chart
+    candidate: Candidate,
+    overlap: Array,
+    norm: Array,
+    region: Region,
+    chart: Chart,
+    dataset: Dataset,
 ) -> list[str]:
     found, loudest = candidate.found, max((c.found.upsilon for c in candidate.louder), default=0)
     is_bounded = is_template(found.signal) and OUTSIDE_REGION not in found.flags
+    start = found.harmonic.track(0.0)
     tests = {
         "uneven_snr": accumulates_unevenly(overlap, norm),
         "boundary": is_bounded and on_boundary(np.array(found.signal.shape), region, chart),
         **dict.fromkeys(found.flags, True),
         "near_louder_source": found.upsilon < RESIDUE * loudest,
+        "among_lines": dataset.foreground.can_mimic(
+            float(start.f), float(start.fdot), dataset.duration
+        ),
     }
     return [name for name, failed in tests.items() if failed]
 

@@ -9,8 +9,9 @@ from raysearch.families.eccentric import MOST_SPIN, braking_index
 from raysearch.families.family import Signal, digits_of
 from raysearch.families.free_chirp import CIRCULAR_INDEX
 from raysearch.families.source import ONE_HARMONIC
-from raysearch.families.template import index_of, is_free, signal_of
+from raysearch.families.template import index_of, is_free, is_template, signal_of
 from raysearch.jobs.job import Record, digest
+from raysearch.physics.newtonian import apparent_mass
 from raysearch.rivals import other_chirps
 from raysearch.rivals.eccentric import SEEN, as_eccentric, others_add, others_are_crossings
 from raysearch.rivals.explanation import FAMILY_LIMIT, OTHER_CHIRP, OUTSIDE_REGION, Explanation
@@ -34,12 +35,22 @@ SECONDS = 0.35  # of a search for the free chirp
 MOST_EXTENSIONS = 3  # of such searches, which go on while each matches more of the track
 
 
+def held_against(region: Region, binary: Explanation) -> Explanation:
+    """Flagged if it lies outside. An eccentric binary is inside if one of its harmonics is."""
+    signal, box = binary.signal, Tile(region.chirp_mass, region.f_in)
+    if is_template(signal):
+        inside = box.contains(signal["chirp_mass"], signal["f_in"])
+    else:
+        starts = (harmonic.track(0.0) for harmonic in signal.harmonics)
+        inside = signal["eccentricity"] <= region.max_eccentricity + 0.01 and any(
+            box.contains(float(apparent_mass(each.f, each.fdot)), float(each.f)) for each in starts
+        )
+    return binary if inside else binary.flagged(OUTSIDE_REGION)
+
+
 def _as_binary(fit: Fit, region: Region) -> Explanation:
-    p = fit.parameters
-    price = ECCENTRIC_PRICE if region.is_eccentric(p.eccentricity) else 0.0
-    inside = Tile(region.chirp_mass, region.f_in).contains(p.chirp_mass, p.f_in)
-    flags = () if inside else (OUTSIDE_REGION,)
-    return Explanation((signal_of(fit.template),), (fit.upsilon,), price, flags)
+    price = ECCENTRIC_PRICE if region.is_eccentric(fit.parameters.eccentricity) else 0.0
+    return held_against(region, Explanation((signal_of(fit.template),), (fit.upsilon,), price))
 
 
 def _free_chirp(nearby: Nearby, seed: Fit) -> Fit | None:
@@ -93,11 +104,9 @@ def _eccentric(
     if not matches or matches[0].upsilon < min(scan.upsilon, to_beat) + WORTH_A_FIT:
         return None
     found = as_eccentric(scan, matches, rng)
-    if found and others_are_crossings(nearby.data, found):
+    if not found or others_are_crossings(nearby.data, found):
         return None
-    if found and found.signal["eccentricity"] > nearby.searcher.region.max_eccentricity + 0.01:
-        return found.flagged(OUTSIDE_REGION)
-    return found
+    return held_against(nearby.searcher.region, found)
 
 
 def _loudest_alone(found: Explanation, added: float) -> Explanation:
@@ -137,7 +146,7 @@ def explain(
     if binary and binary.upsilon > PAIRED * best.upsilon:
         pair = as_pair(nearby, binary, plausible)
         if pair and pair[0] > best.score:
-            return pair[1]
+            return [held_against(region, each) for each in pair[1]]
     return [_loudest_alone(best, added) if best is eccentric and added < SEEN else best]
 
 

@@ -35,12 +35,11 @@ def _with_harmonics(file: Made) -> Made:
     )
 
 
-def _with_galaxy(file: Made, options: str) -> tuple[Made, Made]:
+def _with_galaxy(file: Made, options: str, seed: int = 3003) -> tuple[Made, Made]:
     """The file with massive mergers and a Galaxy, and with the mergers alone."""
     mergers = Made("mergers.h5", "add_mergers.py {} mergers.h5 3002", (file,))
-    return Made(
-        "galaxy.h5", f"add_galaxy.py {{}} galaxy.h5 --seed 3003 {options}", (mergers,)
-    ), mergers
+    recipe = f"add_galaxy.py {{}} galaxy.h5 --seed {seed} {options}"
+    return Made("galaxy.h5", recipe, (mergers,)), mergers
 
 
 def _unequal_arms(
@@ -59,6 +58,7 @@ def _full() -> dict[str, Check]:
     population = _dataset("population.h5", "population.csv", "--seed 2")
     heavy = _dataset("heavy.h5", _catalogue("--heavy 30 --seed 3005"), "--seed 3006")
     galaxy, mergers = _with_galaxy(population, "--whole")
+    other_galaxy, _ = _with_galaxy(population, "--whole", 3030)
     paper = "+experiment=yorsh background=none"
     of_population = Command("population", paper, population)
     of_harmonics = Command("harmonics", "background=none seed=3007", _with_harmonics(heavy))
@@ -90,7 +90,7 @@ def _full() -> dict[str, Check]:
         ),
         "harmonics": SeveralHarmonics(of_harmonics, emris=2),
         "heavy": OwnPeaks(of_harmonics, 0.7),
-        "galaxy": KnownSources(Command("galaxy", paper, galaxy), 22),
+        "galaxy": KnownSources(Command("galaxy", paper, other_galaxy), 22),
         "disturbed": KnownSources(
             Command("disturbed", f"data=disturbed background=none {shallow} seed=3008"), 4
         ),

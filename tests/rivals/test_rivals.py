@@ -6,17 +6,29 @@ import numpy as np
 import pytest
 from helpers import SOURCE, UNMEASURED
 
+from raysearch.conditioning.foreground import Foreground
 from raysearch.conditioning.prepare import model_dataset
-from raysearch.families.family import Angles
+from raysearch.families.eccentric import ECCENTRIC
+from raysearch.families.family import Angles, Signal
 from raysearch.families.free_chirp import FreeChirp
 from raysearch.families.source import Source
-from raysearch.inference.detection import may_alert
+from raysearch.families.template import signal_of
+from raysearch.inference.detection import is_detection, may_alert
+from raysearch.inference.diagnostics import diagnose_candidate
 from raysearch.jobs.local import LocalRunner
 from raysearch.physics.constants import DAY
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.search import run_search
 from raysearch.record.report import write_report
 from raysearch.record.results import read_results, rows, write_results
+from raysearch.rivals.candidate import Candidate
+from raysearch.rivals.contest import held_against
+from raysearch.rivals.explanation import Explanation
+from raysearch.search.effort import plan_tile
+from raysearch.search.observation import Observation
+from raysearch.search.stages.ladder import LadderSettings
+from raysearch.search.stages.polish import Fit
+from raysearch.search.tiles import Region, Tile
 from raysearch.statistic.reference import waveform
 from raysearch.statistic.signals import inject
 
@@ -88,6 +100,42 @@ def test_a_close_pair_is_two_rows(longitude):
     for row, source in zip(found, (first, second), strict=True):
         assert row["detection"] and row["longitude"] == pytest.approx(source.longitude, abs=0.1)
         assert abs(row["f_in"] - source.f_in) < 2 / (365 * DAY)
+
+
+def test_a_close_pair_beyond_the_masses_searched_is_no_detection():
+    first = replace(SOURCE, chirp_mass=27.7, f_in=0.007)
+    second = replace(first, name="second", f_in=0.007 + 5 / (365 * DAY))
+    results, found = search(365, (28, 32), (0.00698, 0.00702), [(first, 20), (second, 15)])
+    assert [set(row["flags"].split(";")) for row in found] == [{"blended", "outside_region"}] * 2
+    assert not results.candidates["detection"].any()
+
+
+@pytest.mark.parametrize(
+    ("chirp_mass", "f_in", "inside"), [(25, 0.005, True), (25, 0.0031, False), (2, 0.005, False)]
+)
+def test_an_eccentric_binary_needs_a_harmonic_in_the_region(chirp_mass, f_in, inside):
+    signal = Signal(ECCENTRIC, (chirp_mass, f_in, 0.25, 0.4, 0, 0), SOURCE.angles, (2, 3))
+    binary = Explanation((signal,), (400.0,))
+    assert (not held_against(Region((10, 50), (0.007, 0.008)), binary).flags) == inside
+
+
+@pytest.mark.parametrize(
+    ("chirp_mass", "line", "flagged"), [(6, 0.0025, True), (6, 0.00251, False), (30, 0.0025, False)]
+)
+def test_a_slow_chirp_beside_a_subtracted_line_is_no_detection(chirp_mass, line, flagged):
+    data = model_dataset(730 * DAY)
+    source = replace(SOURCE, chirp_mass=chirp_mass, f_in=0.0025)
+    noisy = data.tranches(0).band(0.002, 0.003).redrawn(np.random.default_rng(4))
+    inject(noisy, source, 12)
+    foreground = Foreground(binaries={"f_in": np.array([line])})
+    data = replace(data, by_length={noisy.length: noisy}, foreground=foreground)
+    tile, seen = Tile((5, 40), (0.00249, 0.00251)), Observation.of(noisy)
+    found = Explanation((signal_of(source.template),), (144.0,))
+    candidate = Candidate(
+        found, Fit(144, np.array(source.template)), plan_tile(tile, seen, LadderSettings())
+    )
+    flags = diagnose_candidate(candidate, data, Region()).flags
+    assert flags == ["among_lines"] * flagged and is_detection(0, ";".join(flags)) != flagged
 
 
 def test_chirps_from_one_place_are_no_binary(tmp_path):
