@@ -14,7 +14,7 @@ from numpy import log, pi
 from raysearch.common import Real
 from raysearch.physics.response import Track
 
-LAST_FREQUENCY = 0.3  # Hz: tracks are frozen here, above LISA's band and far below any merger
+LAST_FREQUENCY = 0.3  # Hz: tracks are frozen here, above LISA's band
 ECCENTRIC_DECAY = -19 / 3  # a small e² falls as this power of z
 
 
@@ -62,14 +62,22 @@ class Chirp(ABC):
         """Seconds from t = 0."""
         return self._lifetime(0.0)[0]
 
+    @property
+    def last_frequency(self) -> Real:
+        """Where its track is frozen. The series must hold up to there."""
+        return LAST_FREQUENCY
+
     def time_at(self, f: Real) -> Real:
         """When the frequency reaches f."""
         return self.time_to_merger - self._lifetime(log(f / self.f_in) / 3)[0]
 
     def _invert(self, t: Real) -> tuple[Real, Real]:
         """ln z at time t, and the lifetime's slope there, by Newton's method."""
-        left = self.time_to_merger - np.minimum(t, self.time_at(LAST_FREQUENCY))
-        log_z = log(self.time_to_merger / left) / 8
+        left = self.time_to_merger - np.minimum(t, self.time_at(self.last_frequency))
+        # The first guess is Newtonian. It must not land beyond the track's end, where the series can fail.
+        log_z = np.minimum(
+            log(self.time_to_merger / left) / 8, log(self.last_frequency / self.f_in) / 3
+        )
         for _ in range(4):
             value, slope = self._lifetime(log_z)
             log_z = log_z + log(left / value) * value / slope

@@ -13,11 +13,12 @@ import numpy as np
 from numpy import euler_gamma, log, pi
 
 from raysearch.common import Real
-from raysearch.families.chirp import ECCENTRIC_DECAY, Chirp, Term
+from raysearch.families.chirp import ECCENTRIC_DECAY, LAST_FREQUENCY, Chirp, Term
 from raysearch.physics.constants import SOLAR_MASS
 from raysearch.physics.masses import symmetric_mass_ratio
 from raysearch.physics.newtonian import newtonian_lifetime
 
+SAFE_SPEED = 0.2  # v / c, up to which the series gives a positive lifetime at any spin
 PETERS = -157 / 43, 1044553 / 56544, -15071225 / 138624  # the lifetime, in powers of `decaying`
 
 
@@ -97,6 +98,12 @@ class Binary(Chirp):
     spin1: Real = 0.0  # aligned, of the heavier body
     spin2: Real = 0.0
     beyond_e2: bool = True  # without the terms in e^4 and e^6, it is LAL's TaylorF2Ecc
+
+    @cached_property
+    def last_frequency(self) -> Real:
+        """Lower for a total mass over 1700 M☉, whose series can fail sooner, but still above the band."""
+        mass = self.chirp_mass * symmetric_mass_ratio(self.mass_ratio) ** (-3 / 5) * SOLAR_MASS
+        return np.clip(SAFE_SPEED**3 / (pi * mass), LAST_FREQUENCY / 2, LAST_FREQUENCY)
 
     @cached_property
     def _terms(self) -> list[Term]:

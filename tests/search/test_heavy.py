@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import SOURCE, UNMEASURED, at_snr
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import raysearch
 from raysearch.conditioning.prepare import model_dataset
+from raysearch.families.inspiral import Binary
 from raysearch.physics.constants import DAY
 from raysearch.physics.newtonian import frequency_with_lifetime
 from raysearch.search.plan import make_plan
@@ -38,3 +41,12 @@ def test_a_heavy_binary_is_listed_once_with_its_mass(mass, days, snr):
     (found,) = results.to_dataframe().query("detection").itertuples()
     assert found.chirp_mass == pytest.approx(mass, rel=0.03)
     assert found.upsilon**0.5 == pytest.approx(snr, rel=0.05, abs=3)
+
+
+@given(st.floats(300, 1000), st.floats(0.1, 1), st.floats(-1, 1), st.floats(0.002, 0.05))
+@example(920.5, 0.159, -0.968, 0.0119)
+@example(1000, 0.1, -1, 0.012)
+def test_a_heavy_track_rises_out_of_the_band_and_stays_there(mass, ratio, spin, f_in):
+    binary = Binary(mass, f_in, ratio, 0.003, spin, spin)
+    f = binary.frequency(binary.time_to_merger * np.array([0, 0.5, 0.99, 1, 2]))
+    assert (np.diff(f) >= 0).all() and f[0] == pytest.approx(f_in) and 0.149 < f[-1] < 0.301
