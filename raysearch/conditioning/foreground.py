@@ -45,15 +45,13 @@ class Foreground:
         return bool(sought) and self._integral(self.excess, low, high) == 0
 
     def can_mimic(self, f: float, fdot: float, duration: float) -> bool:
-        """Whether what is left of the subtracted lines could pass for a chirp that starts like this.
+        """Whether the lines that a cleaning leaves could pass for a chirp that starts like this.
 
-        LISA's orbit sweeps each line through a band. A fit at a wrong sky position, or one fit of two
-        lines, leaves power all over that band. Only a chirp that crosses more can be told from it.
+        LISA's orbit sweeps each line through a band. A poor fit, or a few lines that are too faint
+        to fit, leave power all over that band. Only a chirp that crosses more can be told from it.
         """
         sweep = 2 * ORBITAL_SPEED * f * np.sin(np.pi * min(duration / YEAR, 0.5))
-        lines = np.asarray(self.binaries.get("f_in", ()))
-        rise = fdot * duration
-        return bool(rise < sweep and ((f - sweep < lines) & (lines < f + rise + sweep)).any())
+        return bool(fdot * duration < sweep and self.was_cleaned(f))
 
     def kept(self, low: Real, high: Real) -> Real:
         """The share of a chirp's amplitude that the fits of lines leave, between these frequencies."""

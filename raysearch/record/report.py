@@ -22,7 +22,7 @@ FLAGS = {
     "uneven_snr": "its SNR does not accumulate along the track as predicted",
     "boundary": "its best fit lies on the boundary of the region searched",
     "galactic_binary": "a Galactic binary is the likelier explanation",
-    "among_lines": "it chirps too slowly to be told from what is left of the Galactic binaries that were subtracted",
+    "among_lines": "it chirps too slowly to be told from what the subtraction of Galactic binaries leaves",
     "other_chirp": "it is a chirp that no binary of ours gives, such as an EMRI's: see other_chirps.csv",
     "outside_region": "it is a binary whose parameters lie outside the region searched",
     "blended": "it was fitted together with another source, whose track lies next to its own",

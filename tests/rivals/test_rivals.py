@@ -120,14 +120,14 @@ def test_an_eccentric_binary_needs_a_harmonic_in_the_region(chirp_mass, f_in, in
 
 
 @pytest.mark.parametrize(
-    ("chirp_mass", "line", "flagged"), [(6, 0.0025, True), (6, 0.00251, False), (30, 0.0025, False)]
+    ("chirp_mass", "start", "flagged"), [(6, 0.002, True), (6, 0.003, False), (30, 0.002, False)]
 )
-def test_a_slow_chirp_beside_a_subtracted_line_is_no_detection(chirp_mass, line, flagged):
+def test_a_slow_chirp_where_lines_were_subtracted_is_no_detection(chirp_mass, start, flagged):
     data = model_dataset(730 * DAY)
     source = replace(SOURCE, chirp_mass=chirp_mass, f_in=0.0025)
     noisy = data.tranches(0).band(0.002, 0.003).redrawn(np.random.default_rng(4))
     inject(noisy, source, 12)
-    foreground = Foreground(binaries={"f_in": np.array([line])})
+    foreground = Foreground(cleaned=np.array([[start, 0.004]]))
     data = replace(data, by_length={noisy.length: noisy}, foreground=foreground)
     tile, seen = Tile((5, 40), (0.00249, 0.00251)), Observation.of(noisy)
     found = Explanation((signal_of(source.template),), (144.0,))
