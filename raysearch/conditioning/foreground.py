@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from raysearch.common import Array, Real
-from raysearch.physics.constants import AU, YEAR, C
+from raysearch.physics.constants import DOPPLER, YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 
 CROWDED = 0.1  # the mean `loss` of a tile
-ORBITAL_SPEED = 2 * np.pi * AU / (YEAR * C)  # LISA's, over that of light
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,7 @@ class Foreground:
         LISA's orbit sweeps each line through a band. A poor fit, or a few lines that are too faint
         to fit, leave power all over that band. Only a chirp that crosses more can be told from it.
         """
-        sweep = 2 * ORBITAL_SPEED * f * np.sin(np.pi * min(duration / YEAR, 0.5))
+        sweep = 2 * DOPPLER * f * np.sin(np.pi * min(duration / YEAR, 0.5))
         return bool(fdot * duration < sweep and self.was_cleaned(f))
 
     def kept(self, low: Real, high: Real) -> Real:

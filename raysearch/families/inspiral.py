@@ -12,13 +12,14 @@ from functools import cached_property
 import numpy as np
 from numpy import euler_gamma, log, pi
 
-from raysearch.common import Real
+from raysearch.common import Real, require
 from raysearch.families.chirp import ECCENTRIC_DECAY, LAST_FREQUENCY, Chirp, Term
 from raysearch.physics.constants import SOLAR_MASS
 from raysearch.physics.masses import symmetric_mass_ratio
 from raysearch.physics.newtonian import newtonian_lifetime
 
 SAFE_SPEED = 0.2  # v / c, up to which the series gives a positive lifetime at any spin
+ABOVE_THE_BAND = 0.105  # Hz
 PETERS = -157 / 43, 1044553 / 56544, -15071225 / 138624  # the lifetime, in powers of `decaying`
 
 
@@ -103,7 +104,14 @@ class Binary(Chirp):
     def last_frequency(self) -> Real:
         """Lower for a total mass over 1700 M☉, whose series can fail sooner, but still above the band."""
         mass = self.chirp_mass * symmetric_mass_ratio(self.mass_ratio) ** (-3 / 5) * SOLAR_MASS
-        return np.clip(SAFE_SPEED**3 / (pi * mass), LAST_FREQUENCY / 2, LAST_FREQUENCY)
+        safe = SAFE_SPEED**3 / (pi * mass)
+        if np.any(safe < ABOVE_THE_BAND):
+            require(
+                not np.any(self._lifetime(log(ABOVE_THE_BAND / self.f_in) / 3)[0] <= 0),
+                f"a binary of total mass {np.max(mass) / SOLAR_MASS:.0f} M☉ is too heavy for its spin: "
+                "the post-Newtonian series of its waveform fails within LISA's band",
+            )
+        return np.clip(safe, ABOVE_THE_BAND, LAST_FREQUENCY)
 
     @cached_property
     def _terms(self) -> list[Term]:

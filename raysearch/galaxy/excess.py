@@ -7,9 +7,8 @@ from raysearch.common import Array
 from raysearch.families.galactic import CHIRPING, HEAVIEST
 from raysearch.galaxy.lines import BAND
 from raysearch.galaxy.residual import Residual
-from raysearch.physics.constants import YEAR
+from raysearch.physics.constants import DOPPLER, YEAR
 from raysearch.physics.newtonian import newtonian_fdot
-from raysearch.statistic.layout import DOPPLER
 
 STRETCHES = 12
 FALSE_ALARM = 1e-9  # for each line's width

@@ -13,11 +13,10 @@ import numpy as np
 from raysearch.common import Array, Real
 from raysearch.device.signatures import constant
 from raysearch.families.galactic import CHIRPING, HEAVIEST
-from raysearch.physics.constants import YEAR
+from raysearch.physics.constants import DOPPLER, YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.orbits import Orbits, SampledOrbits
 from raysearch.statistic.knots import CENTRE, knots_at
-from raysearch.statistic.layout import DOPPLER
 
 COLUMNS = constant("LINE_COLUMNS")
 F, FDOT, BRAKING = range(3)  # f̈ is 1 + BRAKING times that of gravitational waves alone

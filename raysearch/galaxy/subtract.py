@@ -9,11 +9,10 @@ from raysearch.common import Array, require
 from raysearch.families.galactic import CHIRPING
 from raysearch.formats.series import runs
 from raysearch.galaxy.lines import COLUMNS, DIRECTION, FDOT, F, Span
-from raysearch.physics.constants import YEAR
+from raysearch.physics.constants import DOPPLER, YEAR
 from raysearch.physics.newtonian import newtonian_fdot
 from raysearch.physics.population import sensitivity
 from raysearch.physics.response import direction_of
-from raysearch.statistic.layout import DOPPLER
 
 CROWD = 10  # lines: so many are the Galaxy, and so few may be black holes
 TOLD_APART = 8.0  # bins that a chirp must rise by

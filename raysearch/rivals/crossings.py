@@ -8,8 +8,8 @@ from raysearch.common import Array
 from raysearch.conditioning.tranches import Tranches
 from raysearch.families.family import Signal
 from raysearch.families.template import chirp_of, is_free, named
+from raysearch.physics.constants import DOPPLER
 from raysearch.search.tiles import ONE_TIER, Tile
-from raysearch.statistic.layout import DOPPLER
 from raysearch.statistic.track import REFITS, frequencies
 
 NEAR = 4  # bins of a tranche: tracks that come this close can leak into each other

@@ -8,7 +8,7 @@ from raysearch.common import Array, Real
 from raysearch.families.family import Signal
 from raysearch.families.free_chirp import INDICES
 from raysearch.families.template import chirp_of, index_of, named
-from raysearch.physics.constants import YEAR
+from raysearch.physics.constants import DOPPLER, ROEMER, YEAR
 from raysearch.physics.newtonian import apparent_mass
 from raysearch.search.bands import reach_of
 from raysearch.search.effort import plan_within
@@ -18,7 +18,6 @@ from raysearch.search.searcher import Searcher, fit_of
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import ChirpTile, Tile
-from raysearch.statistic.layout import DOPPLER, ROEMER
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.track import HarmonicInData, Remainder
 

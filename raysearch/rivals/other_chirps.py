@@ -13,6 +13,7 @@ from raysearch.common import Array
 from raysearch.families.family import Signal
 from raysearch.families.free_chirp import INDICES, index_width
 from raysearch.families.template import is_free, named, signal_of
+from raysearch.physics.constants import ROEMER
 from raysearch.physics.newtonian import apparent_mass
 from raysearch.physics.population import HIGHLY_ECCENTRIC_SHARE
 from raysearch.physics.response import Harmonic, direction_of
@@ -20,7 +21,6 @@ from raysearch.rivals.explanation import OTHER_CHIRP, Explanation
 from raysearch.rivals.nearby import Nearby
 from raysearch.search.stages.polish import Fit
 from raysearch.search.tiles import ChirpTile
-from raysearch.statistic.layout import ROEMER
 
 # Such chirps, for each binary. It is far too few for the heaviest, but with more of them noise would
 # often decide between the two.

@@ -18,7 +18,7 @@ from raysearch.common.lazy import lazy_property
 from raysearch.device.signatures import constant
 from raysearch.families.inspiral import pn_coefficient
 from raysearch.families.template import slowing
-from raysearch.physics.constants import DAY, YEAR
+from raysearch.physics.constants import DAY, DOPPLER, ROEMER, YEAR
 from raysearch.physics.newtonian import frequency_with_lifetime
 from raysearch.physics.orbits import in_the_ecliptic
 from raysearch.search.chart import meeting, rate_range
@@ -26,7 +26,6 @@ from raysearch.search.observation import Observation, span_used
 from raysearch.search.strips import StripTile
 from raysearch.search.tiles import WHOLE, ChirpTile, Region, Tile
 from raysearch.statistic.knots import smooth_span
-from raysearch.statistic.layout import DOPPLER, ROEMER
 from raysearch.statistic.metric import metric_root
 
 LONGEST_BLOCK = 7 * DAY  # the response must be constant over a block

@@ -16,8 +16,6 @@ ROW_WORDS = 12  # of a `Row` in cuda/table.h
 FOR_ONE_TEAM = 25_000  # rows times corners: more are laid out sooner by many teams
 CELL_BYTES = 16
 MOST_CELLS = 250_000_000  # 4 GB
-DOPPLER = 1.03e-4  # LISA's top speed over c
-ROEMER = 510.0  # s: its greatest distance from the barycentre
 
 
 @dataclass(frozen=True)

@@ -43,10 +43,18 @@ def test_a_heavy_binary_is_listed_once_with_its_mass(mass, days, snr):
     assert found.upsilon**0.5 == pytest.approx(snr, rel=0.05, abs=3)
 
 
-@given(st.floats(300, 1000), st.floats(0.1, 1), st.floats(-1, 1), st.floats(0.002, 0.05))
+@given(st.floats(300, 1000), st.floats(0.02, 1), st.floats(-1, 1), st.floats(0.002, 0.05))
 @example(920.5, 0.159, -0.968, 0.0119)
 @example(1000, 0.1, -1, 0.012)
+@example(1000, 0.02, -1, 0.012)
 def test_a_heavy_track_rises_out_of_the_band_and_stays_there(mass, ratio, spin, f_in):
     binary = Binary(mass, f_in, ratio, 0.003, spin, spin)
     f = binary.frequency(binary.time_to_merger * np.array([0, 0.5, 0.99, 1, 2]))
-    assert (np.diff(f) >= 0).all() and f[0] == pytest.approx(f_in) and 0.149 < f[-1] < 0.301
+    assert (np.diff(f) >= 0).all() and f[0] == pytest.approx(f_in) and f[-1] < 0.301
+    assert f[-1] == pytest.approx(binary.last_frequency, rel=1e-3) and f[-1] > 0.1
+
+
+def test_a_source_whose_series_fails_within_the_band_is_refused():
+    source = replace(SOURCE, chirp_mass=1000, mass_ratio=0.01, spin1=-1, spin2=-1)
+    with pytest.raises(raysearch.RaysearchError, match="M☉ is too heavy for its spin"):
+        raysearch.simulate([source], days=1)
