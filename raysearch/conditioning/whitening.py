@@ -129,6 +129,18 @@ class Whitening:
         return replace(fit, ratio=ratio)
 
 
+def _gaussian_means(values: Array, bins: Array, widths: Array) -> tuple[Array, Array]:
+    """Around each bin, with its own width: each channel's mean, and the sum of its squared weights."""
+    means, squares = np.empty_like(values), np.empty(len(bins))
+    for own in np.array_split(np.arange(len(bins)), len(bins) // 64 + 1):
+        reach = 9 * widths[own].max()  # weights beyond this are lost in rounding
+        near = slice(*bins.searchsorted([bins[own[0]] - reach, bins[own[-1]] + reach]))
+        weights = np.exp(-0.5 * ((bins[own, None] - bins[near]) / widths[own, None]) ** 2)
+        weights /= weights.sum(axis=1, keepdims=True)
+        means[:, own], squares[own] = values[:, near] @ weights.T, (weights**2).sum(axis=1)
+    return means, squares
+
+
 def _smooth(ratio: Array, bins: Array, pieces: int) -> Array:
     """A running median, which passes over lines, then a mean over 3% of the frequency.
 
@@ -137,17 +149,12 @@ def _smooth(ratio: Array, bins: Array, pieces: int) -> Array:
     """
     narrow, wide = (ndimage.median_filter(ratio, size=(1, n), mode="nearest") for n in (9, 25))
     level = np.where(bins < 80, narrow, wide)  # the foreground's knee needs the narrow one
-    left, least, smooth = np.log(level + 1e-300), min(2000 / pieces, len(bins) / 8), 0.0
+    left, smooth = np.log(level + 1e-300), np.zeros_like(level)
+    least = min(2000 / pieces, len(bins) / 8)
     for width in least / 2 ** np.arange(max(np.log2(least), 1)):
-        weights = np.exp(
-            -0.5 * ((bins[:, None] - bins) / np.maximum(0.03 * bins, width)[:, None]) ** 2
-        )
-        weights /= weights.sum(axis=1, keepdims=True)
-        mean = left @ weights.T
+        mean, squares = _gaussian_means(left, bins, np.maximum(0.03 * bins, width))
         if width < least:
-            mean *= _ramp(
-                np.abs(mean) / (SCATTER * np.sqrt((weights**2).sum(1) / pieces)) / 2 - 1.5
-            )
+            mean *= _ramp(np.abs(mean) / (SCATTER * np.sqrt(squares / pieces)) / 2 - 1.5)
         left, smooth = left - mean, smooth + mean
     return np.exp(smooth)
 
