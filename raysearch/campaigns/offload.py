@@ -16,6 +16,7 @@ from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
 from raysearch.search.jobs import TileJob, tile_jobs
 from raysearch.search.searcher import Searcher
+from raysearch.search.selfcheck import check_device
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
 from raysearch.statistic.signals import inject
@@ -64,12 +65,14 @@ def model_noise() -> Dataset:
 
 
 def per_tile(case: str, data: Dataset, jobs: Sequence[TileJob]) -> Offload:
-    """The data are resident beforehand, as in an actor."""
+    """As in an actor, the self-check has made the constants beforehand, and the data are resident."""
     meter = Meter()
+    check_device(meter)
     searcher = Searcher(meter, data, Region(), LadderSettings(), 0)
     for tranches in data.by_length.values():
         searcher.hold(tranches)
-    meter.synchronisations, began = 0, time.perf_counter()
+    meter.seconds, meter.launches, meter.synchronisations = 0.0, 0, 0
+    began = time.perf_counter()
     searcher.run(jobs)
     share = 1 - meter.seconds / (time.perf_counter() - began)
     return Offload(case, share, meter.launches / len(jobs), meter.synchronisations / len(jobs))
