@@ -2,4 +2,4 @@
 defaults:
   - default
 
-depth: 1.5
+depth: 2.4

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from math import inf
 
 import numpy as np
@@ -40,6 +41,7 @@ EARLIER_DEFAULTS = {
     }
     for began, limit in {1: 0.01, 2: 0.1, 3: 0.1, 4: 0.8}.items()
 }
+LONG_DEPTH, EARLIER_LONG_DEPTH = 2.4, 1.5  # of `ladder=long`
 NOTE = (
     "These false alarms are an earlier release's, and assume Gaussian noise. To measure them, "
     "move results.h5 away and run again."
@@ -117,8 +119,13 @@ def with_own_defaults(
     is looked for. `placed` gives a config its folder in a sweep.
     """
     now, today = dict(flatten(config.as_dict())), dict(flatten(Config().as_dict()))
-    for began, defaults in EARLIER_DEFAULTS.items():
+    # A user's own file may have set today's depth, so the folder is looked for with either.
+    depths: list[dict[str, float]] = [{}]
+    if config.ladder.depth == LONG_DEPTH and "ladder.depth" not in given:
+        depths.append({"ladder.depth": EARLIER_LONG_DEPTH})
+    for (began, defaults), depth in product(EARLIER_DEFAULTS.items(), depths):
         kept = {k: v for k, v in defaults.items() if k not in given and now[k] == today[k] != v}
+        kept |= depth
         values = config.as_dict()
         for key, value in kept.items():
             group, name = key.split(".")

@@ -1,6 +1,7 @@
 """All that a release documents must keep working. tests/data/release1.yaml holds the list."""
 
 import inspect
+import json
 import runpy
 import shutil
 import sqlite3
@@ -17,7 +18,7 @@ import raysearch
 from raysearch.cli import commands
 from raysearch.pipeline.config import parse
 from raysearch.pipeline.releases import EARLIER_DEFAULTS, with_own_defaults
-from raysearch.record.tracking import flatten
+from raysearch.record.tracking import flatten, science_of
 
 RELEASE = yaml.safe_load((DATA / "release1.yaml").read_text())
 # These are now null, for a better choice. A folder of the release still gets its own values.
@@ -152,3 +153,19 @@ def test_an_old_folder_keeps_the_region_and_the_population_of_its_time(began, tm
     assert (asked.tiles.chirp_mass, asked.population.model) == ((5, 100), "gwtc5")
     new = with_own_defaults(replace(config, output_dir="new"), (), lambda placed: placed)
     assert (new.tiles.chirp_mass, new.population.model) == ((5, 300), "gwtc5")
+
+
+@pytest.mark.parametrize("depth", [1.5, 2.4], ids=["its option's", "its user's"])
+def test_an_old_mission_is_found_under_the_depth_of_its_time(depth, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    then = f"ladder.depth={depth}", "tiles.chirp_mass=[5,100]", "tiles.max_eccentricity=0.1"
+    old = parse(configured("+experiment=mission", *then))
+    shutil.copytree(DATA / "format2", old.folder)
+    with closing(sqlite3.connect(old.folder / "journal.sqlite")) as journal, journal:
+        settings = json.dumps(science_of(old.as_dict()))
+        journal.execute("UPDATE entries SET value = ? WHERE key = 'settings'", [settings])
+    config = parse(configured("+experiment=mission"))
+    kept = with_own_defaults(config, (), lambda placed: placed)
+    assert (kept.folder, kept.ladder.depth) == (old.folder, depth)
+    asked = with_own_defaults(config, ["ladder.depth"], lambda placed: placed)
+    assert asked.ladder.depth == config.ladder.depth
