@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 EXTRAS ?= test,lint
+# CI leaves this empty: Python then compiles only the modules that the tests import.
+BYTECODE ?= --compile-bytecode
 
 .PHONY: setup demo test lint makers compile-cuda pygwtf
 
@@ -10,15 +12,17 @@ UV_PIP = $(BIN)/uv pip $(1) --quiet --python $(BIN)/python
 
 setup: $(INSTALLED)
 
-# CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
-$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*)
+$(BIN)/uv:
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
+
+# CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
+$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*) | $(BIN)/uv
 ifneq (,$(findstring cuda,$(EXTRAS)))
 	rm -f .venv/installed-*cuda*
 	$(call UV_PIP,uninstall) $(if $(findstring cuda12,$(EXTRAS)),cupy-cuda13x nvidia-cuda-nvrtc,cupy-cuda12x)
 endif
-	$(call UV_PIP,install) --compile-bytecode --reinstall-package raysearch --editable '.[$(EXTRAS)]'
+	$(call UV_PIP,install) $(BYTECODE) --reinstall-package raysearch --editable '.[$(EXTRAS)]'
 	touch $@
 
 # The tests read CuPy and compile with NVRTC 13. Both stay out of the environment, as above.
@@ -37,16 +41,15 @@ build/enchilada/installed: | setup
 makers: build/makers/installed build/leap/installed
 
 define ENVIRONMENT_WITH
-	test -x $(BIN)/uv || { $(PYTHON) -m venv .venv && $(BIN)/python -m pip install --quiet uv; }
 	PYENV_VERSION=3.12 $(BIN)/uv venv --quiet --clear --python 3.12 $(@D)
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(@D)/bin/python $(1)
+	$(BIN)/uv pip install --quiet $(BYTECODE) --python $(@D)/bin/python $(1)
 	touch $@
 endef
 
-build/makers/installed: experiments/makers/requirements.txt
+build/makers/installed: experiments/makers/requirements.txt | $(BIN)/uv
 	$(call ENVIRONMENT_WITH,--requirements $<)
 
-build/leap/installed:
+build/leap/installed: | $(BIN)/uv
 	$(call ENVIRONMENT_WITH,lisa-leap)
 
 compile-cuda: build/cuda/installed

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from importlib import util
@@ -13,6 +14,8 @@ from raysearch.device.gpu import GpuDevice
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(20_000)  # as in raysearch/__main__.py
 
 # Ray gives its workers a low priority. Beside other tests they would get little of the cores.
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112

@@ -72,7 +72,7 @@ def main(original: str, path: str, seed: str = "0") -> None:
     with h5py.File(path, "a") as file:
         tdi, dt = file["obs/tdi"][:], file["obs/tdi"].attrs["dt"]
         for mass, snr, days in MERGERS:
-            t = np.arange(0, min(days * DAY, len(tdi) * dt / 2), dt)
+            t = np.arange(0, min(days * DAY, len(tdi) * dt / 4), dt)
             first = rng.integers(len(tdi) - len(t))
             xyz = tdi_of(mass, first * dt, t, rng)
             for name, signal in zip("XYZ", xyz * snr / snr_of(xyz, dt), strict=True):

@@ -191,7 +191,8 @@ def emri(row, duration, spin=0.7, tilt=0.5):
 
 def signal(row, t):
     """X, Y, Z of the harmonics that hold over 0.5% of the SNR², which it prints."""
-    nodes, parts = np.linspace(t[0], t[-1], 3000), []
+    count = max(round(3000 * (t[-1] - t[0]) / (730.5 * DAY)), 300)
+    nodes, parts = np.linspace(t[0], t[-1], count), []
     for label, *model in {"eccentric": eccentric, "emri": emri}[row["kind"]](row, t[-1]):
         harmonic = Harmonic(*model, row["longitude"], row["latitude"])
         parts.append((label, harmonic, *harmonic.observed(nodes)))

@@ -60,6 +60,7 @@ response.write(gws, dt=1.0, size=int(size * DT) + 2000, t0=START - 1000, mode="w
 
 def tdi(noises):
     """X, Y and Z in Hz. pytdi gets overlapping pieces, to bound its memory."""
+    order = 31 if noises else 7  # of the interpolation: only the lasers' noise needs a high one
     instrument = Instrument(
         size=size + 2 * SETTLING,
         dt=DT,
@@ -68,6 +69,7 @@ def tdi(noises):
         orbits=orbits,
         orbit_dataset="tcb/ltt",
         gws=gws,
+        interpolation=("lagrange", order),
     )
     instrument.disable_all_noises(excluding=noises)
     names = {
@@ -85,7 +87,8 @@ def tdi(noises):
         }
         data = Data(beats, {key: beats[key] for key in names if key.startswith("d_")}, 1 / DT)
         data.compute_delay_derivatives()
-        pieces.append([c.build(**data.args)(beats)[SETTLING:-SETTLING] for c in (X2, Y2, Z2)])
+        built = (channel.build(**data.args) for channel in (X2, Y2, Z2))
+        pieces.append([each(beats, order=order)[SETTLING:-SETTLING] for each in built])
     return np.concatenate(pieces, axis=1)
 
 

@@ -67,7 +67,10 @@ def _full() -> dict[str, Check]:
         return Command(name, f"{INJECTIONS} {options}", yorsh)
 
     gwtc3 = "+experiment=yorsh population.model=gwtc3 sensitivity.injections=100 seed=3012"
-    mission = f"+experiment=mission {INJECTIONS} sensitivity.injections=50 seed=3013"
+    mission = (
+        f"+experiment=mission {INJECTIONS} population.model=gwtc3 tiles.chirp_mass=[5,100] "
+        "sensitivity.injections=100 seed=3031"
+    )
     shallow = "ladder.depth=0.2 tiles.chirp_mass=[20,42] tiles.f_in=[0.001,0.029]"
     uniform = "sensitivity.uniform=true sensitivity.snrs=[13] sensitivity.f_in=[0.01,0.1]"
     eccentric = (
@@ -78,7 +81,7 @@ def _full() -> dict[str, Check]:
         "population_peaks": OwnPeaks(of_population, 0.9),
         "gaps": KnownSources(Command("gaps", "+experiment=yorsh_gaps"), 5, by_source=True),
         "gwtc3": EffectiveSnr(injections("gwtc3", gwtc3), 8.55),
-        "mission": EffectiveSnr(Command("mission", mission), 9.24),
+        "mission": EffectiveSnr(Command("mission", mission), 9.0),
         "gwtc5": EffectiveSnr(injections("gwtc5", "sensitivity.injections=50 seed=3011"), 8.9),
         "uniform": ShareFound(
             injections("uniform", f"{uniform} sensitivity.injections=200 seed=3014"), 0.93, "region"
@@ -163,7 +166,7 @@ def _small() -> dict[str, Check]:
         "tile_backgrounds": TileBackgrounds(10, 3, 20),
         # Three is the fewest whose 90% intervals all miss the rate only once in a thousand times.
         "rates": Universes(range(3), Region((25, 40), (0.005, 0.0053), max_eccentricity=0.01), 0.1),
-        "archival": ArchivalEvents(1, 1, (12,), days=120),
+        "archival": ArchivalEvents(1, 1, (12,), days=120, shifts=(6, 10)),
         "posteriors": Coverage(range(2), 200),
         "early_warning": EarlyWarning(yorsh, (15, 30), 300, latest=15),
     }

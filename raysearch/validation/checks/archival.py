@@ -34,14 +34,20 @@ def _noise(days: float, seed: int) -> Dataset:
 
 
 def search_one_event(
-    days: float, seed: int, index: int, snrs: tuple[float, ...], repeats: int
+    days: float,
+    seed: int,
+    index: int,
+    snrs: tuple[float, ...],
+    repeats: int,
+    shifts: tuple[int, int],
 ) -> dict[str, Any]:
     """The event is searched for without its source, and then with it in `repeats` draws of noise.
 
     All are judged by the same shifted times, out of which a search takes its fit anyway.
     """
     config, data = Config(seed=seed, compute=ComputeSettings(workers=1)), _noise(days, seed)
-    rng, (least, most) = np.random.default_rng([seed, index]), config.archival.shifts
+    config = replace(config, archival=replace(config.archival, shifts=shifts))
+    rng, (least, most) = np.random.default_rng([seed, index]), shifts
     source = draw_source(data.duration, rng)
     event = Event(str(index), seen_from_the_ground(source, START_GPS, rng), START_GPS)
     null, tile = EventOutcome(event.name, event), tile_of(event)
@@ -74,10 +80,20 @@ class ArchivalEvents:
     snrs: tuple[float, ...] = (7, 8)
     repeats: int = 1
     days: float = 730.5
+    shifts: tuple[int, int] = Config().archival.shifts
 
     def calls(self) -> list[Call]:
         return [
-            Call(search_one_event, self.days, self.seed, index, self.snrs, self.repeats, cost=35)
+            Call(
+                search_one_event,
+                self.days,
+                self.seed,
+                index,
+                self.snrs,
+                self.repeats,
+                self.shifts,
+                cost=35,
+            )
             for index in range(self.events)
         ]
 
