@@ -12,12 +12,12 @@ UV_PIP = $(BIN)/uv pip $(1) --quiet --python $(BIN)/python
 
 setup: $(INSTALLED)
 
-$(BIN)/uv:
+.venv/bin/uv:
 	test -d .venv || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 
 # CuPy's builds overwrite each other, and the one for CUDA 12 loads NVRTC 13 if it finds that.
-$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*) | $(BIN)/uv
+$(INSTALLED): pyproject.toml CMakeLists.txt $(wildcard cuda/*.h cuda/*.cu cuda/host/* cuda/families/*) | .venv/bin/uv
 ifneq (,$(findstring cuda,$(EXTRAS)))
 	rm -f .venv/installed-*cuda*
 	$(call UV_PIP,uninstall) $(if $(findstring cuda12,$(EXTRAS)),cupy-cuda13x nvidia-cuda-nvrtc,cupy-cuda12x)
@@ -46,10 +46,10 @@ define ENVIRONMENT_WITH
 	touch $@
 endef
 
-build/makers/installed: experiments/makers/requirements.txt | $(BIN)/uv
+build/makers/installed: experiments/makers/requirements.txt | .venv/bin/uv
 	$(call ENVIRONMENT_WITH,--requirements $<)
 
-build/leap/installed: | $(BIN)/uv
+build/leap/installed: | .venv/bin/uv
 	$(call ENVIRONMENT_WITH,lisa-leap)
 
 compile-cuda: build/cuda/installed

@@ -174,7 +174,8 @@ def test_the_launcher_file_fits_rays_schema_and_can_start_twice(tmp_path):
 def test_a_new_choice_of_extras_is_installed(tmp_path):
     for name in ("Makefile", "pyproject.toml", "CMakeLists.txt"):
         shutil.copy(ROOT / name, tmp_path)
-    (tmp_path / ".venv").mkdir()
+    (tmp_path / ".venv" / "bin").mkdir(parents=True)
+    (tmp_path / ".venv" / "bin" / "uv").touch()
 
     def commands(*arguments):
         make = ["make", "--no-print-directory", "setup", "BIN=: ", *arguments]
