@@ -1,24 +1,8 @@
 cmake_minimum_required(VERSION 3.18)
 project(raysearch LANGUAGES CXX)
 
-# One library per instruction set; raysearch/device/cpu.py picks one at run time.
-function(add_kernels name)
-  add_library(${name} MODULE cuda/host/kernels.cpp)
-  set_target_properties(${name} PROPERTIES PREFIX "" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden)
-  target_include_directories(${name} PRIVATE cuda)
-  target_compile_features(${name} PRIVATE cxx_std_17)
-  # No -ffast-math: the rounding in cuda/host/simd.h relies on exact addition.
-  target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -fno-math-errno -fno-trapping-math
-                         -fno-strict-aliasing -fwrapv -Wno-psabi ${ARGN})
-  install(TARGETS ${name} DESTINATION raysearch/native)
-endfunction()
-
-add_kernels(portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(avx2 -mavx2 -mfma)
-  add_kernels(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512bw -mavx512vl
-              -mprefer-vector-width=512 -mtune=skylake-avx512)
-endif()
+# In a folder of their own, the objects outlast the cache that each isolated build clears.
+add_subdirectory(cuda/host)
 
 # An editable install reads these from the checkout, so that edits take effect.
 if(NOT SKBUILD_STATE STREQUAL "editable")

@@ -19,6 +19,8 @@ gc.set_threshold(20_000)  # as in raysearch/__main__.py
 
 # Ray gives its workers a low priority. Beside other tests they would get little of the cores.
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
+# Each run of the command line has its own cache folder, but need not list the fonts again.
+os.environ.setdefault("MPLCONFIGDIR", str(nvrtc.BUILD / "matplotlib"))
 
 STAND_IN = Path(__file__).parent / "stand_in"  # never on the path: `auto` would take it for a GPU
 SHARED = Path(__file__).parents[2] / "shared"

@@ -1,5 +1,7 @@
 """The paper's Fresnel kernel on a grid, from which the tables of tranches are summed."""
 
+from functools import cache
+
 import numpy as np
 
 from raysearch.common import Array
@@ -7,6 +9,7 @@ from raysearch.device.signatures import constant
 from raysearch.statistic.reference import SLOWEST_CHIRP, fresnel_transform
 
 
+@cache
 def fresnel_taps(cells_per_bin: int, width: int) -> list[Array]:
     """`Taps` in cuda/fresnel.h: (fdot ΔT², real or imaginary, offset from a bin).
 

@@ -174,11 +174,12 @@ def test_a_mergers_spin_is_fitted_if_it_has_one(device, spin, rng):
 
 
 @pytest.mark.parametrize("e", [0, 0.08])
-def test_a_source_is_listed_once_and_as_eccentric_only_if_it_is(e):
-    source = at_snr(replace(SOURCE, eccentricity=e), 25, 365)
-    (fit,) = raysearch.search_tile(
-        raysearch.simulate([source], days=365), (37, 39), (0.0162, 0.0164)
-    )
+def test_a_source_is_listed_once_and_as_eccentric_only_if_it_is(e, rng):
+    data = model_dataset(365 * DAY)
+    noisy = data.tranches(SOURCE.f_in).band(0.015, 0.02).redrawn(rng)
+    inject(noisy, replace(SOURCE, eccentricity=e), 25)
+    data = replace(data, by_length={noisy.length: noisy}, noise_free=False)
+    (fit,) = raysearch.search_tile(data, (37, 39), (0.0162, 0.0164))
     assert abs(fit["eccentricity"] - e) < 0.0101 and fit["upsilon"] > 0.8 * 25**2
 
 
