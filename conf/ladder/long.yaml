@@ -2,4 +2,4 @@
 defaults:
   - default
 
-depth: 2.4
+depth: 2.0

@@ -41,7 +41,7 @@ EARLIER_DEFAULTS = {
     }
     for began, limit in {1: 0.01, 2: 0.1, 3: 0.1, 4: 0.8}.items()
 }
-LONG_DEPTH, EARLIER_LONG_DEPTH = 2.4, 1.5  # of `ladder=long`
+LONG_DEPTH, EARLIER_LONG_DEPTH = 2.0, 1.5  # of `ladder=long`
 NOTE = (
     "These false alarms are an earlier release's, and assume Gaussian noise. To measure them, "
     "move results.h5 away and run again."

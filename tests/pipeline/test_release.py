@@ -155,7 +155,7 @@ def test_an_old_folder_keeps_the_region_and_the_population_of_its_time(began, tm
     assert (new.tiles.chirp_mass, new.population.model) == ((5, 300), "gwtc5")
 
 
-@pytest.mark.parametrize("depth", [1.5, 2.4], ids=["its option's", "its user's"])
+@pytest.mark.parametrize("depth", [1.5, 2.0], ids=["its option's", "its user's"])
 def test_an_old_mission_is_found_under_the_depth_of_its_time(depth, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     then = f"ladder.depth={depth}", "tiles.chirp_mass=[5,100]", "tiles.max_eccentricity=0.1"
