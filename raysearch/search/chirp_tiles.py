@@ -15,7 +15,6 @@ from raysearch.conditioning.prepare import Dataset
 from raysearch.families.eccentric import braking_index
 from raysearch.families.free_chirp import index_width
 from raysearch.families.source import ONE_HARMONIC
-from raysearch.search.effort import PlannedTile, plan_if_worthwhile
 from raysearch.search.observation import Observation
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import PAPER_MASSES, ChirpTile, Region, cut
@@ -53,13 +52,11 @@ def _is_needed(tile: ChirpTile, duration: float) -> bool:
 
 def chirp_tiles(
     region: Region, ladder: LadderSettings, dataset: Dataset
-) -> Iterator[tuple[PlannedTile, Observation]]:
-    """Those that are worth their time, each with its data."""
+) -> Iterator[tuple[ChirpTile, Observation]]:
+    """Those that the ordinary tiles need beside them, each with its data."""
     if region.max_eccentricity <= ONE_HARMONIC or ladder.seeding == "random":
         return
     for tile in _tiles(region, dataset.settings.split):
         seen = Observation.of(dataset.tranches(tile.f_in[0]))
-        if _is_needed(tile, seen.duration) and (
-            own := plan_if_worthwhile(tile, seen, ladder, region)
-        ):
-            yield own, seen
+        if _is_needed(tile, seen.duration):
+            yield tile, seen

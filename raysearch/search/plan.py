@@ -20,6 +20,7 @@ from raysearch.search.effort import (
     PER_TILE,
     Effort,
     PlannedTile,
+    plan_if_worthwhile,
     plan_tile,
 )
 from raysearch.search.observation import SHALLOW, Observation, is_shallow, life_used, span_used
@@ -116,12 +117,31 @@ def _uneven(tile: Tile, seen: Observation, shortest: float) -> bool | None:
     return None
 
 
+def _excess(planned: PlannedTile, ladder: LadderSettings) -> float:
+    """How many times too long or too large a tile is."""
+    longest = LONGEST_TILE * max(ladder.depth, 1)
+    return max(planned.seconds / longest, planned.memory / LARGEST_TILE)
+
+
+def _worthwhile_parts(
+    tile: Tile, seen: Observation, ladder: LadderSettings, region: Region
+) -> list[PlannedTile]:
+    """Of a tile of free chirps, each planned anew.
+
+    Their lives differ widely, so a half can read far more of the data than the whole. With the
+    whole's number of segments, it would cost hundreds of times what it is worth.
+    """
+    planned = plan_if_worthwhile(tile, seen, ladder, region)
+    if planned is None or _excess(planned, ladder) <= 1:
+        return [planned] if planned else []
+    return [p for half in tile.halves() for p in _worthwhile_parts(half, seen, ladder, region)]
+
+
 def _divide(
     planned: PlannedTile, seen: Observation, ladder: LadderSettings, region: Region
 ) -> list[PlannedTile]:
     """Halve a costly tile until its parts are small enough. They keep its number of segments."""
-    longest = LONGEST_TILE * max(ladder.depth, 1)
-    excess = max(planned.seconds / longest, planned.memory / LARGEST_TILE)
+    excess = _excess(planned, ladder)
     if excess <= 1:
         return [planned]
     require(
@@ -219,7 +239,7 @@ def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
         )
     chirps = [
         part
-        for own, seen in chirp_tiles(region, ladder, dataset)
-        for part in _divide(own, seen, ladder, region)
+        for tile, seen in chirp_tiles(region, ladder, dataset)
+        for part in _worthwhile_parts(tile, seen, ladder, region)
     ]
     return Plan(_costliest_first(planned), tuple(left_out), ladder.depth, _costliest_first(chirps))

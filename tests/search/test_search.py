@@ -183,6 +183,13 @@ def test_a_source_is_listed_once_and_as_eccentric_only_if_it_is(e, rng):
     assert abs(fit["eccentricity"] - e) < 0.0101 and fit["upsilon"] > 0.8 * 25**2
 
 
+def test_a_costly_tile_of_free_chirps_does_not_grow_when_it_is_divided():
+    region, data = Region((19.71521, 27.78173), (0.01467799, 0.01778279)), model_dataset(1644 * DAY)
+    for depth in (2, 4):
+        plan = make_plan(region, LadderSettings(depth=depth), data)
+        assert sum(planned.seconds for planned in plan.chirp_tiles) < 0.1 * plan.seconds
+
+
 def test_a_budget_sets_the_depth():
     region = Region((20, 30), (0.02, 0.024))
     costs = Costs(region, LadderSettings(), year := model_dataset(365 * DAY))
