@@ -1,16 +1,19 @@
 import gc
 import os
 import sys
+from dataclasses import replace
 from importlib import util
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import SOURCE, empty_band
 from hypothesis import settings
 from ptx import nvrtc
 
 from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice
+from raysearch.statistic.resident import Resident
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -99,3 +102,9 @@ def any_device(request):
     if request.param == "host":
         return request.getfixturevalue("emulated")
     return CpuDevice() if request.param == "cpu" else GpuDevice()
+
+
+@pytest.fixture(scope="module")
+def year(any_device):
+    """A year of empty data on each device, in a band that holds any of `strategies.TILES`."""
+    return Resident.of(any_device, empty_band(replace(SOURCE, chirp_mass=5), 365))

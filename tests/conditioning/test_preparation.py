@@ -11,6 +11,7 @@ from raysearch.conditioning import inpainting
 from raysearch.conditioning.inpainting import whiten
 from raysearch.conditioning.prepare import prepare
 from raysearch.conditioning.weighting import NoiseSettings, diagnose
+from raysearch.conditioning.whitening import _gaussian_means
 from raysearch.formats.catalogue import yorsh_catalogue
 from raysearch.formats.series import Series
 from raysearch.physics.constants import DAY
@@ -118,6 +119,18 @@ def test_the_cache_gives_the_same_data_and_survives_damage(tmp_path):
     cached.write_bytes(cached.read_bytes()[:1000])
     assert fingerprint(load_series(settings, 2, 0)) == first
     assert fingerprint(load_series(settings, 2, 1)) != first
+
+
+@given(st.integers(1, 700), st.floats(1, 100), st.integers(0, 999))
+def test_gaussian_means_over_nearby_bins_are_those_over_all(count, least_width, seed):
+    bins = np.arange(count) + 1.0
+    widths = np.maximum(0.03 * bins, least_width)
+    values = np.random.default_rng(seed).normal(size=(3, count))
+    weights = np.exp(-0.5 * ((bins[:, None] - bins) / widths[:, None]) ** 2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    means, squares = _gaussian_means(values, bins, widths)
+    np.testing.assert_allclose(means, values @ weights.T, atol=1e-13)
+    np.testing.assert_allclose(squares, (weights**2).sum(axis=1), rtol=1e-13)
 
 
 def test_whitening_again_around_a_new_gap_is_as_whitening_afresh():

@@ -17,7 +17,7 @@ from raysearch.jobs.journal import memory_journal
 from raysearch.jobs.local import LocalRunner
 from raysearch.jobs.runner import ComputeSettings
 from raysearch.pipeline.archive import add_shifts, queue_for, search_events
-from raysearch.pipeline.config import Config
+from raysearch.pipeline.config import ArchivalSettings, Config
 from raysearch.search.bands import band_of
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
@@ -45,8 +45,8 @@ def search_one_event(
 
     All are judged by the same shifted times, out of which a search takes its fit anyway.
     """
-    config, data = Config(seed=seed, compute=ComputeSettings(workers=1)), _noise(days, seed)
-    config = replace(config, archival=replace(config.archival, shifts=shifts))
+    archival, compute = ArchivalSettings(shifts=shifts), ComputeSettings(workers=1)
+    config, data = Config(seed=seed, archival=archival, compute=compute), _noise(days, seed)
     rng, (least, most) = np.random.default_rng([seed, index]), shifts
     source = draw_source(data.duration, rng)
     event = Event(str(index), seen_from_the_ground(source, START_GPS, rng), START_GPS)
@@ -80,7 +80,7 @@ class ArchivalEvents:
     snrs: tuple[float, ...] = (7, 8)
     repeats: int = 1
     days: float = 730.5
-    shifts: tuple[int, int] = Config().archival.shifts
+    shifts: tuple[int, int] = ArchivalSettings().shifts
 
     def calls(self) -> list[Call]:
         return [
