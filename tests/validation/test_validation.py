@@ -16,6 +16,7 @@ from raysearch.pipeline.config import parse
 from raysearch.validation import campaign
 from raysearch.validation.check import Call
 from raysearch.validation.checks.false_alarms import StatedRate
+from raysearch.validation.checks.injections import ShareFound
 from raysearch.validation.checks.searches import KnownSources, read_search
 from raysearch.validation.commands import Command, Ran
 from raysearch.validation.files import Made
@@ -61,6 +62,17 @@ def test_a_missed_source_or_a_false_detection_fails():
     assert check.judge([search]).passes
     assert not check.judge([search | {"candidates": [row | {"detection": False}]}]).passes
     assert not check.judge([search | {"candidates": [row, row | {"name": "false"}]}]).passes
+
+
+def test_eccentric_injections_are_counted_by_their_time_to_merger():
+    """By Peters' formulas, these merge in about 1, 10 and 100 years."""
+    binary = {"chirp_mass": "30", "mass_ratio": "1", "eccentricity": "0.15", "detections": "1"}
+    rows = [
+        binary | {"f_in": f_in, "found": found}
+        for f_in, found in [("0.027", "False"), ("0.0115", "True"), ("0.0048", "True")]
+    ]
+    shown = ShareFound(Ran(DATA), 0.5, "eccentricity").judge([rows + rows[2:]]).markdown
+    assert "| In under 5 years | In 5 to 20 | Later |" in shown and "| 0/1 | 1/1 | 2/2 |" in shown
 
 
 def scripts_of(need):

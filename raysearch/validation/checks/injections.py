@@ -1,12 +1,15 @@
 """Campaigns of injections by the command line: how faint a source the search still detects."""
 
 import csv
+from bisect import bisect
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
+from raysearch.families.source import Source
+from raysearch.physics.constants import YEAR
 from raysearch.validation.check import Call
 from raysearch.validation.commands import Command, Ran
 from raysearch.validation.outcome import Measure, Outcome, Table, successes
@@ -75,6 +78,17 @@ def _by_eccentricity(injections: Rows) -> dict[str, Rows]:
     }
 
 
+def _by_time_to_merger(injections: Rows) -> dict[str, Rows]:
+    groups: dict[str, Rows] = {"In under 5 years": [], "In 5 to 20": [], "Later": []}
+    for row in injections:
+        mass, f_in, ratio, e = (
+            float(row[key]) for key in ("chirp_mass", "f_in", "mass_ratio", "eccentricity")
+        )
+        years = Source("", mass, f_in, ratio, e).time_to_merger / YEAR
+        list(groups.values())[bisect((5, 20), years)].append(row)
+    return groups
+
+
 @dataclass(frozen=True)
 class ShareFound:
     campaign: Command
@@ -86,9 +100,14 @@ class ShareFound:
 
     def judge(self, values: list[Rows]) -> Outcome:
         [injections] = values
-        groups = _by_region(injections) if self.by == "region" else _by_eccentricity(injections)
+        found = successes("Found", _found(injections), self.share)
+        if self.by == "region":
+            return Outcome([found], [_shares("Sources", _by_region(injections))])
         twice = sum(int(row["detections"]) > 1 for row in injections)
-        measures = [successes("Found", _found(injections), self.share)]
-        if self.by == "eccentricity":
-            measures.append(Measure("Detected more than once", twice, most=len(injections) // 20))
-        return Outcome(measures, [_shares("Sources", groups)])
+        return Outcome(
+            [found, Measure("Detected more than once", twice, most=len(injections) // 20)],
+            [
+                _shares("Sources", _by_eccentricity(injections)),
+                _shares("Sources that merge", _by_time_to_merger(injections)),
+            ],
+        )
