@@ -6,9 +6,8 @@ from itertools import product
 from math import inf
 
 import numpy as np
-from omegaconf import OmegaConf
 
-from raysearch.common import Array, ConfigError, DataError, locate, log
+from raysearch.common import Array, ConfigError, DataError, log
 from raysearch.families.inspiral import Binary
 from raysearch.families.source import Source
 from raysearch.families.template import COLUMNS
@@ -42,7 +41,8 @@ EARLIER_DEFAULTS = {
     }
     for began, limit in {1: 0.01, 2: 0.1, 3: 0.1, 4: 0.8}.items()
 }
-EARLIER_LONG_DEPTH = 1.5  # of `ladder=long`, in all those formats
+# Of `ladder=long`. Today's repeats conf/ladder/long.yaml, which only the command line reads.
+LONG_DEPTH, EARLIER_LONG_DEPTH = 2.0, 1.5
 NOTE = (
     "These false alarms are an earlier release's, and assume Gaussian noise. To measure them, "
     "move results.h5 away and run again."
@@ -122,8 +122,7 @@ def with_own_defaults(
     now, today = dict(flatten(config.as_dict())), dict(flatten(Config().as_dict()))
     # A user's own file may have set today's depth, so the folder is looked for with either.
     depths: list[dict[str, float]] = [{}]
-    long = OmegaConf.load(locate("conf/ladder/long.yaml"))
-    if config.ladder.depth == long.depth and "ladder.depth" not in given:
+    if config.ladder.depth == LONG_DEPTH and "ladder.depth" not in given:
         depths.append({"ladder.depth": EARLIER_LONG_DEPTH})
     for (began, defaults), depth in product(EARLIER_DEFAULTS.items(), depths):
         kept = {k: v for k, v in defaults.items() if k not in given and now[k] == today[k] != v}
