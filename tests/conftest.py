@@ -106,5 +106,5 @@ def any_device(request):
 
 @pytest.fixture(scope="module")
 def year(any_device):
-    """A year of empty data on each device, in a band that holds any of `strategies.TILES`."""
+    """A year of empty data on each device."""
     return Resident.of(any_device, empty_band(replace(SOURCE, chirp_mass=5), 365))

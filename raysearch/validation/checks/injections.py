@@ -1,7 +1,6 @@
 """Campaigns of injections by the command line: how faint a source the search still detects."""
 
 import csv
-from bisect import bisect
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -78,15 +77,19 @@ def _by_eccentricity(injections: Rows) -> dict[str, Rows]:
     }
 
 
+def _years_to_merger(row: dict[str, str]) -> float:
+    mass, f_in, ratio, e = (
+        float(row[key]) for key in ("chirp_mass", "f_in", "mass_ratio", "eccentricity")
+    )
+    return Source("", mass, f_in, ratio, e).time_to_merger / YEAR
+
+
 def _by_time_to_merger(injections: Rows) -> dict[str, Rows]:
-    groups: dict[str, Rows] = {"In under 5 years": [], "In 5 to 20": [], "Later": []}
-    for row in injections:
-        mass, f_in, ratio, e = (
-            float(row[key]) for key in ("chirp_mass", "f_in", "mass_ratio", "eccentricity")
-        )
-        years = Source("", mass, f_in, ratio, e).time_to_merger / YEAR
-        list(groups.values())[bisect((5, 20), years)].append(row)
-    return groups
+    spans = {"In under 5 years": (0, 5), "In 5 to 20": (5, 20), "Later": (20, np.inf)}
+    return {
+        name: [row for row in injections if low <= _years_to_merger(row) < high]
+        for name, (low, high) in spans.items()
+    }
 
 
 @dataclass(frozen=True)
