@@ -19,6 +19,7 @@ from raysearch.campaigns.offload import model_noise
 from raysearch.common import locate
 from raysearch.device.cpu import CpuDevice
 from raysearch.search.jobs import tile_jobs
+from raysearch.search.plan import evenly_spaced
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
@@ -64,7 +65,7 @@ def search(repeats):
     jobs = tile_jobs(searcher)
     for _ in range(repeats):
         meter.seconds.clear()
-        searcher.run([jobs[int((i + 0.5) * len(jobs) / TILES)] for i in range(TILES)])
+        searcher.run(evenly_spaced(jobs, TILES))
     return meter.seconds
 
 

@@ -19,7 +19,7 @@ from raysearch.device.cpu import CpuDevice
 from raysearch.device.gpu import GpuDevice, compiler_options
 from raysearch.jobs.runner import ComputeSettings
 from raysearch.search.jobs import TileJob
-from raysearch.search.plan import make_plan
+from raysearch.search.plan import evenly_spaced, make_plan
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region
@@ -80,7 +80,7 @@ class Modelled(CpuDevice):
 def model_plan(count, device):
     data = model_noise()
     tiles = make_plan(Region(), LadderSettings(), data).tiles
-    sample = [tiles[int((i + 0.5) * len(tiles) / count)] for i in range(count)]
+    sample = evenly_spaced(tiles, count)
     searcher = Searcher(device, data, Region(), LadderSettings(), 0)
     for planned in sample:
         device.traced.clear()

@@ -37,7 +37,7 @@ from raysearch.search.bands import bands_of
 from raysearch.search.effort import PlannedTile, plan_tile
 from raysearch.search.jobs import BackgroundJob
 from raysearch.search.observation import Observation
-from raysearch.search.plan import make_plan
+from raysearch.search.plan import evenly_spaced, make_plan
 from raysearch.search.searcher import Searcher
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.tiles import Region, Tile
@@ -106,8 +106,7 @@ def _timed_tiles(count: int) -> tuple[Dataset, list[PlannedTile]]:
     """So many, evenly spaced in the default plan, or else one typical tile. With their data."""
     data, ladder = model_dataset(TIMED_DAYS * DAY), LadderSettings()
     if count:
-        every = make_plan(Region(), ladder, data).tiles
-        tiles = [every[int((i + 0.5) * len(every) / count)] for i in range(count)]
+        tiles = evenly_spaced(make_plan(Region(), ladder, data).tiles, count)
     else:
         tiles = [plan_tile(TIMED, Observation.of(data.tranches(TIMED.f_in[0])), ladder)]
     return bands_of(data, [planned.tile for planned in tiles]), tiles

@@ -15,6 +15,7 @@ from raysearch.device.signatures import Kernel
 from raysearch.families.source import Source
 from raysearch.physics.constants import DAY
 from raysearch.search.jobs import TileJob, tile_jobs
+from raysearch.search.plan import evenly_spaced
 from raysearch.search.searcher import Searcher
 from raysearch.search.selfcheck import check_device
 from raysearch.search.stages.ladder import LadderSettings
@@ -81,8 +82,7 @@ def per_tile(case: str, data: Dataset, jobs: Sequence[TileJob]) -> Offload:
 def measure_offload() -> list[Offload]:
     data = model_noise()
     jobs = tile_jobs(Searcher(CpuDevice(), data, Region(), LadderSettings(), 0))
-    spread = [jobs[int((i + 0.5) * len(jobs) / TILES)] for i in range(TILES)]
-    rows = [per_tile("plan", data, spread)]
+    rows = [per_tile("plan", data, evenly_spaced(jobs, TILES))]
     for case, source in SOURCES.items():
         data = model_noise()
         inject(data.tranches(source.f_in), source, SNR)

@@ -3,9 +3,9 @@
 The plan depends on the settings and the length of the data, never on the machine or the noise.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -48,6 +48,8 @@ WIDEST_STRIP, EVEN_STRIP, BRIEF = (0.4, 0.6), (0.88, 0.65), 80 * DAY
 MOST_SOURCES = 0.05  # expected in a tile above SNR 8: a tile gives one peak, so few must hold two
 LONGEST_TILE = 3.0  # s, at depth 1: costlier tiles are halved, so that no worker is left waiting
 PER_TRANCHE = {"fast": 8e-9, "fresnel": 1e-7}  # s on the reference core, for random swarms
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -226,6 +228,11 @@ def plan_parts(
 
 def _costliest_first(tiles: list[PlannedTile]) -> tuple[PlannedTile, ...]:
     return tuple(sorted(tiles, key=lambda part: (-round(part.seconds, 6), astuple(part.tile))))
+
+
+def evenly_spaced(tiles: Sequence[Item], count: int) -> list[Item]:
+    """The middle tile of each of `count` equal parts of a plan. They stand for its range of costs."""
+    return [tiles[int((i + 0.5) * len(tiles) / count)] for i in range(count)]
 
 
 def make_plan(region: Region, ladder: LadderSettings, dataset: Dataset) -> Plan:
