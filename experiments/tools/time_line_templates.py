@@ -1,7 +1,7 @@
 """The processor time of one template of a Galactic binary, at 3 mHz in two years and 128 bins.
 
 python experiments/tools/time_line_templates.py raysearch
-uv run --no-project --with jaxgb python experiments/tools/time_line_templates.py jaxgb
+uv run --no-project --python 3.12 --with jaxgb python experiments/tools/time_line_templates.py jaxgb
 """
 
 import sys
