@@ -25,6 +25,15 @@ struct ByteLine {
   }
 };
 
+// Asks the cache for bytes that a loop will reach soon, as many as `count` vectors hold. A core does
+// that by itself, but not for a hundred lines at once. A request past an array's end is harmless.
+// The gain was measured only with AVX2, so the other builds ask for nothing.
+RS_FN void prefetch_ahead(ByteLine line, int count) {
+  constexpr int AHEAD = 256, CACHE_LINE = 64;  // bytes
+  if constexpr (LANES == 8)
+    for (int at = 0; at < count * BYTES; at += CACHE_LINE) __builtin_prefetch(line.first + AHEAD + at, 0, 2);
+}
+
 RS_FN void store_bytes(unsigned char* out, B x) { std::memcpy(out, &x, BYTES); }
 RS_FN Wide odd_bytes(B x) { return (Wide)x >> 8; }
 
@@ -49,6 +58,7 @@ struct ByteLine {
   RS_FN B operator[](int v) const { return __funnelshift_r(low[WARP * v], high[WARP * v], shift); }
 };
 
+RS_FN void prefetch_ahead(ByteLine, int) {}  // other warps run while one waits for memory
 RS_FN void store_bytes(unsigned char* out, B x) { *(B*)(out + own_byte()) = x; }
 RS_FN Wide odd_bytes(B x) { return __byte_perm(x, 0, 0x4341); }
 

@@ -96,6 +96,7 @@ lattice_scores(int n, int per_line, const int* row_starts, int n_rows, const flo
             for (int g = 0; g < n_groups; ++g) {
               const ByteLine cells(sums + at, origin[g]);
               RS_UNROLL for (int v = 0; v < COUNT; ++v) scores[v].add(cells[v]);
+              prefetch_ahead(cells, COUNT);
             }
             RS_UNROLL for (int v = 0; v < COUNT; ++v) highest[v].offer(scores[v]);
           }
