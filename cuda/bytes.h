@@ -27,7 +27,7 @@ struct ByteLine {
 
 // Asks the cache for bytes that a loop will reach soon, as many as `count` vectors hold. A core does
 // that by itself, but not for a hundred lines at once. A request past an array's end is harmless.
-// The gain was measured only with AVX2, so the other builds ask for nothing.
+// It pays with AVX2 and not with AVX-512. The portable build was not timed, and asks for nothing.
 RS_FN void prefetch_ahead(ByteLine line, int count) {
   constexpr int AHEAD = 256, CACHE_LINE = 64;  // bytes
   if constexpr (LANES == 8)

@@ -13,6 +13,7 @@
 
 #define RS_FN __device__ __forceinline__
 #define RS_CALLED __device__ __noinline__  // too large to repeat wherever it is used
+#define RS_INLINE  // after the parameters of a lambda that must be inlined, as all are on a GPU
 #define RS_KERNEL(threads) extern "C" __global__ void
 #define RS_UNROLL _Pragma("unroll")
 #define RS_FOR_EACH(item, n, groups) \
@@ -52,6 +53,8 @@ template <int COUNT>
 RS_FN void load_words(const int* base, const I& position, I (&words)[8]) {
   RS_UNROLL for (int w = 0; w < COUNT; ++w) words[w] = base[position + w];
 }
+
+RS_FN void prefetch_words(const int*, const I&) {}  // other warps run while one waits for memory
 
 // Four consecutive words for each lane from `begin` to `end`. The lanes lie `stride` words apart.
 RS_FN void store_words(int* out, int, const I (&words)[4], int, int) {

@@ -12,6 +12,7 @@ constexpr double ROEMER = 510;       // s: its greatest distance from the baryce
 constexpr double ARM = 8.339;        // s
 constexpr float FREQUENCY_STEP = 1.5e-3f;    // Hz between knots: the response is linear over this to 0.1%
 constexpr float SHORT_BLOCK = 1.5f * 86400;  // s
+constexpr float SHORT_CHIRP_STEP = 0.25f;    // the range of fdot T^2 within a short block: Υ loses up to 0.1%
 constexpr int LAYOUT_THREADS = 256;
 
 // Bounds on the tracks of one chirp mass, at each lane's time.
@@ -110,9 +111,10 @@ RS_FN float longest_between_knots(const Row& row, float spacing) {
   return fminf(spacing / (1 + float(PI / 2 * ARM) * row.top_f), smooth_span(row));
 }
 
-// Seconds of a block that is so short that it loses next to nothing.
+// Seconds of a block that is so short that it loses next to nothing, with one layer for all its tracks.
 RS_FN float longest_short_block(const Row& row) {
-  return fminf(fminf(SHORT_BLOCK, smooth_span(row) / 3), sqrtf(10 / row.top_fdot));
+  const float rates = row.layers / row.layer_scale, fdots = row.top_fdot * rates / (row.rate + rates);
+  return fminf(fminf(SHORT_BLOCK, smooth_span(row) / 3), sqrtf(fminf(10 / row.top_fdot, SHORT_CHIRP_STEP / fdots)));
 }
 
 // Cuts n rows into stretches in which share(row) adds up to about 1. Calls keep(number, row) for the

@@ -13,9 +13,12 @@ upsilon_fresnel(int n, int team, const double* templates, const float* knots, in
 RS_KERNEL(WALKING_THREADS)
 upsilon_table(int n, int team, const double* templates, const float* knots, int n_knots, const float* mixing,
               int mixing_times, float tranche, float f_max, int n_segments, const int* rows, const int* cells,
-              float value_step, float bend, float* out) {
+              float value_step, float bend, const int* block_rows, const int* block_cells, float block_step,
+              const int* first_blocks, int covered, float* out) {
   const Observation seen = {(const Knot*)knots, n_knots, {mixing, mixing_times}, tranche, f_max, n_segments};
-  const FromTable source = {{(const Row*)rows, cells, value_step, bend}, 1 / tranche};
+  const FromTwoTables source = {{{(const Row*)rows, cells, value_step, bend}, 1 / tranche},
+                                {{(const Row*)block_rows, block_cells, block_step, bend}, 1 / tranche},
+                                first_blocks, covered};
   upsilon<FixedOrientation>(seen, source, templates, n, team, out);
 }
 

@@ -49,6 +49,9 @@ struct Table {
     return {to_int(below + skipped) * 4, position == inside ? wanted : I{}, weight << 16 | weight, scale};
   }
 
+  // Asks a CPU's cache for the upper cell. Three times in four the lower one comes with it.
+  RS_FN void prefetch(int index, const Place& place) const { prefetch_words(cells + 4LL * rows[index].start + 4, place.word); }
+
   // The values are still to be multiplied by the place's scale. The gains are in the table's
   // own unit, which Υ does not depend on.
   RS_FN Correlation correlate(int index, const Place& place) const {

@@ -4,9 +4,8 @@
 // cubic and the response a straight line, both in float32.
 #pragma once
 
+#include "correlators.h"
 #include "orientation.h"
-#include "response.h"
-#include "table.h"
 #include "teams.h"
 
 struct Observation {
@@ -16,36 +15,6 @@ struct Observation {
   float tranche;   // s
   float f_max;     // Hz: a template ends here
   int n_segments;  // each an equal share of the template's tranches
-};
-
-// The two ways to correlate a row with a chirp of f T = `centre` and fdot T^2 = `chirp`.
-struct FromSpectra {
-  Spectra spectra;
-  struct Place {
-    F centre, chirp;
-    I wanted;
-    F scale;
-  };
-  RS_FN float middle(int row) const { return row + 0.5f; }
-  RS_FN float length(int) const { return 1; }
-  RS_FN Place locate(int, F centre, F chirp, F, I wanted) const { return {centre, chirp, wanted, every(1)}; }
-  RS_FN Correlation correlate(int row, const Place& place) const {
-    Correlation result = spectra.correlate(row, place.centre, place.chirp);
-    RS_UNROLL for (int c = 0; c < 3; ++c) result.gain[c] = from_bits(bits_of(result.gain[c]) & place.wanted);
-    return result;
-  }
-};
-
-struct FromTable {
-  Table table;
-  float per_tranche;
-  using Place = Table::Place;
-  RS_FN float middle(int row) const { return table.rows[row].middle; }
-  RS_FN float length(int row) const { return table.rows[row].length; }
-  RS_FN Place locate(int row, F centre, F, F rate, I wanted) const {
-    return table.locate(row, centre * per_tranche, rate, wanted);
-  }
-  RS_FN Correlation correlate(int row, const Place& place) const { return table.correlate(row, place); }
 };
 
 // What a stretch of time adds to Υ. A segment can begin in one part and end in a later one.
@@ -105,6 +74,19 @@ class Walker {
     RS_UNROLL for (int c = 0; c < 3; ++c) sums.project(both[c], next.response[c]);
   }
 
+  // Ask the cache for the cells that `advance` will read. A straight track between the knots is near enough.
+  template <class Source>
+  RS_FN void prefetch(const Observation& seen, const Source& source, int k) const {
+    const Knot &from = seen.knots[k - 1], &to = seen.knots[k];
+    const F centre = to_float(state.centre), chirp = (to_float(next.centre) - centre) * (1 / (to.time - from.time));
+    const auto never = [](float, float) { return I{}; };
+    cover(source, seen.knots, k, never, [&](const auto& rows, int first, int end, I, I) RS_INLINE {
+      if (!rows.is_wide(first)) return;
+      for (int row = first; row < end; ++row)
+        rows.prefetch(row, rows.locate(row, centre + chirp * (rows.middle(row) - from.time), chirp, state.rate, I{}));
+    });
+  }
+
   // Cross the rows between the knot before k and k. After each, visit(row, the open segment).
   template <class Source, class Visit>
   RS_FN void advance(const Observation& seen, const Source& source, int k, Visit visit) {
@@ -124,38 +106,45 @@ class Walker {
         slope[c][p] = (next.response[c][p] - state.response[c][p]) * every(float(per_span));
 
     Segment segment = open;
-    for (int run = int(from.row); run < int(to.row); run += RUN) {
-      const int size = smaller(RUN, int(to.row) - run);
-      typename Source::Place places[RUN];
-      Complex back[RUN];
-      for (int i = 0; i < size; ++i) {
-        const float middle = source.middle(run + i), t = middle - from.time;
-        places[i] = source.locate(run + i, centre + t * (2.0f * c2 + 3 * t * c3), 2.0f * c2 + 6 * t * c3,
-                                  state.rate, middle < life ? ~I{} : I{});
-      }
-      for (int i = 0; i < size; ++i) {
-        // The phase is the row's mean, as in the tables.
-        const float t = source.middle(run + i) - from.time;
-        const float spread = source.length(run + i) * source.length(run + i) * (1.0f / 12);
-        const F cycles = c0 + c1 * t + c2 * (t * t + spread) + c3 * (t * (t * t + 3 * spread));
-        back[i] = conjugate(rough_turn(cycles)) * places[i].scale;
-      }
-      const bool may_end = some(source.middle(run + size - 1) * seen.n_segments >= edge);
-      for (int i = 0; i < size; ++i) {
-        const float middle = source.middle(run + i), progress = middle * seen.n_segments;
-        if (may_end && some(progress >= edge)) {
-          close(segment, progress >= edge ? every(1) : F{});
-          edge = edge_after(middle, seen.n_segments);
+    const auto cross = [&](const auto& rows, int first, int end, I take_first, I take_others) RS_INLINE {
+      for (int run = first; run < end; run += RUN) {
+        const int size = smaller(RUN, end - run);
+        typename Source::Place places[RUN];
+        Complex back[RUN];
+        for (int i = 0; i < size; ++i) {
+          const float middle = rows.middle(run + i), t = middle - from.time;
+          const I taking = run + i == first ? take_first : take_others;
+          places[i] = rows.locate(run + i, centre + t * (2.0f * c2 + 3 * t * c3), 2.0f * c2 + 6 * t * c3,
+                                  state.rate, middle < life ? taking : I{});
         }
-        const Correlation data = source.correlate(run + i, places[i]);
-        Complex y[3][MODES];
-        RS_UNROLL for (int c = 0; c < 3; ++c)
-          RS_UNROLL for (int p = 0; p < MODES; ++p)
-            y[c][p] = (state.response[c][p] + slope[c][p] * every(middle - from.time)) * data.gain[c];
-        Orientation::add(segment, y, data.value, back[i]);
-        visit(run + i, segment);
+        for (int i = 0; i < size; ++i) {
+          // The phase is the row's mean, as in the tables.
+          const float t = rows.middle(run + i) - from.time;
+          const float spread = rows.length(run + i) * rows.length(run + i) * (1.0f / 12);
+          const F cycles = c0 + c1 * t + c2 * (t * t + spread) + c3 * (t * (t * t + 3 * spread));
+          back[i] = conjugate(rough_turn(cycles)) * places[i].scale;
+        }
+        const bool may_end = some(rows.middle(run + size - 1) * seen.n_segments >= edge);
+        for (int i = 0; i < size; ++i) {
+          const float middle = rows.middle(run + i), progress = middle * seen.n_segments;
+          if (may_end && some(progress >= edge)) {
+            close(segment, progress >= edge ? every(1) : F{});
+            edge = edge_after(middle, seen.n_segments);
+          }
+          const Correlation data = rows.correlate(run + i, places[i]);
+          Complex y[3][MODES];
+          RS_UNROLL for (int c = 0; c < 3; ++c)
+            RS_UNROLL for (int p = 0; p < MODES; ++p)
+              y[c][p] = (state.response[c][p] + slope[c][p] * every(middle - from.time)) * data.gain[c];
+          Orientation::add(segment, y, data.value, back[i]);
+          visit(run + i, segment);
+        }
       }
-    }
+    };
+    const auto segment_ends_between = [&](float earlier, float later) {
+      return later * seen.n_segments >= edge_after(earlier, seen.n_segments) ? ~I{} : I{};
+    };
+    cover(source, seen.knots, k, segment_ends_between, cross);
     open = segment;
   }
 
@@ -203,7 +192,10 @@ RS_FN void walk(const Observation& seen, const Source& source, const double* tem
     };
     each([&](auto& walker) { walker.aim(seen, k); });
     each([&](auto& walker) { walker.emit(seen, k); });
-    each([&](auto& walker) { walker.respond(seen, k); });
+    each([&](auto& walker) {
+      walker.respond(seen, k);
+      if (LANES > 1 && k > begin) walker.prefetch(seen, source, k);
+    });
     for (int g = 0; k > begin && g < GROUPS && g < groups; ++g) {
       const auto own = [&](int row, auto& segment) { visit(first + g * LANES, row, segment); };
       typename Orientation::Segment empty = {};

@@ -246,6 +246,8 @@ def cuts(rows, tranche, resolution):
     spacing = resolution.knot_spacing / (1 + np.pi / 2 * ARM * f)
     for_knots = resolution.knot_slack * np.minimum(spacing, smooth_span(f, fdot))
     for_blocks = np.minimum(np.minimum(1.5 * DAY, smooth_span(f, fdot) / 3), np.sqrt(10 / fdot))
+    rates = rows["layers"] / rows["layer_scale"].astype(float)
+    for_blocks = np.minimum(for_blocks, np.sqrt(0.25 / (fdot * rates / (rows["rate"] + rates))))
     for longest, shift in ((for_knots, 1), (for_blocks, 0)):
         used = np.floor(np.cumsum(rows["length"] * tranche / longest))
         yield np.unique([0, *(np.flatnonzero(np.diff(used)) + shift), len(rows)])

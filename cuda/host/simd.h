@@ -13,6 +13,7 @@
 
 #define RS_FN inline __attribute__((always_inline))
 #define RS_CALLED inline __attribute__((noinline))
+#define RS_INLINE __attribute__((always_inline))
 #define RS_KERNEL(threads) extern "C" __attribute__((visibility("default"))) void
 #define RS_UNROLL _Pragma("GCC unroll 16")
 #define RS_FOR_EACH(item, n, groups) for (int item = 0; item < (n); item += (groups) * LANES)
@@ -66,6 +67,10 @@ RS_FN I lane_index() {
   I index;
   for (int lane = 0; lane < LANES; ++lane) index[lane] = lane;
   return index;
+}
+
+RS_FN void prefetch_words(const int* base, const I& position) {
+  RS_UNROLL for (int lane = 0; lane < LANES; ++lane) __builtin_prefetch(base + position[lane]);
 }
 
 typedef unsigned char B __attribute__((vector_size(4 * LANES)));

@@ -18,6 +18,7 @@ from raysearch.statistic.reference import ReferenceStatistic
 from raysearch.statistic.resident import Resident
 
 MASS_STEP, F_STEP = 5.0, 1e-3  # templates share a table within this much
+WORTH_BLOCKS = 2000  # templates that share a table: from so many on, blocks repay their making
 
 
 def _numbers(templates: Any) -> Array:
@@ -80,12 +81,13 @@ def upsilon(
         if kernel == "reference":
             out[members] = ReferenceStatistic(tranches).upsilon(own, segments)
             continue
-        build = Table.of if kernel == "fast" else FresnelStatistic
+        table = Table.with_blocks if len(own) >= WORTH_BLOCKS else Table.of
+        build = table if kernel == "fast" else FresnelStatistic
         try:
             if tranches not in residents:
                 residents[tranches] = Resident.of(device, tranches)
-            footprint = Footprint.box(own.min(0), own.max(0))
-            out[members] = build(residents[tranches], footprint).upsilon(own, segments)
+            statistic = build(residents[tranches], Footprint.enclosing(own))
+            out[members] = statistic.upsilon(own, segments)
         except MemoryError as error:
             raise device.no_room("the data and these templates' table", error) from None
     return out

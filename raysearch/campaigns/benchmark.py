@@ -98,7 +98,7 @@ class Bench:
         for case, tile in CASES.items():
             footprint = self.footprint(tile)
             began = time.perf_counter()
-            table = Table.of(self.resident, footprint)
+            table = Table.with_blocks(self.resident, footprint)
             device.wait()
             self.seconds["table_build", case] = time.perf_counter() - began
             fresnel = FresnelStatistic(self.resident, footprint)
@@ -134,12 +134,12 @@ class Bench:
 
     def curves(self) -> Figure:
         tile = CASES["source10"]
-        table = Table.of(self.resident, self.footprint(tile))
+        table = Table.with_blocks(self.resident, self.footprint(tile))
         for n in BATCHES:
             self.time("fast", f"source10_batch{n}", table.upsilon, tile, n)
         for mass, f in product(*PLANE):
             tile = Tile((mass, mass + 5), (f, f + (1e-3 if f >= 0.01 else 1e-4)))
-            table = Table.of(self.resident, self.footprint(tile))
+            table = Table.with_blocks(self.resident, self.footprint(tile))
             self.time("fast", f"Mc{mass:g}_f{1e3 * f:g}mHz", table.upsilon, tile, 2048)
 
         figure = Figure((10, 3.8), layout="constrained")

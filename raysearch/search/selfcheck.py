@@ -56,7 +56,7 @@ def check_device(device: Device) -> dict[str, float]:
     lattice = Lattice(
         Chart(resident, *bounds), Geometry(TILE, Observation.of(tranches), SEGMENTS, 0.3)
     )
-    table = Table.of(resident, footprint)
+    table = Table.with_blocks(resident, footprint)
     blocks = Table.of_blocks(resident, footprint, lattice.geometry.block_edges, FINE)
     expected = ReferenceStatistic(tranches).upsilon(template, 1)[0]
     fresnel = FresnelStatistic(resident, footprint)

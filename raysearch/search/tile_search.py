@@ -89,7 +89,7 @@ class TileSearch:
     def with_swarms(self, ladder: LadderSettings) -> Fit:
         """The paper's search."""
         with self.stage("tables"):
-            build = Table.of if ladder.kernel == "fast" else FresnelStatistic
+            build = Table.with_blocks if ladder.kernel == "fast" else FresnelStatistic
             statistic = build(self.resident, Footprint.box(*self.bounds))
         with self.stage("ladder"):
             points = run_random_swarms(self.optimiser, statistic, ladder)

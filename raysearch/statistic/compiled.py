@@ -12,7 +12,7 @@ from raysearch.families.template import named
 from raysearch.physics.constants import DAY
 from raysearch.physics.newtonian import newtonian_lifetime
 from raysearch.statistic.footprint import Footprint
-from raysearch.statistic.layout import Layout, Resolution, lay_out
+from raysearch.statistic.layout import Layout, Resolution, blocks_between, lay_out
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.taps import fresnel_taps
 
@@ -22,7 +22,7 @@ COARSE = Resolution(
     cells_per_bin=3, chirp_step=1.5, knot_spacing=18 * DAY, knot_slack=2, shared_from=6
 )
 SUMS = 10  # numbers that Υ at the best orientation comes with: see `Table.maximised`
-SORT_ABOVE = 512  # templates: more are ordered by their tracks, so that a table stays in cache
+SORT_ABOVE = 512  # templates: more are ordered by lifetime, so that a table stays in cache
 LOOKUPS_PER_CELL = 2  # a table repays its making if each cell is read so often
 MOST_PASSING_CELLS = 8_000_000  # 128 MB: of a table that is made for a single batch
 
@@ -62,10 +62,12 @@ class CompiledStatistic:
             **self.arguments,
         }
 
-    def _walk(self, kernel: str, templates: Buffer, n_segments: int, outputs: int) -> Buffer:
+    def _walk(
+        self, kernel: str, templates: Buffer, n_segments: int, outputs: int, **more: Any
+    ) -> Buffer:
         n = len(templates)
         arguments, out = self.walking(n, n_segments), self.device.empty((n, outputs), np.float32)
-        self.device.launch(kernel, n, templates=templates, out=out, **arguments)
+        self.device.launch(kernel, n, templates=templates, out=out, **arguments, **more)
         return out
 
     def measure(self, templates: Buffer, n_segments: int) -> Buffer:
@@ -75,7 +77,7 @@ class CompiledStatistic:
     def _for_host(self, measure: Measure, templates: Array, n_segments: int, outputs: int) -> Array:
         order, out = np.arange(len(templates)), np.empty((len(templates), outputs), np.float32)
         if len(templates) > SORT_ABOVE:
-            order = by_track(templates, self.duration)
+            order = by_lifetime(templates)
 
         def batch(part: range) -> None:
             own = order[part.start : part.stop]
@@ -89,10 +91,10 @@ class CompiledStatistic:
         return self._for_host(self.measure, templates, n_segments, 1)[:, 0]
 
 
-def by_track(templates: Array, duration: float) -> Array:
-    """The order of templates' frequencies midway. f^(-8/3) falls linearly with time."""
+def by_lifetime(templates: Array) -> Array:
+    """An order in which neighbours read nearby cells, and end their segments at the same times."""
     p = named(templates)
-    return np.argsort(p.f_in ** (-8 / 3) - duration / 2 / newtonian_lifetime(p.chirp_mass, 1.0))
+    return np.argsort(newtonian_lifetime(p.chirp_mass, p.f_in))
 
 
 class FresnelStatistic(CompiledStatistic):
@@ -108,11 +110,12 @@ class FresnelStatistic(CompiledStatistic):
 class Table(CompiledStatistic):
     """The sum over bins, tabulated for a footprint. Outside it the data count as absent.
 
-    `Table.of` gives a row to each tranche, which makes the `fast` kernel. `of_blocks` and `along`
-    join those rows into blocks of days.
+    `Table.of` gives a row to each tranche, which makes the `fast` kernel, and `with_blocks` speeds
+    that up for many templates. `of_blocks` and `along` replace those rows by blocks of days.
     """
 
     kernel = "upsilon_table"
+    blocks: dict[str, Any] | None = None  # the kernel's arguments for them: see `with_blocks`
     ends_early = False  # whether it is known to end well before any of its tracks merges
 
     def __init__(
@@ -122,7 +125,7 @@ class Table(CompiledStatistic):
         layout.require_room()
         self.resolution = resolution
         # Bounds on a cell, so that nothing overflows: a chirp adds at most 21 bins in quadrature.
-        growth = 1 if self.edges is None else int((self.edges[1:] - self.edges[:-1]).max()) ** 0.5
+        growth = 1 if self.edges is None else _growth(self.edges)
         self.gain_unit = 1.05 * resident.peaks[1] * growth
         self.arguments = {
             "rows": layout.rows,
@@ -154,6 +157,38 @@ class Table(CompiledStatistic):
     def of(cls, resident: Resident, footprint: Footprint, resolution: Resolution = FINE) -> "Table":
         layout = lay_out(resident, footprint, resident.edges, resolution)
         return cls(resident, layout, resolution)._tabulate()
+
+    @classmethod
+    def with_blocks(cls, resident: Resident, footprint: Footprint) -> "Table":
+        """A table of tranches that also holds short blocks of them, for as long as the chirps allow.
+
+        `upsilon` crosses a block in one step unless a segment ends within it. See cuda/correlators.h.
+        """
+        device = resident.device
+        layout = lay_out(resident, footprint, resident.edges, FINE, wants_blocks=True)
+        table = cls(resident, layout, FINE)
+        knots = device.download(layout.knots)[:, 1].astype(int)
+        edges = blocks_between(knots, device.download(layout.short_edges))
+        if len(edges) == 1:
+            return table._tabulate()
+        table.gain_unit *= _growth(edges)  # the kernel needs one unit for both tables
+        blocks = table._merged(footprint, edges, FINE)
+        first_blocks = blocks.parts(knots[knots <= edges[-1]])
+        table.blocks = blocks._as_blocks(first_blocks, len(first_blocks) - 1)
+        return table
+
+    def _as_blocks(self, first_blocks: Buffer, covered: int) -> dict[str, Any]:
+        return {
+            "block_rows": self.arguments["rows"],
+            "block_cells": self.arguments["cells"],
+            "block_step": self.arguments["value_step"],
+            "first_blocks": first_blocks,
+            "covered": covered,
+        }
+
+    def measure(self, templates: Buffer, n_segments: int) -> Buffer:
+        blocks = self.blocks or self._as_blocks(self.resident.edges, covered=0)
+        return self._walk(self.kernel, templates, n_segments, 1, **blocks)
 
     @classmethod
     def of_blocks(
@@ -214,6 +249,11 @@ class Table(CompiledStatistic):
         See `BestOrientation` in cuda/orientation.h, and `statistic.orientation`.
         """
         return self._for_host(self.measure_maximised, templates, n_segments, SUMS)
+
+
+def _growth(edges: Array) -> float:
+    """How many times larger than a tranche's the gain and the value of a block can be."""
+    return int((edges[1:] - edges[:-1]).max()) ** 0.5
 
 
 def quickest_for(count: int, resident: Resident, footprint: Footprint) -> CompiledStatistic:

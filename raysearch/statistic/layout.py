@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raysearch.common import ConfigError
+from raysearch.common import Array, ConfigError
 from raysearch.device.memory import Buffer
 from raysearch.device.signatures import kernels
 from raysearch.statistic.footprint import Footprint
@@ -16,6 +16,7 @@ ROW_WORDS = 12  # of a `Row` in cuda/table.h
 FOR_ONE_TEAM = 25_000  # rows times corners: more are laid out sooner by many teams
 CELL_BYTES = 16
 MOST_CELLS = 250_000_000  # 4 GB
+SHORTEST_BLOCK = 2  # tranches
 
 
 @dataclass(frozen=True)
@@ -96,3 +97,14 @@ def lay_out(
     return Layout(
         rows.first(n_rows), knots.first(n_knots), short_edges.first(n_edges), cells, too_large > 0
     )
+
+
+def blocks_between(knots: Array, short_edges: Array) -> Array:
+    """Edges that cut each stretch between knots evenly, into blocks no longer than the short ones.
+
+    They end at the first stretch whose blocks would be too short to save time. All are in tranches.
+    """
+    counts = np.ceil(np.diff(np.interp(knots, short_edges, np.arange(len(short_edges)))))
+    covered = int(np.logical_and.accumulate(np.diff(knots) >= SHORTEST_BLOCK * counts).sum())
+    firsts = np.r_[0, counts[:covered].cumsum()]
+    return np.interp(np.arange(firsts[-1] + 1), firsts, knots[: covered + 1]).round().astype(int)

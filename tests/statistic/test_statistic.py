@@ -21,8 +21,9 @@ from raysearch.simulation.simulate import random_orientation, simulate
 from raysearch.statistic.compiled import FINE, FresnelStatistic, Table
 from raysearch.statistic.footprint import Footprint
 from raysearch.statistic.frequency_domain import FrequencyDomainStatistic
+from raysearch.statistic.layout import blocks_between
 from raysearch.statistic.orientation import oriented
-from raysearch.statistic.reference import ReferenceStatistic, fresnel_transform
+from raysearch.statistic.reference import ReferenceStatistic, fresnel_transform, segment_of
 from raysearch.statistic.resident import Resident
 from raysearch.statistic.signals import inject
 from raysearch.statistic.track import subtract
@@ -78,7 +79,7 @@ def test_kernels_match_the_reference_across_the_space(device, seed):
     for segments in (1, 50):
         expected = ReferenceStatistic(tranches).upsilon(template, segments)
         assert 0.96 * 15**2 < expected < 15**2
-        for kernel in (Table.of, FresnelStatistic):
+        for kernel in (Table.of, Table.with_blocks, FresnelStatistic):
             value = kernel(resident, footprint).upsilon(template, segments)
             assert value == pytest.approx(expected, rel=0.005)
 
@@ -93,11 +94,45 @@ def test_every_build_agrees_on_noise_whatever_the_batch(build, rng):
     resident = Resident.of(CpuDevice(build), tranches)
     footprint = Footprint.box(low, high)
     expected = ReferenceStatistic(tranches).upsilon(templates[-7:], 20)
-    for kernel, tolerance in ((FresnelStatistic, 0.4), (Table.of, 1.2)):
+    for kernel, tolerance in ((FresnelStatistic, 0.4), (Table.of, 1.2), (Table.with_blocks, 1.2)):
         statistic = kernel(resident, footprint)
         values = statistic.upsilon(templates, 20)[-7:]
         np.testing.assert_allclose(values, expected, atol=tolerance)
         np.testing.assert_array_equal(values[-1:], statistic.upsilon(templates[-1:], 20))
+
+
+@pytest.mark.parametrize("segments", [7, 50, 150])
+@pytest.mark.parametrize(("mass", "f_in"), [(10, 0.012), (45, 0.026)], ids=["stays", "merges"])
+def test_blocks_leave_the_segments_where_they_are(any_device, mass, f_in, segments, rng):
+    """The signal changes sign at each segment's end, so a tranche in the wrong one costs power."""
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in)
+    tranches, template = empty_band(source, 200), source.template[None]
+    tranches.gain[rng.random(len(tranches.gain)) < 0.15] = 0
+    inject(tranches, source, 30)
+    life = len(ReferenceStatistic(tranches).inner_products(source.template)[0])
+    tranches.spectra[np.flatnonzero(segment_of(life, segments) % 2)] *= -1
+    table = Table.with_blocks(Resident.of(any_device, tranches), Footprint.around(source.template))
+    expected = ReferenceStatistic(tranches).upsilon(template, segments)
+    assert table.blocks and len(table.blocks["block_rows"]) < life / 3 and expected > 0.96 * 900
+    assert table.upsilon(template, segments) == pytest.approx(expected, rel=0.005)
+
+
+@given(st.lists(st.integers(1, 90), min_size=1), st.integers(1, 12), st.integers(0, 3))
+def test_blocks_fill_whole_stretches_between_knots(stretches, longest, more):
+    knots = np.cumsum([0, *stretches])
+    edges = blocks_between(knots, np.arange(0, knots[-1] + (more + 1) * longest, longest))
+    assert edges[-1] in knots and np.isin(knots[knots <= edges[-1]], edges).all()
+    assert ((np.diff(edges) >= 2) & (np.diff(edges) <= longest)).all()
+    assert edges[-1] == knots[-1] or longest < 4 or min(stretches) < 2
+
+
+@pytest.mark.parametrize(("mass", "f_in"), [(160, 0.0133), (219, 0.0174)])
+def test_a_heavy_template_keeps_its_upsilon_beside_other_spins_and_mass_ratios(mass, f_in):
+    source = replace(SOURCE, chirp_mass=mass, f_in=f_in, mass_ratio=0.02, spin1=-1, spin2=-1)
+    data = prepare(simulate([source], 160, noise=False), NoiseSettings("model"))
+    templates = [source.template, replace(source, mass_ratio=1, spin1=1, spin2=1).template]
+    expected = raysearch.upsilon(data, templates, kernel="fresnel")[0]
+    assert raysearch.upsilon(data, templates)[0] == pytest.approx(expected, rel=0.005)
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +156,15 @@ def test_noise_is_chi_squared(noise, tile, segments, rng):
     values = raysearch.upsilon(noise, templates, segments)
     assert values.mean() == pytest.approx(2 * segments, rel=0.06 if segments == 1 else 0.025)
     assert stats.kstest(values, stats.chi2(2 * segments).cdf).statistic < 0.08
+
+
+@pytest.mark.parametrize("segments", [1, 50])
+def test_blocks_give_the_upsilon_of_tranches_in_noise_with_gaps(noise, segments, rng):
+    templates = rng.uniform(*Region().bounds(Tile((15, 20), (0.029, 0.03)), False), (2000, 9))
+    without = raysearch.upsilon(noise, templates[:500], segments)
+    difference = raysearch.upsilon(noise, templates, segments)[:500] - without
+    assert 0 < difference.std() < 0.04 * without.std()
+    assert abs(difference.mean()) < 0.01 * without.std()
 
 
 def test_the_papers_window_keeps_noise_normalised_and_loses_signal(rng):

@@ -76,15 +76,20 @@ def test_a_tables_layout(year, tile, rows):
     )
 
 
-def test_threads_that_share_a_template_give_its_upsilon(gpu, device, rng, monkeypatch):
+@pytest.mark.parametrize("has_blocks", [False, True])
+def test_threads_that_share_a_template_give_its_upsilon(gpu, device, rng, monkeypatch, has_blocks):
     source = replace(SOURCE, chirp_mass=60, f_in=0.03)  # it merges after 75 days
     tranches = empty_band(source, 100).redrawn(rng)
-    bounds = Region().bounds(Tile((55, 65), (0.0295, 0.031)))
+    bounds = Region().bounds(Tile((59.5, 60) if has_blocks else (55, 65), (0.0295, 0.031)))
     tranches.gain[200:330] = 0
     templates, footprint = rng.uniform(*bounds, (5, 9)), Footprint.box(*bounds)
 
     def evaluators(on):
         resident = Resident.of(on, tranches)
+        if has_blocks:
+            table = Table.with_blocks(resident, footprint)
+            assert table.blocks
+            return [table.upsilon]
         table = Table.of(resident, footprint)
         return table.upsilon, table.maximised, FresnelStatistic(resident, footprint).upsilon
 

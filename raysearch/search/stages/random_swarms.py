@@ -8,7 +8,7 @@ from raysearch.search.chart import Chart, points_of
 from raysearch.search.optimiser import Optimiser
 from raysearch.search.stages.ladder import LadderSettings
 from raysearch.search.swarm import Rung
-from raysearch.statistic.compiled import CompiledStatistic, by_track
+from raysearch.statistic.compiled import CompiledStatistic, by_lifetime
 
 SIZE = 64  # particles in a swarm: smaller ones, being more, keep more peaks apart
 
@@ -21,7 +21,7 @@ def run_random_swarms(
     count, iterations = max(ladder.particles // SIZE, 1), ladder.iterations
     origins = rng.uniform(bounds[0], bounds[1], (count, 9))
     origins = with_values(origins, latitude=np.arcsin(rng.uniform(-1, 1, count)))
-    points = points_of(origins[by_track(origins, statistic.duration)], resident.tranches.duration)
+    points = points_of(origins[by_lifetime(origins)], resident.tranches.duration)
     rungs = [Rung(ladder.segments[0], count, SIZE, 3 / count**0.5, 0, iterations, wide=True)]
     rungs += [
         Rung(segments, max(count >> step, 1), SIZE, 0.5, iterations=iterations)
