@@ -20,6 +20,7 @@ from raysearch.common import Array, log
 from raysearch.common.console import console
 from raysearch.conditioning.tranches import model_tranches
 from raysearch.device.backends import open_device
+from raysearch.device.cpu import CpuDevice
 from raysearch.pipeline.config import Config
 from raysearch.pipeline.tracker import open_tracker
 from raysearch.record.drawing import png
@@ -45,6 +46,7 @@ NEAR_SOURCE_10 = Tile((39.05, 39.25), (0.011309, 0.011313))  # about what the la
 BATCHES = (1, 16, 256, 4096, 65_536)
 PLANE = (5.0, 20.0, 45.0, 90.0), (0.002, 0.008, 0.015, 0.03, 0.05)  # corners of paper tiles
 SEGMENTS = 50
+LARGE_BATCH = 16_384
 
 
 @contextmanager
@@ -102,10 +104,17 @@ class Bench:
             device.wait()
             self.seconds["table_build", case] = time.perf_counter() - began
             fresnel = FresnelStatistic(self.resident, footprint)
-            self.time("fast", case, table.upsilon, tile, 16_384 * scale)
+            self.time("fast", case, table.upsilon, tile, LARGE_BATCH * scale)
             self.time("fresnel", case, fresnel.upsilon, tile, 1024 * scale)
             self.time("bm25", case, baseline.upsilon, tile, 2)
             self.time("reference", case, ReferenceStatistic(tranches).upsilon, tile, 4)
+
+    def with_avx2(self) -> None:
+        """`fast` with the narrower vectors, which are all that many processors have."""
+        resident = Resident.of(CpuDevice("avx2"), self.resident.tranches)
+        for case, tile in CASES.items():
+            table = Table.with_blocks(resident, self.footprint(tile))
+            self.time("fast_avx2", case, table.upsilon, tile, LARGE_BATCH)
 
     def pygwtf(self, evaluate: Callable[[Array, bool], Any]) -> None:
         """In its faster precision, and without its fixed cost for each call."""
@@ -170,6 +179,8 @@ def run_benchmark(config: Config) -> int:
         with _one_core():
             evaluate = pygwtf_kernel(config.benchmark.pygwtf, tranches)
             bench.kernels(16 if device.is_gpu else 1)
+            if isinstance(device, CpuDevice) and device.build == "avx512":
+                bench.with_avx2()
             bench.lattice(config)
             if evaluate:
                 bench.pygwtf(evaluate)
