@@ -100,7 +100,8 @@ def _candidate_lines(results: Results) -> list[str]:
         lines.append(as_table(HEADER, [*map(_candidate_line, shown)]))
     if any(c["extrapolated"] for c in detections):
         searches = results.about.get("surrogate_searches")
-        which = f"below {-expm1(-1 / searches):.2g} " if searches else ""
+        least_measured = -expm1(-1 / searches) if searches else 1
+        which = f"below {least_measured:.2g} " if least_measured < 0.99 else ""
         lines.append(f"A FAP for the whole search {which}is extrapolated beyond what was measured.")
     if any(c["fap_note"].startswith("extrapolated") for c in found):
         lines.append("A tile's FAP beyond its background is extrapolated (Gumbel).")
