@@ -115,7 +115,7 @@ class Table(CompiledStatistic):
     """
 
     kernel = "upsilon_table"
-    blocks: dict[str, Any] | None = None  # the kernel's arguments for them: see `with_blocks`
+    blocks: dict[str, Any] | None = None  # kernel arguments for the short blocks of `with_blocks`
     ends_early = False  # whether it is known to end well before any of its tracks merges
 
     def __init__(
