@@ -85,14 +85,16 @@ def test_kernels_match_the_reference_across_the_space(device, seed):
 
 
 @pytest.mark.parametrize("build", supported_builds())
-def test_every_build_agrees_on_noise_whatever_the_batch(build, rng):
+@pytest.mark.parametrize(("masses", "has_blocks"), [((55, 65), False), ((59.5, 60), True)])
+def test_every_build_agrees_on_noise_whatever_the_batch(build, masses, has_blocks, rng):
     source = replace(SOURCE, chirp_mass=60, f_in=0.03)  # it merges after 75 days
     tranches = empty_band(source, 100).redrawn(rng)
-    low, high = Region().bounds(Tile((55, 65), (0.0295, 0.031)))
+    low, high = Region().bounds(Tile(masses, (0.0295, 0.031)))
     low[8], high[8] = -0.9, 0.9
     templates = rng.uniform(low, high, (531, 9))
     resident = Resident.of(CpuDevice(build), tranches)
     footprint = Footprint.box(low, high)
+    assert bool(Table.with_blocks(resident, footprint).blocks) == has_blocks
     expected = ReferenceStatistic(tranches).upsilon(templates[-7:], 20)
     for kernel, tolerance in ((FresnelStatistic, 0.4), (Table.of, 1.2), (Table.with_blocks, 1.2)):
         statistic = kernel(resident, footprint)
